@@ -1,0 +1,1 @@
+"""Optimal power flow and optimal transmission switching, assembled straight from arrays."""

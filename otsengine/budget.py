@@ -1,0 +1,104 @@
+"""When a computation must end, and where it reports how far it has come."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, TypeVar
+
+from otsengine.errors import UsageError
+
+T = TypeVar("T")
+
+GRACE_SECONDS = 1.0
+POLL_SECONDS = 0.05
+
+
+class Progress(NamedTuple):
+    """What a long solve has so far. Costs are in $/h, and None where unknown."""
+
+    phase: str
+    objective: float | None = None
+    bound: float | None = None
+    baseline: float | None = None
+
+
+Listener = Callable[[Progress], None]
+
+
+@dataclass(frozen=True)
+class Budget:
+    """A deadline on the `time.monotonic` clock, and an event that ends the work sooner."""
+
+    deadline: float = math.inf
+    stop: threading.Event = field(default_factory=threading.Event)
+    listener: Listener | None = None
+
+    @classmethod
+    def of(
+        cls,
+        seconds: float | None,
+        stop: threading.Event | None = None,
+        listener: Listener | None = None,
+    ) -> "Budget":
+        if seconds is not None and not seconds > 0:
+            raise UsageError(f"the time limit must be positive, not {seconds}")
+        deadline = math.inf if seconds is None else time.monotonic() + seconds
+        return cls(deadline, stop or threading.Event(), listener)
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.stop.is_set() else max(self.deadline - time.monotonic(), 0.0)
+
+    @property
+    def spent(self) -> bool:
+        return self.remaining == 0
+
+    def share(self, fraction: float, at_most: float = math.inf) -> "Budget":
+        """A budget that ends after `fraction` of the time that is left."""
+        return replace(self, deadline=time.monotonic() + min(self.remaining * fraction, at_most))
+
+    def extended(self, seconds: float) -> "Budget":
+        """A budget of at least `seconds`, to finish an answer even after an interrupt."""
+        if self.remaining >= seconds:
+            return self
+        return Budget(time.monotonic() + seconds, listener=self.listener)
+
+    def report(self, progress: Progress) -> None:
+        if self.listener:
+            self.listener(progress)
+
+    def supervise(
+        self,
+        work: Callable[[], T],
+        best_so_far: Callable[[], T],
+        interrupt: Callable[[], None] = lambda: None,
+    ) -> T:
+        """Run `work` in a thread, so that native code can neither overrun nor swallow Ctrl-C.
+
+        Once the budget is spent, `interrupt` asks the work to end. If it has not after a grace
+        period, it is left to wind down alone and `best_so_far` answers in its place.
+        """
+        outcome: Future[T] = Future()
+
+        def run() -> None:
+            try:
+                outcome.set_result(work())
+            except BaseException as error:
+                outcome.set_exception(error)
+
+        threading.Thread(target=run, name="otsengine-solver").start()
+        try:
+            while not (outcome.done() or self.spent):
+                wait([outcome], POLL_SECONDS)
+        except KeyboardInterrupt:
+            self.stop.set()
+            interrupt()
+            raise
+        give_up = time.monotonic() + GRACE_SECONDS
+        while not outcome.done() and time.monotonic() < give_up:
+            interrupt()
+            wait([outcome], POLL_SECONDS)
+        return outcome.result() if outcome.done() else best_so_far()

@@ -1,0 +1,108 @@
+"""The one place where a case's data is validated, whatever it was read from."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from otsengine.arrays import Floats, Mask
+from otsengine.errors import CaseError
+from otsengine.network.tables import ISOLATED, Table
+
+if TYPE_CHECKING:
+    from otsengine.network.network import Network
+
+LIMITS = {
+    "bus": [("vmin", "vmax")],
+    "gen": [("pmin", "pmax"), ("qmin", "qmax")],
+    "branch": [],
+    "dcline": [("pmin", "pmax"), ("qminf", "qmaxf"), ("qmint", "qmaxt")],
+}
+MAY_BE_INFINITE = ("rate_a", "rate_b", "rate_c", "angmin", "angmax", "mbase")
+
+
+def refuse(label: str, broken: Mask, cause: str, *shown: Floats) -> None:
+    """Raise for the first broken row, filling `cause` with that row's values."""
+    if broken.any():
+        row = int(broken.argmax())
+        values = (f"{column[row]:.12g}" for column in shown)
+        raise CaseError(f"{label} row {row + 1}: {cause.format(*values)}")
+
+
+def check_network(network: Network) -> None:
+    bus, gen, branch, dcline = network.bus, network.gen, network.branch, network.dcline
+    if not 0 < network.base_mva < np.inf:
+        raise CaseError(f"baseMVA must be a positive number, not {network.base_mva:g}")
+    if not len(bus):
+        raise CaseError("the bus table is empty")
+    if network.bus_names is not None and len(network.bus_names) != len(bus):
+        raise CaseError(f"there are {len(network.bus_names)} bus names for {len(bus)} buses")
+    _check_numbers(bus, bus.kind != ISOLATED)
+    for table in (gen, branch, dcline):
+        _check_numbers(table, table.status > 0)
+    _check_buses(network)
+    _check_branches(network)
+    _check_cost_shape("gencost", network.gencost, (len(gen), 2 * len(gen)))
+    _check_cost_shape("dclinecost", network.dclinecost, (len(dcline),))
+
+
+def _check_numbers(table: Table, in_service: Mask) -> None:
+    columns, limits = table.columns(), LIMITS[table.label]
+    for name, values in columns.items():
+        if np.isfinite(values).all():
+            continue
+        refuse(table.label, np.isnan(values), f"{name} is NaN")
+        if name not in MAY_BE_INFINITE and not any(name in pair for pair in limits):
+            refuse(table.label, np.isinf(values), f"{name} is infinite")
+    for low, high in limits:
+        lower, upper = columns[low], columns[high]
+        crossed = in_service & (lower > upper)
+        refuse(table.label, crossed, f"{low} {{}} is above {high} {{}}", lower, upper)
+        refuse(table.label, in_service & (lower == np.inf), f"{low} is +Inf")
+        refuse(table.label, in_service & (upper == -np.inf), f"{high} is -Inf")
+
+
+def _check_buses(network: Network) -> None:
+    bus = network.bus.columns()
+    repeated = np.ones(len(network.bus), bool)
+    repeated[np.unique(bus["id"], return_index=True)[1]] = False
+    refuse("bus", repeated, "duplicate bus {}", bus["id"])
+    refuse("bus", (bus["kind"] < 0) | (bus["kind"] > ISOLATED), "unknown type {}", bus["kind"])
+    in_service = bus["kind"] != ISOLATED
+    refuse("bus", in_service & (bus["vmax"] <= 0), "vmax {} is not positive", bus["vmax"])
+    refuse("bus", in_service & (bus["vmin"] < 0), "vmin {} is negative", bus["vmin"])
+    for table in (network.gen, network.branch, network.dcline):
+        for name in table.whole_numbers:
+            ids = getattr(table, name)
+            refuse(table.label, ~np.isin(ids, bus["id"]), "unknown bus {}", ids)
+
+
+def _check_branches(network: Network) -> None:
+    branch = network.branch.columns()
+    closed = branch["status"] > 0
+    loop = closed & (branch["from_bus"] == branch["to_bus"])
+    refuse("branch", loop, "both ends are at bus {}", branch["from_bus"])
+    for name in ("rate_a", "rate_b", "rate_c", "tap"):
+        refuse("branch", closed & (branch[name] < 0), f"{name} {{}} is negative", branch[name])
+    low, high = branch["angmin"], branch["angmax"]
+    refuse("branch", closed & (low > high), "angmin {} is above angmax {}", low, high)
+
+
+def _check_cost_shape(label: str, table: Floats | None, row_counts: tuple[int, ...]) -> None:
+    if table is None:
+        return
+    if table.ndim != 2 or table.shape[1] < 4:
+        raise CaseError(f"{label} needs the columns model, startup, shutdown and ncost")
+    if len(table) not in row_counts:
+        expected = " or ".join(map(str, row_counts))
+        raise CaseError(f"{label} has {len(table)} rows, but needs {expected}")
+    model, count, values = table[:, 0], table[:, 3], table[:, 4:]
+    refuse(label, (model != 1) & (model != 2), "unknown cost model {}", model)
+    refuse(label, (count != np.round(count)) | (count < 0), "ncost {} is not a count", count)
+    with np.errstate(over="ignore"):
+        needed = count * np.where(model == 1, 2, 1)
+    cause = f"ncost {{}} needs {{}} values, but the row has {values.shape[1]}"
+    refuse(label, needed > values.shape[1], cause, count, needed)
+    used = np.arange(values.shape[1]) < needed[:, None]
+    refuse(label, (used & ~np.isfinite(values)).any(axis=1), "a cost is NaN or infinite")

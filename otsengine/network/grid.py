@@ -1,0 +1,129 @@
+"""What the models read: the elements in service, numbered from 0, per unit and in radians."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from otsengine.arrays import Complexes, Floats, Indices, Mask
+from otsengine.network.costs import Costs
+from otsengine.network.service import Service
+from otsengine.network.topology import Adjacency, adjacency, find_bridges
+
+
+class Nodes(NamedTuple):
+    """By bus: load, shunt admittance and voltage limits."""
+
+    pd: Floats
+    qd: Floats
+    gs: Floats
+    bs: Floats
+    vmin: Floats
+    vmax: Floats
+
+
+class Lines(NamedTuple):
+    """By branch: a pi model behind an ideal transformer at the from end. No limit is ±inf."""
+
+    f: Indices
+    t: Indices
+    r: Floats
+    x: Floats
+    charging: Floats
+    tap: Floats
+    shift: Floats
+    rating: Floats
+    angmin: Floats
+    angmax: Floats
+
+
+class Units(NamedTuple):
+    """By unit: generators, then the from ends of the DC lines, then their to ends.
+
+    An *injection* is an entry of the vector (p, q): the real powers, then the reactive ones.
+    """
+
+    bus: Indices
+    pmin: Floats
+    pmax: Floats
+    qmin: Floats
+    qmax: Floats
+
+
+class Links(NamedTuple):
+    """injection[follower] = gain · injection[leader] + offset: DC lines, fixed power factors."""
+
+    leader: Indices
+    follower: Indices
+    gain: Floats
+    offset: Floats
+
+
+class Admittances(NamedTuple):
+    """By branch: I_f = ff V_f + ft V_t and I_t = tf V_f + tt V_t."""
+
+    ff: Complexes
+    ft: Complexes
+    tf: Complexes
+    tt: Complexes
+
+
+class OperatingPoint(NamedTuple):
+    """Voltages by bus, powers by unit, and statuses by branch."""
+
+    vm: Floats
+    va: Floats
+    p: Floats
+    q: Floats
+    closed: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Treat the arrays as read-only. `service` maps them back to the rows of the file."""
+
+    base_mva: float
+    bus: Nodes
+    branch: Lines
+    unit: Units
+    links: Links
+    costs: Costs
+    service: Service
+
+    @property
+    def buses(self) -> int:
+        return len(self.bus.pd)
+
+    @property
+    def branches(self) -> int:
+        return len(self.branch.f)
+
+    @property
+    def units(self) -> int:
+        return len(self.unit.bus)
+
+    @cached_property
+    def admittances(self) -> Admittances:
+        #      | (y + jb/2) / |T|²   -y / conj(T) |
+        #  Y = |                                  |,   y = 1 / (r + jx),   T = tap e^(j shift)
+        #      | -y / T               y + jb/2    |
+        branch = self.branch
+        y = 1 / (branch.r + 1j * branch.x)
+        ratio = branch.tap * np.exp(1j * branch.shift)
+        tt = y + 0.5j * branch.charging
+        return Admittances(tt / branch.tap**2, -y / ratio.conj(), -y / ratio, tt)
+
+    @cached_property
+    def adjacency(self) -> Adjacency:
+        return adjacency(self.buses, self.branch.f, self.branch.t)
+
+    @cached_property
+    def bridges(self) -> Mask:
+        return find_bridges(self.adjacency, np.ones(self.branches, bool))
+
+    def end_powers(self, vm: Floats, va: Floats) -> tuple[Complexes, Complexes]:
+        """Complex power into each branch at its from and to ends, were it closed."""
+        y, voltage = self.admittances, vm * np.exp(1j * va)
+        vf, vt = voltage[self.branch.f], voltage[self.branch.t]
+        return vf * (y.ff * vf + y.ft * vt).conj(), vt * (y.tf * vf + y.tt * vt).conj()

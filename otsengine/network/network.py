@@ -1,0 +1,127 @@
+"""A whole case, immutable, in the rows and units of its file."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from otsengine.arrays import Floats, Indices
+from otsengine.errors import CaseError, UsageError
+from otsengine.network.checks import check_network
+from otsengine.network.grid import Grid
+from otsengine.network.per_unit import to_grid
+from otsengine.network.service import Service, find_service
+from otsengine.network.tables import NO_DC_LINES, Branches, Buses, DcLines, Generators
+
+TABLES = ("bus", "gen", "branch", "dcline")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """Every row of a case, out-of-service ones included, checked once on construction.
+
+    `gencost` and `dclinecost` are MATPOWER cost tables. `rating` picks the column that limits
+    branch flows. `fixed_power_factor` ties the reactive power of dispatchable loads to their real
+    power, as MATPOWER does. `extras` carries the data that no model reads, for the writer.
+    """
+
+    bus: Buses
+    gen: Generators
+    branch: Branches
+    gencost: Floats | None = None
+    dcline: DcLines = NO_DC_LINES
+    dclinecost: Floats | None = None
+    base_mva: float = 100.0
+    name: str = "network"
+    bus_names: tuple[str, ...] | None = None
+    rating: str = "A"
+    fixed_power_factor: bool = False
+    notes: tuple[str, ...] = ()
+    extras: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in ("gencost", "dclinecost"):
+            object.__setattr__(self, name, _frozen_costs(name, getattr(self, name)))
+        if self.rating not in ("A", "B", "C"):
+            raise UsageError(f"the rating must be A, B or C, not {self.rating!r}")
+        check_network(self)
+
+    def replace(self, **changes: Any) -> "Network":
+        """A changed copy that shares all it can. Give a table a dict to change its columns.
+
+        >>> network.replace(bus={"pd": 1.1 * network.bus.pd}, rating="B")
+        """
+        known = {entry.name for entry in dataclasses.fields(self)}
+        for name, change in changes.items():
+            if name not in known:
+                raise UsageError(f"a network has no field {name!r}")
+            if name in TABLES and isinstance(change, Mapping):
+                table = getattr(self, name)
+                if unknown := set(change) - set(table.column_names()):
+                    raise UsageError(f"the {name} table has no column {min(unknown)!r}")
+                changes[name] = table.replace(**change)
+        return dataclasses.replace(self, **changes)
+
+    def open(self, rows: ArrayLike) -> "Network":
+        """A copy with these branches (1-based rows) out of service."""
+        status = self.branch.status.copy()
+        status[branch_positions(self, rows)] = 0
+        return self.replace(branch={"status": status})
+
+    @cached_property
+    def _service(self) -> Service:
+        return find_service(self)
+
+    @cached_property
+    def _grid(self) -> Grid:
+        return to_grid(self, self._service)
+
+    def __repr__(self) -> str:
+        return (
+            f"Network({self.name!r}: {len(self.bus)} buses, {len(self.branch)} branches, "
+            f"{len(self.gen)} generators)"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        given = {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
+        return partial(Network, **given), ()
+
+
+def service_of(network: Network) -> Service:
+    """Which rows are in service, and the islands they form. Needs no costs."""
+    return network._service
+
+
+def grid_of(network: Network) -> Grid:
+    """The per-unit arrays that the models read. Raises if the case cannot be solved."""
+    return network._grid
+
+
+def branch_positions(network: Network, rows: ArrayLike) -> Indices:
+    """0-based positions of branches given as 1-based rows, or as a mask over the table."""
+    given = np.atleast_1d(sorted(rows) if isinstance(rows, set | frozenset) else rows)
+    count = len(network.branch)
+    if given.dtype == bool:
+        if given.shape != (count,):
+            raise UsageError(f"a branch mask needs {count} entries, not {given.size}")
+        return np.flatnonzero(given)
+    if given.ndim > 1 or given.dtype.kind not in "iuf" or (given != np.round(given)).any():
+        raise UsageError("branch rows must be a list of whole numbers")
+    if (outside := given[(given < 1) | (given > count)]).size:
+        raise UsageError(f"there is no branch row {outside[0]}: rows run from 1 to {count}")
+    return np.unique(given.astype(np.intp)) - 1
+
+
+def _frozen_costs(name: str, given: ArrayLike | None) -> Floats | None:
+    if given is None:
+        return None
+    try:
+        table = np.array(given, dtype=np.float64, ndmin=2)
+    except (TypeError, ValueError):
+        raise CaseError(f"{name} must be a rectangular table of numbers") from None
+    table.flags.writeable = False
+    return table if table.size else None

@@ -1,0 +1,80 @@
+"""Graph facts about buses 0..count-1 joined by branches from `f` to `t`."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from otsengine.arrays import Indices, Mask, kernel
+
+
+class Adjacency(NamedTuple):
+    """Bus i meets `neighbour[k]` over `branch[k]` for k in start[i]:start[i + 1]."""
+
+    start: Indices
+    neighbour: Indices
+    branch: Indices
+
+
+def adjacency(count: int, f: Indices, t: Indices) -> Adjacency:
+    ends = np.concatenate([f, t])
+    order = np.argsort(ends, kind="stable")
+    start = np.concatenate([[0], np.cumsum(np.bincount(ends, minlength=count))])
+    return Adjacency(start, np.concatenate([t, f])[order], order % max(len(f), 1))
+
+
+def label_islands(count: int, f: Indices, t: Indices) -> Indices:
+    """The island of each bus, numbered from 0."""
+    graph = sparse.csr_array((np.ones(len(f)), (f, t)), shape=(count, count))
+    return csgraph.connected_components(graph, directed=False)[1].astype(np.intp)
+
+
+def parallel_pairs(f: Indices, t: Indices, *, every: bool) -> tuple[Indices, Indices]:
+    """Branches that join the same two buses: `every` such pair, or a chain through each bundle."""
+    key = np.minimum(f, t) << 32 | np.maximum(f, t)
+    order = np.argsort(key, kind="stable")
+    key = key[order]
+    first, second = [order[:0]], [order[:0]]
+    for step in range(1, len(key) if every else 2):
+        alike = np.flatnonzero(key[step:] == key[:-step])
+        if not alike.size:
+            break
+        first.append(order[alike])
+        second.append(order[alike + step])
+    return np.concatenate(first), np.concatenate(second)
+
+
+@kernel
+def find_bridges(graph: Adjacency, closed: Mask) -> Mask:
+    """Closed branches whose loss would split an island (Tarjan's depth-first low links)."""
+    count = len(graph.start) - 1
+    bridge = np.zeros(len(closed), np.bool_)
+    found, low = np.zeros(count, np.intp), np.zeros(count, np.intp)
+    path, came_by = np.empty(count, np.intp), np.full(count, -1)
+    cursor = graph.start.copy()
+    clock = 0
+    for root in range(count):
+        depth = -1 if found[root] else 0
+        path[0] = root
+        while depth >= 0:
+            bus = path[depth]
+            if not found[bus]:
+                clock += 1
+                found[bus] = low[bus] = clock
+            if cursor[bus] == graph.start[bus + 1]:
+                depth -= 1
+                if depth >= 0:
+                    low[path[depth]] = min(low[path[depth]], low[bus])
+                    bridge[came_by[bus]] = low[bus] == found[bus]
+                continue
+            other, branch = graph.neighbour[cursor[bus]], graph.branch[cursor[bus]]
+            cursor[bus] += 1
+            if not closed[branch] or branch == came_by[bus]:
+                continue
+            if found[other]:
+                low[bus] = min(low[bus], found[other])
+            else:
+                depth += 1
+                path[depth], came_by[other] = other, branch
+    return bridge
