@@ -1,0 +1,67 @@
+"""The one place where files are opened and decoded."""
+
+import codecs
+import re
+from pathlib import Path
+
+from otsengine.errors import UsageError
+from otsengine.files import PathLike
+
+MAX_FILE_BYTES = 2**29
+
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+CONTROL_BYTES = re.compile("[\x00-\x08]")
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """A whole file. Raises `UsageError` if it is missing, unreadable or too large."""
+    too_large = f"cannot read {path}: it is larger than the limit of {MAX_FILE_BYTES >> 20} MiB"
+    try:
+        if Path(path).is_dir():
+            raise UsageError(f"cannot read {path}: it is a folder")
+        if Path(path).stat().st_size > MAX_FILE_BYTES:
+            raise UsageError(too_large)
+        with Path(path).open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)  # a pipe reports no size
+    except FileNotFoundError:
+        raise UsageError(f"cannot read {path}: no such file") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise UsageError(f"cannot read {path}: {reason}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise UsageError(too_large)
+    return data
+
+
+def read_text(path: PathLike) -> str:
+    """A text file in UTF-8, UTF-16, UTF-32 or else Windows-1252, with every line ended by LF."""
+    try:
+        text = _decode(read_bytes(path))
+    except UnicodeDecodeError as error:
+        raise UsageError(f"cannot read {path}: it is not valid {error.encoding} text") from None
+    # DOS programs end a file with Ctrl-Z, and some copies are padded with zeros.
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    if CONTROL_BYTES.search(text, 0, 4096):
+        raise UsageError(f"cannot read {path}: it is not a text file")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    # Without a mark, UTF-16 shows in the zero byte of each ASCII character.
+    head = data[:256]
+    for zeros, others, encoding in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
+        if 2 * head[zeros::2].count(0) > len(head) // 2 and not head[others::2].count(0):
+            return data.decode(encoding)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
