@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from otsengine.arrays import Complexes, Floats, Indices, Mask
 from otsengine.network.costs import Costs
@@ -127,3 +128,10 @@ class Grid:
         y, voltage = self.admittances, vm * np.exp(1j * va)
         vf, vt = voltage[self.branch.f], voltage[self.branch.t]
         return vf * (y.ff * vf + y.ft * vt).conj(), vt * (y.tf * vf + y.tt * vt).conj()
+
+    def laplacian(self, weight: Floats) -> sparse.csc_array:
+        """The bus Laplacian of these branch weights, with each reference tied to ground."""
+        f, t, reference = self.branch.f, self.branch.t, self.service.reference
+        rows, columns = np.r_[f, t, f, t, reference], np.r_[f, t, t, f, reference]
+        values = np.r_[weight, weight, -weight, -weight, np.ones(len(reference))]
+        return sparse.csc_array((values, (rows, columns)), shape=(self.buses, self.buses))

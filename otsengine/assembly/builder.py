@@ -1,0 +1,188 @@
+"""Collects a formulation's columns and blocks, and packs them into a `Problem`."""
+
+import time
+
+import numpy as np
+
+from otsengine.arrays import Floats, Indices, Mask
+from otsengine.assembly.pack import Block, pack
+from otsengine.assembly.terms import Linear, Scale, Variables, pick
+from otsengine.network import Network
+from otsengine.network.network import grid_of
+from otsengine.problem import Cones, Options, Owners, Problem
+from otsengine.problem.curves import Curve
+
+NO_OWNER = Owners("", np.zeros(1, np.intp))
+
+
+class Builder:
+    """A block has one entry for each of its owners: every branch, unless `of` says otherwise."""
+
+    def __init__(self, network: Network, options: Options) -> None:
+        self._started = time.perf_counter()
+        self.network, self.grid, self.options = network, grid_of(network), options
+        self.buses = Owners("bus", np.arange(self.grid.buses))
+        self.branches = Owners("branch", np.arange(self.grid.branches))
+        self.units = Owners("unit", np.arange(self.grid.units))
+        self.notes: list[str] = []
+        self.valid_big_m: float | None = None
+        self._height = self._width = 0
+        self._columns: dict[str, slice] = {}
+        self._bounds: list[tuple[slice, Scale, Scale]] = []
+        self._integer: list[slice] = []
+        self._implied: list[slice] = []
+        self._blocks: dict[str, Block] = {}
+        self._cones: list[Cones] = []
+        self._curves: list[Curve] = []
+        self._owners: dict[str, Owners] = {}
+        self._costs: list[tuple[Indices, Scale, Scale]] = []
+        self._offset = 0.0
+
+    def variables(
+        self,
+        name: str,
+        lower: Scale = -np.inf,
+        upper: Scale = np.inf,
+        *,
+        of: Owners | None = None,
+        integer: bool = False,
+        implied: bool = False,
+    ) -> Variables:
+        span = slice(self._width, self._width + self._own(name, of))
+        self._columns[name], self._width = span, span.stop
+        self._bounds.append((span, lower, upper))
+        self._integer += [span] * integer
+        self._implied += [span] * implied
+        return Variables(np.arange(span.start, span.stop), lower, upper)
+
+    def between(
+        self,
+        name: str,
+        lower: Scale,
+        body: Linear,
+        upper: Scale,
+        *,
+        of: Owners | None = None,
+        where: Mask | None = None,
+    ) -> None:
+        """lower ≤ body ≤ upper, for the owners that `where` selects."""
+        if where is not None and not where.all():
+            chosen = np.flatnonzero(where)
+            lower, body, upper = pick(lower, chosen), body[chosen], pick(upper, chosen)
+            of = (of or self.branches).only(chosen)
+        span = slice(self._height, self._height + self._own(name, of))
+        self._height = span.stop
+        self._blocks[name] = Block(span, body.terms, lower - body.constant, upper - body.constant)
+
+    def equal(
+        self, name: str, left: Linear, right: Linear | Scale, *, of: Owners | None = None
+    ) -> None:
+        self.between(name, 0.0, left - right, 0.0, of=of)
+
+    def at_most(
+        self,
+        name: str,
+        left: Linear,
+        right: Linear | Scale,
+        *,
+        of: Owners | None = None,
+        where: Mask | None = None,
+    ) -> None:
+        self.between(name, -np.inf, left - right, 0.0, of=of, where=where)
+
+    def at_least(
+        self,
+        name: str,
+        left: Linear,
+        right: Linear | Scale,
+        *,
+        of: Owners | None = None,
+        where: Mask | None = None,
+    ) -> None:
+        self.between(name, 0.0, left - right, np.inf, of=of, where=where)
+
+    def cones(self, cones: Cones, *, of: Owners | None = None) -> None:
+        if self._own(cones.name, of):
+            self._cones.append(cones)
+
+    def curve(
+        self,
+        shape: type[Curve],
+        name: str,
+        arguments: list[Variables],
+        parameters: tuple[Floats, ...] = (),
+        *,
+        of: Owners | None = None,
+    ) -> None:
+        if count := self._own(name, of):
+            columns = np.column_stack([argument.columns for argument in arguments])
+            given = np.column_stack(parameters) if parameters else np.empty((count, 0))
+            self._curves.append(shape(name, columns, given))
+
+    def minimise(
+        self, x: Variables, linear: Scale, quadratic: Scale = 0.0, constant: float = 0.0
+    ) -> None:
+        """Add Σ (quadratic x² + linear x) + constant to the objective."""
+        self._costs.append((x.columns, linear, quadratic))
+        self._offset += constant
+
+    def reach(self, body: Linear) -> Floats:
+        """A bound on |body|, from the bounds of its columns."""
+        lower, upper = _laid_out(self._bounds, self._width)
+        least = most = np.zeros(len(body.terms[0].columns)) + body.constant
+        for columns, coefficients, _ in body.terms:
+            one, other = coefficients * lower[columns], coefficients * upper[columns]
+            least, most = least + np.minimum(one, other), most + np.maximum(one, other)
+        return np.maximum(-least, most)
+
+    def finish(self, formulation: str) -> Problem:
+        blocks, width = list(self._blocks.values()), self._width
+        lower, upper = _laid_out(self._bounds, width)
+        row_lower, row_upper = _laid_out([(b.span, b.lower, b.upper) for b in blocks], self._height)
+        cost, quadratic = np.zeros(width), np.zeros(width)
+        for columns, linear, square in self._costs:
+            cost[columns], quadratic[columns] = linear, square
+        problem = Problem(
+            A=pack(blocks, (self._height, width)),
+            row_lower=row_lower,
+            row_upper=row_upper,
+            lower=lower,
+            upper=upper,
+            cost=cost,
+            quadratic=quadratic,
+            offset=self._offset,
+            integer=_marked(self._integer, width),
+            implied=_marked(self._implied, width),
+            cones=tuple(self._cones),
+            curves=tuple(self._curves),
+            rows={name: block.span for name, block in self._blocks.items()},
+            columns=self._columns,
+            owners=self._owners,
+            network=self.network,
+            formulation=formulation,
+            options=self.options,
+            valid_big_m=self.valid_big_m,
+            notes=tuple(self.notes),
+            assemble_seconds=time.perf_counter() - self._started,
+        )
+        object.__setattr__(problem, "as_assembled", True)
+        return problem
+
+    def _own(self, name: str, owners: Owners | None) -> int:
+        assert name not in self._owners, f"two blocks are named {name}"
+        self._owners[name] = owners or self.branches
+        return len(self._owners[name].elements)
+
+
+def _laid_out(bounds: list[tuple[slice, Scale, Scale]], count: int) -> tuple[Floats, Floats]:
+    lower, upper = np.empty(count), np.empty(count)
+    for span, low, high in bounds:
+        lower[span], upper[span] = low, high
+    return lower, upper
+
+
+def _marked(spans: list[slice], count: int) -> Mask:
+    mask = np.zeros(count, bool)
+    for span in spans:
+        mask[span] = True
+    return mask

@@ -1,0 +1,119 @@
+"""The cone c² + s² ≤ e_f e_t, where c + js = V_f conj(V_t) and e = |V|², in two sets of variables.
+
+`ecs` has columns for c and s, so a flow is a small difference of large terms. `branch-flow` has
+columns for the series flow and its squared current. It is the same set, far better conditioned.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from otsengine.arrays import Floats
+from otsengine.assembly.angles import Range
+from otsengine.assembly.builder import Builder
+from otsengine.assembly.flows import Flows, physical_reach
+from otsengine.assembly.terms import Linear, Variables
+from otsengine.errors import CaseError
+from otsengine.network import Grid
+from otsengine.problem import Cones
+
+
+class Box(NamedTuple):
+    """Bounds on c and s, by branch."""
+
+    c: Range
+    s: Range
+
+
+class Products(NamedTuple):
+    """By branch: the voltage products, the flows they give, and the columns beneath them."""
+
+    ef: Variables
+    et: Variables
+    c: Linear
+    s: Linear
+    flows: Flows[Linear]
+    columns: dict[str, Variables]
+
+
+def voltage_squares(model: Builder) -> Variables:
+    bus = model.grid.bus
+    if np.isinf(bus.vmax).any():
+        row = model.grid.service.bus[np.isinf(bus.vmax).argmax()] + 1
+        raise CaseError(f"bus row {row}: the cone formulations need a finite vmax")
+    return model.variables("e", bus.vmin**2, bus.vmax**2, of=model.buses)
+
+
+def branch_ends(model: Builder, e: Variables) -> tuple[Variables, Variables]:
+    return e[model.grid.branch.f], e[model.grid.branch.t]
+
+
+def product_box(grid: Grid, angles: Range) -> Box:
+    """For angles under 90°. The range of s holds 0, so that an open branch always fits in it."""
+    (low, high), f, t = angles, grid.branch.f, grid.branch.t
+    least, most = grid.bus.vmin[f] * grid.bus.vmin[t], grid.bus.vmax[f] * grid.bus.vmax[t]
+    c = least * np.cos(np.maximum(-low, high)), most
+    return Box(c, s=(most * np.sin(low.clip(max=0)), most * np.sin(high.clip(min=0))))
+
+
+def voltage_products(
+    model: Builder, ef: Variables, et: Variables, box: Box | None = None
+) -> Products:
+    """Without a box, the products belong to a flow that keeps to the branch's rating."""
+    build = _ecs if model.options.variables == "ecs" else _branch_flow
+    return build(model, ef, et, box)
+
+
+def _ecs(model: Builder, ef: Variables, et: Variables, box: Box | None) -> Products:
+    most = np.sqrt(ef.upper * et.upper)
+    c = model.variables("c", *(box.c if box else (-most, most)), implied=box is None)
+    s = model.variables("s", *(box.s if box else (-most, most)), implied=box is None)
+    tail, head = np.array([c.columns, s.columns]), np.array([ef.columns, et.columns])
+    model.cones(Cones("cone", tail, head, np.ones(tail.shape)))
+
+    # S_f = conj(y_ff) e_f + conj(y_ft) (c + js),   S_t = conj(y_tt) e_t + conj(y_tf) (c - js)
+    y = model.grid.admittances
+    flows = Flows(
+        pf=ef * y.ff.real + c * y.ft.real + s * y.ft.imag,
+        qf=s * y.ft.real - c * y.ft.imag - ef * y.ff.imag,
+        pt=et * y.tt.real + c * y.tf.real - s * y.tf.imag,
+        qt=-(et * y.tt.imag + c * y.tf.imag + s * y.tf.real),
+    )
+    return Products(ef, et, c, s, flows, {"c": c, "s": s})
+
+
+def _branch_flow(model: Builder, ef: Variables, et: Variables, box: Box | None) -> Products:
+    # Behind the tap, w = e_f / tap². The series impedance r + jx takes p + jq at a squared current ℓ.
+    branch = model.grid.branch
+    r, x, half_b, behind_tap = branch.r, branch.x, branch.charging / 2, 1 / branch.tap**2
+    z_squared = r * r + x * x
+    most = physical_reach(model.grid)
+    if box is None:
+        most = np.minimum(most, branch.rating)
+    most = most + np.abs(half_b) * np.maximum(ef.upper * behind_tap, et.upper)
+    least = -most
+    p = model.variables("p_series", least, most, implied=True)
+    q = model.variables("q_series", least, most, implied=True)
+    current = model.variables("current", 0.0, 2 * most / np.sqrt(z_squared), implied=True)
+    w = ef * behind_tap
+    model.equal("voltage_drop", w - p * (2 * r) - q * (2 * x) + current * z_squared, et)
+
+    # p² + q² ≤ ℓ w, with both factors brought to the size of the flow
+    size = _typical_flow(model.grid, z_squared)
+    tail, head = np.array([p.columns, q.columns]), np.array([current.columns, ef.columns])
+    model.cones(Cones("cone", tail, head, np.array([1 / size, size * behind_tap])))
+
+    # c + js = T (w - (r - jx) (p + jq)),   T = tap e^(j shift)
+    real, imaginary = branch.tap * np.cos(branch.shift), branch.tap * np.sin(branch.shift)
+    along, aside = real * r + imaginary * x, real * x - imaginary * r
+    c = w * real - p * along - q * aside
+    s = w * imaginary + p * aside - q * along
+    if box:
+        model.between("c_range", box.c[0], c, box.c[1])
+        model.between("s_range", box.s[0], s, box.s[1])
+    flows = Flows(pf=p, qf=q - w * half_b, pt=current * r - p, qt=current * x - q - et * half_b)
+    return Products(ef, et, c, s, flows, {"p_series": p, "q_series": q, "current": current})
+
+
+def _typical_flow(grid: Grid, z_squared: Floats) -> Floats:
+    return np.minimum(grid.branch.rating, np.minimum(0.1 / np.sqrt(z_squared), 10.0))

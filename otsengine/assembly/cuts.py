@@ -1,0 +1,78 @@
+"""Linear rows in the voltage products that every AC point satisfies."""
+
+import numpy as np
+
+from otsengine.assembly.big_m import scaled_range
+from otsengine.assembly.builder import Builder
+from otsengine.assembly.cones import Products
+from otsengine.assembly.terms import Linear, Variables
+from otsengine.network.topology import parallel_pairs
+
+
+def angle_cuts(model: Builder, products: Products, z: Variables | None = None) -> None:
+    """Angle limits as half-planes, and the lifted cuts of Coffrin, Hijazi and Van Hentenryck.
+
+    They hold where the limits span at most half a turn.
+    """
+    branch, bus, (ef, et, c, s, *_) = model.grid.branch, model.grid.bus, products
+    limited = branch.angmax - branch.angmin <= np.pi
+    low, high = np.where(limited, branch.angmin, 0), np.where(limited, branch.angmax, 0)
+
+    # Turned to the middle of its range, (c, s) lies within ±half of the axis.
+    middle, half = (high + low) / 2, (high - low) / 2
+    along, aside = c, s
+    if middle.any():
+        cos, sin = np.cos(middle), np.sin(middle)
+        along, aside = c * cos + s * sin, s * cos - c * sin
+    cos_half = np.cos(half)
+    edge, offset = along * np.sqrt(1 - cos_half**2), aside * cos_half
+    model.at_least("angle_max", edge, offset, where=limited)
+    model.at_least("angle_min", edge + offset, 0.0, where=limited)
+
+    f_min, f_max, t_min, t_max = (
+        v[end] for end in (branch.f, branch.t) for v in (bus.vmin, bus.vmax)
+    )
+    f_weight, t_weight = cos_half / (f_min + f_max), cos_half / (t_min + t_max)
+    spread = (f_max * t_max - f_min * t_min) * f_weight / (t_min + t_max)
+    closed = Linear([], 1.0) if z is None else z
+    high_cut = ef * (t_max * f_weight) + et * (f_max * t_weight) - closed * (f_max * t_max * spread)
+    low_cut = ef * (t_min * f_weight) + et * (f_min * t_weight) + closed * (f_min * t_min * spread)
+    model.at_most("lifted_high", high_cut, along, where=limited)
+    model.at_most("lifted_low", low_cut, along, where=limited)
+
+
+def share_parallel(model: Builder, products: Products, z: Variables | None = None) -> None:
+    """Closed branches between the same two buses see the same V_f conj(V_t), or its conjugate."""
+    branch, vmax = model.grid.branch, model.grid.bus.vmax
+    one, other = parallel_pairs(branch.f, branch.t, every=z is not None)
+    owners = model.branches.only(other)
+    direction = np.where(branch.f[one] == branch.f[other], 1.0, -1.0)
+    mismatches = {
+        "parallel_c": products.c[one] - products.c[other],
+        "parallel_s": products.s[one] - products.s[other] * direction,
+    }
+    for name, mismatch in mismatches.items():
+        if z is None:
+            model.equal(name, mismatch, 0.0, of=owners)
+        else:
+            slack = (2 - z[one] - z[other]) * (2 * vmax[branch.f[one]] * vmax[branch.t[one]])
+            model.at_most(f"{name}_max", mismatch, slack, of=owners)
+            model.at_least(f"{name}_min", mismatch, -slack, of=owners)
+
+
+def switched_ends(model: Builder, e: Variables, z: Variables) -> tuple[Variables, Variables]:
+    """z · e at each end of a branch, exact for whole z: the perspective of the voltage range."""
+
+    def switched(name: str, bus: Variables) -> Variables:
+        copy = model.variables(name, 0.0, bus.upper, implied=True)
+        scaled_range(model, name, bus.lower, copy, bus.upper, z)
+        scaled_range(model, f"{name}_rest", bus.lower, bus - copy, bus.upper, 1 - z)
+        return copy
+
+    return switched("ef", e[model.grid.branch.f]), switched("et", e[model.grid.branch.t])
+
+
+def vanish_when_open(model: Builder, products: Products, z: Variables) -> None:
+    """The cone implies this, but only to the square root of a solver's tolerance."""
+    for name, column in products.columns.items():
+        scaled_range(model, name, column.lower, column, column.upper, z)

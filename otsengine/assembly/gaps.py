@@ -1,0 +1,117 @@
+"""How far apart the angles at the ends of an open branch can be.
+
+Its own limit no longer holds, so the bound comes from a closed path between its ends.
+"""
+
+import heapq
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from otsengine.arrays import Floats, Indices, Mask, kernel
+from otsengine.assembly.builder import Builder
+from otsengine.assembly.terms import Variables
+from otsengine.network import Grid
+from otsengine.network.topology import Adjacency
+
+# Bus visits spent on one branch's detours, which keeps assembly linear in the size of the grid.
+EFFORT = 20_000
+
+
+def open_angle_gap(model: Builder, z: Variables, span: Floats) -> Floats:
+    """By branch, a bound on |θ_f - θ_t| while it is open, if each closed one keeps to `span`."""
+    grid, options = model.grid, model.options
+    switchable = np.asarray(z.lower) == 0
+    gap = np.where(switchable, _heaviest_tree(grid, span, options.allow_islands), 0.0)
+    unrestricted = options.max_open is None and options.switchable is None
+    if unrestricted or not np.isfinite(gap).all():
+        return gap
+    others = grid.branches if options.max_open is None else options.max_open - 1
+    if options.allow_islands:  # then only a path that cannot be opened is sure to exist
+        others = grid.branches
+    f, t = grid.branch.f, grid.branch.t
+    return np.minimum(gap, _detours(grid.adjacency, np.array([f, t]), span, switchable, others))
+
+
+def _heaviest_tree(grid: Grid, span: Floats, allow_islands: bool) -> float:
+    """No simple path outweighs the heaviest spanning forest. A detour crosses no bridge."""
+    usable = np.ones(grid.branches, bool) if allow_islands else ~grid.bridges
+    f, t, weight = grid.branch.f[usable], grid.branch.t[usable], span[usable]
+    if not np.isfinite(weight).all():
+        return np.inf
+    heaviest_first = np.argsort(-weight)
+    pair = np.minimum(f, t) << 32 | np.maximum(f, t)
+    kept = heaviest_first[np.unique(pair[heaviest_first], return_index=True)[1]]
+    graph = sparse.csr_array((-weight[kept], (f[kept], t[kept])), shape=(grid.buses, grid.buses))
+    return -float(csgraph.minimum_spanning_tree(graph).sum())
+
+
+@kernel
+def _detours(
+    graph: Adjacency, ends: Indices, span: Floats, switchable: Mask, others: int
+) -> Floats:
+    """The longest that the shortest detour can get when `others` more branches open.
+
+    Only opening a branch on the current shortest detour can lengthen it, so the search branches
+    on those. Where it would take too long, a detour that cannot be opened serves instead.
+    """
+    gap = np.full(len(span), np.inf)
+    distance = np.full(len(graph.start) - 1, np.inf)
+    came_from, came_by = np.zeros(len(distance), np.intp), np.zeros(len(distance), np.intp)
+    work = (distance, came_from, came_by)
+    is_open = np.zeros(len(span), np.bool_)
+    for branch in np.flatnonzero(switchable):
+        source, target = ends[0, branch], ends[1, branch]
+        gap[branch] = _shortest(graph, span, switchable, source, target, work)[0]
+        pending, worst, effort = [[branch]], 0.0, 0
+        while pending and effort < EFFORT and others < len(span):
+            opened = pending.pop()
+            for member in opened:
+                is_open[member] = True
+            length, visits = _shortest(graph, span, is_open, source, target, work)
+            for member in opened:
+                is_open[member] = False
+            effort += visits
+            if length == np.inf:  # these openings make an island, which is not allowed
+                continue
+            worst, bus = max(worst, length), target
+            while bus != source and len(opened) <= others:
+                if switchable[came_by[bus]]:
+                    longer = opened.copy()
+                    longer.append(came_by[bus])
+                    pending.append(longer)
+                bus = came_from[bus]
+        if not pending and effort < EFFORT:
+            gap[branch] = worst
+    return gap
+
+
+@kernel
+def _shortest(
+    graph: Adjacency,
+    span: Floats,
+    is_open: Mask,
+    source: int,
+    target: int,
+    work: tuple[Floats, Indices, Indices],
+) -> tuple[float, int]:
+    """Dijkstra: the length of the path, inf if none is found, and the buses visited."""
+    distance, came_from, came_by = work
+    distance[source] = 0.0
+    queue, reached, length = [(0.0, source)], [source], np.inf
+    while queue and len(reached) < EFFORT:
+        so_far, bus = heapq.heappop(queue)
+        if bus == target:
+            length = so_far
+            break
+        for k in range(graph.start[bus], graph.start[bus + 1]):
+            other, branch = graph.neighbour[k], graph.branch[k]
+            if not is_open[branch] and so_far + span[branch] < distance[other]:
+                distance[other] = so_far + span[branch]
+                came_from[other], came_by[other] = bus, branch
+                heapq.heappush(queue, (distance[other], other))
+                reached.append(other)
+    for bus in reached:
+        distance[bus] = np.inf
+    return length, len(reached)

@@ -1,0 +1,119 @@
+"""All row blocks into one preallocated CSR matrix, with no COO detour and no global sort."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from otsengine.arrays import Floats, Indices, kernel
+from otsengine.assembly.terms import Scale, Term
+
+Offsets = NDArray[np.int32]
+
+
+class Block(NamedTuple):
+    """lower ≤ sum of terms ≤ upper, for the rows in `span`."""
+
+    span: slice
+    terms: list[Term]
+    lower: Scale
+    upper: Scale
+
+
+def pack(blocks: list[Block], shape: tuple[int, int]) -> sparse.csr_array:
+    """Each block is laid out with room for every entry, then closed up while it is in cache."""
+    room = sum(len(term.columns) for block in blocks for term in block.terms)
+    indptr = np.zeros(shape[0] + 1, np.int32)
+    indices, data = np.empty(room, np.int32), np.empty(room)
+    every_row = np.arange(max(block.span.stop - block.span.start for block in blocks))
+    for span, terms, _, _ in blocks:
+        offsets = indptr[span.start : span.stop + 1]
+        # In column order, so that the rows come out nearly sorted.
+        terms = sorted((term for term in terms if len(term.columns)), key=lambda t: t.columns[0])
+        rows = [every_row[: len(t.columns)] if t.rows is None else t.rows for t in terms]
+        for term in terms:
+            if term.rows is not None:
+                _count(term.rows, offsets)
+        _make_room(offsets, sum(term.rows is None for term in terms))
+        for term, term_rows in zip(terms, rows, strict=True):
+            coefficients = np.ascontiguousarray(term.coefficients, np.float64)
+            _scatter(term_rows, term.columns, coefficients, offsets, indices, data)
+        _close_up(offsets, indices, data)
+    matrix = sparse.csr_array((data[: indptr[-1]], indices[: indptr[-1]], indptr), shape=shape)
+    matrix.has_canonical_format = True
+    return matrix
+
+
+# Indices are cast to unsigned so that numba leaves out its test for negative ones.
+@kernel
+def _count(rows: Indices, offsets: Offsets) -> None:
+    for row in rows:
+        offsets[np.uint64(row + 1)] += 1
+
+
+@kernel
+def _make_room(offsets: Offsets, width: int) -> None:
+    """Turn counts into cursors: offsets[row + 1] becomes where that row starts."""
+    start = offsets[0]
+    for row in range(1, len(offsets)):
+        start, offsets[row] = start + offsets[row] + width, start
+
+
+@kernel
+def _scatter(
+    rows: Indices,
+    columns: Indices,
+    coefficients: Floats,
+    offsets: Offsets,
+    indices: Offsets,
+    data: Floats,
+) -> None:
+    step = len(coefficients) > 1
+    for k in range(len(columns)):
+        cursor = np.uint64(rows[k] + 1)
+        slot = np.uint32(offsets[cursor])
+        indices[slot], data[slot] = columns[k], coefficients[np.uint64(k * step)]
+        offsets[cursor] = slot + 1
+
+
+@kernel
+def _close_up(offsets: Offsets, indices: Offsets, data: Floats) -> None:
+    """Sort each row by insertion, sum its repeated columns and drop its zeros, in place."""
+    one = np.uint64(1)
+    read = end = np.uint64(offsets[0])
+    for row in range(1, len(offsets)):
+        start, stop, last = end, np.uint64(offsets[row]), -1
+        while read < stop:
+            column, value = indices[read], data[read]
+            read += one
+            if column > last:
+                indices[end], data[end], last = column, value, column
+                end += np.uint64(value != 0)
+            elif value != 0:
+                end = _insert(column, value, start, end, indices, data)
+        offsets[row] = end
+
+
+@kernel
+def _insert(
+    column: int, value: float, start: np.uint64, end: np.uint64, indices: Offsets, data: Floats
+) -> np.uint64:
+    """Add an entry to the sorted row start:end, and return its new end."""
+    one, slot = np.uint64(1), end
+    while slot > start and indices[slot - one] > column:
+        slot -= one
+    if slot > start and indices[slot - one] == column:
+        data[slot - one] += value
+        if data[slot - one] != 0:
+            return end
+        while slot < end:
+            indices[slot - one], data[slot - one] = indices[slot], data[slot]
+            slot += one
+        return end - one
+    hole = end
+    while hole > slot:
+        indices[hole], data[hole] = indices[hole - one], data[hole - one]
+        hole -= one
+    indices[slot], data[slot] = column, value
+    return end + one

@@ -1,0 +1,7 @@
+"""An assembled optimisation problem: plain arrays that any solver can take."""
+
+from otsengine.problem.callbacks import Callbacks
+from otsengine.problem.options import Options
+from otsengine.problem.problem import ONE, Cones, Owners, Problem, Size
+
+__all__ = ["ONE", "Callbacks", "Cones", "Options", "Owners", "Problem", "Size"]

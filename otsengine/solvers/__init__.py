@@ -1,0 +1,57 @@
+"""The solvers, what each can take, and which is the default. Each is imported when first used."""
+
+from collections.abc import Callable
+from importlib import import_module
+from importlib.util import find_spec
+
+from otsengine.errors import UsageError
+from otsengine.problem import Problem
+from otsengine.solvers.base import Request, Solution
+
+MODULES = {
+    "highs": "highs",
+    "scip": "scip",
+    "ipopt": "ipopt",
+    "clarabel": "clarabel",
+    "newton": "newton.adapter",
+}
+
+
+def able_solvers(problem: Problem) -> list[str]:
+    """Those that can take the problem, the default first."""
+    integer, quadratic = problem.integer.any(), problem.quadratic.any()
+    linear = not (problem.cones or problem.curves)
+    able = {
+        "newton": problem.formulation == "ac" and problem.as_assembled,
+        "highs": linear and not quadratic,
+        "clarabel": not (integer or problem.curves),
+        "ipopt": not integer,
+        "scip": True,
+    }
+    names = [name for name, can in able.items() if can]
+    # HiGHS takes a continuous QP too, but can stall on a large one, so it is never the default.
+    return names + ["highs"] * bool(linear and quadratic and not integer)
+
+
+def choose_solver(problem: Problem, name: str | None) -> str:
+    able = able_solvers(problem)
+    if name is None:
+        return able[0]
+    if name not in MODULES:
+        raise UsageError(f"unknown solver {name!r}: use {', '.join(MODULES)}")
+    if name not in able:
+        edited = "" if problem.as_assembled else " once it is edited"
+        raise UsageError(
+            f"{name} cannot take {problem.formulation} on this case{edited}: use {' or '.join(able)}"
+        )
+    return name
+
+
+def has_ipopt() -> bool:
+    return find_spec("cyipopt") is not None
+
+
+def run(name: str, problem: Problem, request: Request) -> Solution:
+    solver: Callable[[Problem, Request], Solution]
+    solver = import_module(f"{__name__}.{MODULES[name]}").solve
+    return solver(problem, request)

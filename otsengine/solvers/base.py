@@ -1,0 +1,63 @@
+"""What every solver is asked, and what it answers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from otsengine.arrays import Floats
+from otsengine.budget import Budget
+
+OPTIMAL, LOCALLY_OPTIMAL, FEASIBLE = "optimal", "locally-optimal", "feasible"
+INFEASIBLE, LOCALLY_INFEASIBLE, LIMIT, FAILED = (
+    "infeasible",
+    "locally-infeasible",
+    "limit",
+    "failed",
+)
+
+DEFAULT_GAP = 1e-4
+TOLERANCE = 1e-6  # the most by which a point may break a constraint and be called feasible
+
+
+@dataclass(frozen=True)
+class Request:
+    """`start` has a value for each column. `gap` is relative. `options` go to the solver as given."""
+
+    budget: Budget = field(default_factory=Budget)
+    start: Floats | None = None
+    gap: float = DEFAULT_GAP
+    seed: int = 0
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Duals:
+    """The objective's derivative by the active bound of each row and column.
+
+    `radii` has, for each family of discs, the saving from one more unit of radius. Rows that
+    follow those of A, if any, belong to the curves and cones in the order of `Callbacks`.
+    """
+
+    rows: Floats
+    columns: Floats
+    radii: Mapping[str, Floats] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`x` is None unless it is feasible. `bound` is a lower bound on this problem's optimum."""
+
+    solver: str
+    status: str
+    x: Floats | None = None
+    bound: float | None = None
+    duals: Duals | None = None
+    iterations: int | None = None
+    nodes: int | None = None
+    load_seconds: float = 0.0
+    notes: tuple[str, ...] = ()
+
+
+def finite(value: float) -> float | None:
+    """None for a solver's infinity."""
+    return float(value) if abs(value) < 1e19 else None
