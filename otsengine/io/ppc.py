@@ -1,22 +1,133 @@
 """MATPOWER's struct, which every reader yields, as a `Network`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from otsengine.arrays import Floats
+from otsengine.errors import CaseError
+from otsengine.io.fields import as_matlab, sort_fields
 from otsengine.network import Branches, Buses, DcLines, Generators, Network
+from otsengine.network.service import some
+
+REQUIRED = ("baseMVA", "bus", "gen", "branch")
+READ = (*REQUIRED, "version", "gencost", "dcline", "dclinecost", "bus_name")
+# The columns that a table must have, and those that MATPOWER defines, results included.
+WIDTHS = {"bus": (13, 17), "gen": (10, 25), "branch": (11, 21), "dcline": (17, 23)}
+GEN_INPUTS = 21
 
 
-def to_network(case: Mapping[str, Any], name: str) -> Network:
-    kinds = {"bus": Buses, "gen": Generators, "branch": Branches, "dcline": DcLines}
-    tables: dict[str, Any] = {
-        key: kind(*case[key].T[: len(kind.column_names())])
-        for key, kind in kinds.items()
-        if key in case
-    }
+def find_struct(variables: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The case among the variables of a script or a .mat file: one struct, or loose tables."""
+    structs = [name for name, v in variables.items() if isinstance(v, Mapping) and "bus" in v]
+    if len(structs) > 1 and "mpc" not in structs:
+        raise CaseError(f"there are several cases ({', '.join(structs)}), and none is called mpc")
+    if not structs:
+        return variables
+    case: Mapping[str, Any] = variables["mpc" if "mpc" in structs else structs[0]]
+    return case
+
+
+def to_network(case: Mapping[str, Any], name: str, notes: Sequence[str] = ()) -> Network:
+    extras, field_notes = sort_fields({k: v for k, v in case.items() if k not in READ})
+    if missing := [key for key in REQUIRED if key not in case]:
+        raise CaseError(f"this is not a MATPOWER case: it has no {', '.join(missing)}")
+    base = _numbers("baseMVA", case["baseMVA"])
+    if base.size != 1:
+        raise CaseError("baseMVA must be one number")
+    tables = {key: _table(key, case.get(key)) for key in WIDTHS}
+    if not len(tables["bus"]) and field_notes:
+        raise CaseError(f"the bus table is empty; {'; '.join(field_notes)}")
+    notes = [*notes, *field_notes, *_notes_on_width(tables)]
+    gen, branch = tables["gen"], tables["branch"]
+    if _is_version_1(case.get("version"), gen, branch):
+        if branch[:, 11:].any():
+            notes.append("in a version 1 case, branch columns after 11 are not angle limits")
+        gen, branch = gen[:, :10], branch[:, :11]
+    if (further := gen[:, 10:GEN_INPUTS]).any():
+        extras["gen"] = as_matlab(np.pad(further, ((0, 0), (0, 11 - further.shape[1]))))
+        notes += _notes_on_capability(extras["gen"], gen[:, 7] > 0)
+    names = _bus_names(case.get("bus_name"))
+    if names is not None and len(names) != len(tables["bus"]):
+        notes.append(f"bus names are left out: {len(names)} names for {len(tables['bus'])} buses")
+        names = None
+    bus_columns: Any = tables["bus"].T[:13]
+    gen_columns: Any = gen.T[:10]
+    branch_columns: Any = branch.T[:13]
+    dcline_columns: Any = tables["dcline"].T[:17]
     return Network(
-        **tables,
-        gencost=case.get("gencost"),
-        dclinecost=case.get("dclinecost"),
-        base_mva=case["baseMVA"].item(),
+        bus=Buses(*bus_columns),
+        gen=Generators(*gen_columns),
+        branch=Branches(*branch_columns),
+        dcline=DcLines(*dcline_columns),
+        gencost=_numbers("gencost", case.get("gencost")),
+        dclinecost=_numbers("dclinecost", case.get("dclinecost")),
+        base_mva=base.item(),
         name=name,
+        bus_names=names,
+        notes=tuple(notes),
+        extras=extras,
     )
+
+
+def _numbers(label: str, given: Any) -> Floats:
+    try:
+        table = np.atleast_2d([] if given is None else given)
+        if table.dtype.kind == "c" and not table.imag.any():  # pandapower's branch table
+            table = table.real
+        if table.ndim == 2 and table.dtype.kind in "biufO":
+            return np.asarray(table, np.float64)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise CaseError(f"{label} must be a rectangular table of real numbers")
+
+
+def _table(label: str, given: Any) -> Floats:
+    table, needed = _numbers(label, given), WIDTHS[label][0]
+    if not table.size:
+        return np.empty((0, needed))
+    if table.shape[1] < needed:
+        raise CaseError(f"the {label} table has {table.shape[1]} columns, but needs {needed}")
+    return table
+
+
+def _is_version_1(given: Any, gen: Floats, branch: Floats) -> bool:
+    version = as_matlab(given)
+    if isinstance(version, np.ndarray) and version.size == 1:
+        version = version.item()
+    if given is None:
+        # Version 1 has 11 branch columns, and 15 or 17 once solved.
+        return gen.shape[1] < GEN_INPUTS and branch.shape[1] in (11, 15, 17)
+    if not isinstance(version, str | float) or version not in ("1", "2", 1, 2):
+        shown = " ".join(str(version).split())[:20]
+        raise CaseError(f"MATPOWER case format version {shown!r} is unknown; 1 and 2 are read")
+    return version in ("1", 1)
+
+
+def _notes_on_width(tables: Mapping[str, Floats]) -> list[str]:
+    """pandapower keeps ZIP loads and branch conductances in columns of its own."""
+    notes = []
+    for label, table in tables.items():
+        defined = WIDTHS[label][1]
+        used = np.flatnonzero(np.nan_to_num(table[:, defined:]).any(axis=0))
+        if used.size:
+            columns = some(used + defined + 1)
+            notes.append(f"not modelled: {label} columns beyond MATPOWER's (column {columns})")
+    return notes
+
+
+def _notes_on_capability(further: Floats, in_service: Any) -> list[str]:
+    rows = np.flatnonzero(in_service & (further[:, 0] != further[:, 1]))  # Pc1 and Pc2
+    return [f"not modelled: capability curves (gen row {some(rows + 1)})"] if rows.size else []
+
+
+def _bus_names(given: Any) -> tuple[str, ...] | None:
+    if given is None:
+        return None
+    names = as_matlab(given)
+    if isinstance(names, str):
+        return (names,)
+    if not isinstance(names, np.ndarray):
+        raise CaseError("bus_name must be a list of names")
+    return tuple(x if isinstance(x, str) else f"{x:.15g}" for x in names.flat) or None

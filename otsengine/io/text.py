@@ -1,6 +1,7 @@
 """The one place where files are opened and decoded."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
@@ -17,6 +18,11 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 CONTROL_BYTES = re.compile("[\x00-\x08]")
+
+
+def is_file(path: str) -> bool:
+    """Whether `path` is a file or a pipe. Unlike Path.exists, this takes text of any length."""
+    return os.path.exists(path) and not os.path.isdir(path)  # noqa: PTH110, PTH112
 
 
 def read_bytes(path: PathLike) -> bytes:

@@ -19,7 +19,9 @@ LIMITS = {
     "branch": [],
     "dcline": [("pmin", "pmax"), ("qminf", "qmaxf"), ("qmint", "qmaxt")],
 }
-MAY_BE_INFINITE = ("rate_a", "rate_b", "rate_c", "angmin", "angmax", "mbase")
+MAY_BE_INFINITE = ("rate_a", "rate_b", "rate_c", "angmin", "angmax")
+# No model reads it, and pandapower leaves it NaN.
+UNCHECKED = ("mbase",)
 
 
 def refuse(label: str, broken: Mask, cause: str, *shown: Floats) -> None:
@@ -43,6 +45,8 @@ def check_network(network: Network) -> None:
         _check_numbers(table, table.status > 0)
     _check_buses(network)
     _check_branches(network)
+    lossy = (dcline.status > 0) & (dcline.loss1 >= 1)
+    refuse("dcline", lossy, "loss1 {} is a share of the flow, and must be below 1", dcline.loss1)
     _check_cost_shape("gencost", network.gencost, (len(gen), 2 * len(gen)))
     _check_cost_shape("dclinecost", network.dclinecost, (len(dcline),))
 
@@ -50,7 +54,7 @@ def check_network(network: Network) -> None:
 def _check_numbers(table: Table, in_service: Mask) -> None:
     columns, limits = table.columns(), LIMITS[table.label]
     for name, values in columns.items():
-        if np.isfinite(values).all():
+        if name in UNCHECKED or np.isfinite(values).all():
             continue
         refuse(table.label, np.isnan(values), f"{name} is NaN")
         if name not in MAY_BE_INFINITE and not any(name in pair for pair in limits):
@@ -87,6 +91,9 @@ def _check_branches(network: Network) -> None:
         refuse("branch", closed & (branch[name] < 0), f"{name} {{}} is negative", branch[name])
     low, high = branch["angmin"], branch["angmax"]
     refuse("branch", closed & (low > high), "angmin {} is above angmax {}", low, high)
+    # Only a limit on its own side of ±360° means "none"; on the other side it can never be met.
+    refuse("branch", closed & (low >= 360), "angmin {} is not below 360 degrees", low)
+    refuse("branch", closed & (high <= -360), "angmax {} is not above -360 degrees", high)
 
 
 def _check_cost_shape(label: str, table: Floats | None, row_counts: tuple[int, ...]) -> None:

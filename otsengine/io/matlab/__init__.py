@@ -1,21 +1,5 @@
-"""Case files that hold plain numeric assignments."""
+"""A safe subset of MATLAB: enough for case files, with no loops and no access to the system."""
 
-import re
-from typing import Any
+from otsengine.io.matlab.statements import run
 
-import numpy as np
-
-from otsengine.errors import CaseError
-
-STATEMENT = re.compile(r"mpc\.(\w+)\s*=\s*(\[[^\]]*\]|\{[^}]*\}|[^;\n]*)\s*;?|function.*")
-
-
-def run(text: str) -> dict[str, Any]:
-    text = re.sub("%.*", "", text)
-    if rest := STATEMENT.sub("", text).strip():
-        raise CaseError(f"cannot evaluate {rest.splitlines()[0]!r}")
-    return {
-        name: np.loadtxt(value.strip("[]").replace(";", "\n").splitlines(), ndmin=2)
-        for name, value in STATEMENT.findall(text)
-        if name and value[0] not in "'{"
-    }
+__all__ = ["run"]

@@ -1,0 +1,87 @@
+"""Lists of branch rows, typed on the command line or kept in a file."""
+
+import re
+
+from otsengine.errors import UsageError
+from otsengine.io.text import is_file, read_text
+
+MAX_ROWS = 10_000_000
+COMMENT = re.compile(r"""^["']?[#%].*|(?<![0-9])%.*|#.*""")
+QUOTES_AND_BRACKETS = str.maketrans(dict.fromkeys("\"'“”‘’[]", " ") | {"–": "-"})
+# Programs write whole numbers as 7.0 or 7.00, but 7.000 may be seven thousand.
+ENTRY = re.compile(r"\+?([1-9][0-9]{0,8})(?:\.0{1,2}|\.0{4,}|-([0-9]{1,9}))?")
+# How a spreadsheet writes a number with a thousands separator or a decimal comma.
+ONE_NUMBER = re.compile(r'[0-9]{1,2},[0-9]{3}|"[0-9]+,[0-9]+"')
+SEPARATOR = re.compile(r"[\s,;]+")
+LIST_CHARACTERS = re.compile(r"""[-–+0-9\s,;.:"'\[\]]*""")
+
+
+def read_rows(text_or_path: str) -> list[int]:
+    """1-based branch rows, sorted and distinct, from a list such as "1,4,7-9" or from a file."""
+    if not LIST_CHARACTERS.fullmatch(text_or_path):
+        if not is_file(text_or_path) and text_or_path[:1].isdigit() and "," in text_or_path:
+            return _rows([("branch rows", _entries(text_or_path))])
+        return _rows(_file_lines(text_or_path))
+    if is_file(text_or_path):
+        raise UsageError(f"{text_or_path} is both a list of rows and a file: write ./ for the file")
+    return _rows([("branch rows", _entries(text_or_path))])
+
+
+def _entries(line: str) -> list[str]:
+    words = " ".join(line.translate(QUOTES_AND_BRACKETS).split())
+    return [entry for entry in SEPARATOR.split(words.replace(" - ", "-")) if entry]
+
+
+def _file_lines(path: str) -> list[tuple[str, list[str]]]:
+    """(where, entries) of each line with data. A file is one line of rows, or one row a line."""
+    texts = [COMMENT.sub("", line.strip()) for line in read_text(path).split("\n")]
+    filled = [(n, text) for n, text in enumerate(texts, 1) if _entries(text)]
+    if filled and re.fullmatch("sep=.", filled[0][1].strip('"')):  # Excel's separator hint
+        del filled[0]
+    if len(filled) > 1 and _is_header(filled[0][1]):
+        number, header = filled.pop(0)
+        if re.search("[,;\t]", header.strip(",; \t")):
+            raise _not_a_list(path, number)
+        if len(header.split()) > 1 and len(_entries(filled[0][1])) > 1:
+            raise _not_a_list(path, filled[0][0])
+    for number, text in filled:
+        if ONE_NUMBER.fullmatch(text):
+            raise UsageError(
+                f"{path}: line {number}: {text!r} could be one number or several; "
+                "remove the comma, or put a space after it"
+            )
+        if len(filled) > 1 and len(_entries(text)) > 1:
+            raise _not_a_list(path, number)
+    return [(f"{path}: line {number}", _entries(text)) for number, text in filled]
+
+
+def _is_header(line: str) -> bool:
+    entries = _entries(line)
+    return all(entry[0].isalpha() and not re.search("[0-9]", entry) for entry in entries)
+
+
+def _not_a_list(path: str, line: int) -> UsageError:
+    return UsageError(
+        f"{path}: line {line}: this looks like a table with several columns; "
+        "give one branch row a line, or all of them on one line"
+    )
+
+
+def _rows(lines: list[tuple[str, list[str]]]) -> list[int]:
+    rows: set[int] = set()
+    count = 0
+    for where, entries in lines:
+        for entry in entries:
+            if not (match := ENTRY.fullmatch(entry)):
+                raise UsageError(
+                    f"{where}: {entry[:40]!r} is neither a row, counted from 1, "
+                    "nor a range like 3-7"
+                )
+            first, last = int(match[1]), int(match[2] or match[1])
+            if last < first:
+                raise UsageError(f"{where}: the range {entry} runs backwards")
+            count += last - first + 1
+            if count > MAX_ROWS:
+                raise UsageError(f"{where}: there are more rows than the limit of {MAX_ROWS:,}")
+            rows.update(range(first, last + 1))
+    return sorted(rows)
