@@ -119,6 +119,10 @@ class Problem:
             binaries=int((self.integer & (self.lower < self.upper)).sum()),
         )
 
+    def all_notes(self) -> tuple[str, ...]:
+        """What reading and assembling the case assumed or left out."""
+        return (*self.network.notes, *service_of(self.network).notes, *self.notes)
+
     def relaxed(self) -> "Problem":
         """The same problem with every integer column made continuous."""
         return replace(self, integer=np.zeros_like(self.integer))

@@ -1,11 +1,13 @@
 """What every solver is asked, and what it answers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any
 
 from otsengine.arrays import Floats
 from otsengine.budget import Budget
+from otsengine.errors import UsageError
 
 OPTIMAL, LOCALLY_OPTIMAL, FEASIBLE = "optimal", "locally-optimal", "feasible"
 INFEASIBLE, LOCALLY_INFEASIBLE, LIMIT, FAILED = (
@@ -57,7 +59,16 @@ class Solution:
     load_seconds: float = 0.0
     notes: tuple[str, ...] = ()
 
+    def knowing(self, bound: float) -> "Solution":
+        """With the better of its own bound and this one."""
+        return replace(self, bound=bound if self.bound is None else max(self.bound, bound))
+
 
 def finite(value: float) -> float | None:
     """None for a solver's infinity."""
     return float(value) if abs(value) < 1e19 else None
+
+
+def check_seed(seed: int) -> None:
+    if not isinstance(seed, Integral) or not 0 <= seed < 2**31:
+        raise UsageError(f"the seed must be a whole number from 0 to {2**31 - 1}, not {seed!r}")

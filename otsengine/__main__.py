@@ -1,0 +1,3 @@
+from otsengine.cli import main
+
+main()

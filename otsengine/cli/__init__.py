@@ -1,0 +1,44 @@
+"""The command line. It parses and prints; a command imports the engine only once it runs."""
+
+import sys
+
+import typer
+
+from otsengine.cli import batches, cases, solving, studies
+from otsengine.cli.runtime import BAD_INPUT, INTERRUPTED, complain, leave
+from otsengine.errors import OtsError
+
+app = typer.Typer(
+    help="Optimal power flow and optimal transmission switching.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"max_content_width": 100, "help_option_names": ["-h", "--help"]},
+)
+for module in (solving, cases, studies, batches):
+    for command in module.COMMANDS:
+        app.command()(command)
+
+
+def main() -> None:
+    """Every failure is one line on standard error, never a traceback."""
+    leave(run(sys.argv[1:]))
+
+
+def run(arguments: list[str]) -> int:
+    try:
+        return int(app(arguments, prog_name="otsengine", standalone_mode=False) or 0)
+    except (KeyboardInterrupt, typer.Abort):
+        return INTERRUPTED
+    except OtsError as error:
+        complain(str(error))
+    except MemoryError:
+        complain("out of memory")
+    except Exception as error:
+        usage = getattr(error, "format_message", None)  # how the parser's errors are told apart
+        if usage and not arguments:
+            print(usage(), file=sys.stderr)
+        else:
+            complain(usage() if usage else f"internal error, please report it: {error!r}")
+    return BAD_INPUT

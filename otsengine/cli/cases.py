@@ -1,0 +1,104 @@
+"""`assemble` and `info`: a case without solving it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+import otsengine as ots
+from otsengine.cli import options as flags
+from otsengine.cli.runtime import SOLVED, Monitor, complain
+
+if TYPE_CHECKING:
+    from otsengine import Problem
+    from otsengine.result import Seconds
+
+
+def assemble(
+    case: flags.Case,
+    formulation: flags.Formulation = "ac",
+    big_m: flags.BigM = "auto",
+    max_open: flags.MaxOpen = None,
+    switchable: flags.Switchable = None,
+    opened: flags.Open = None,
+    allow_islands: flags.AllowIslands = False,
+    dc_model: flags.DcModel = "matpower",
+    angle_limit: flags.AngleLimit = 60.0,
+    variables: flags.Variables = None,
+    rating: flags.Rating = "A",
+    fixed_power_factor: flags.FixedPowerFactor = False,
+    json: flags.Json = False,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Write .npz, .mps or .cbf.")
+    ] = None,
+) -> int:
+    """Build a formulation's matrices, report their size, and export them."""
+    flags.check_output(output, (".npz", ".mps", ".cbf"))
+    from otsengine.cli.tables import print_problem
+    from otsengine.result import SCHEMA, Seconds
+    from otsengine.stored import to_json
+
+    def work() -> tuple[Problem, Seconds]:
+        network, read = flags.read_case(case, rating, fixed_power_factor, opened)
+        problem = ots.assemble(
+            network,
+            formulation,
+            big_m=flags.big_m_value(big_m),
+            max_open=max_open,
+            switchable=flags.rows(switchable),
+            allow_islands=allow_islands,
+            dc_model=dc_model,
+            angle_limit=angle_limit,
+            variables=variables,
+        )
+        if output:
+            ots.write_problem(problem, output)
+        built = problem.assemble_seconds
+        return problem, Seconds(read=read, assemble=built, total=read + built)
+
+    monitor = Monitor()
+    problem, seconds = monitor.run(work)
+    notes = problem.all_notes()
+    if json:
+        names = {"schema": SCHEMA, "case": problem.network.name, "formulation": problem.formulation}
+        print(to_json({**names, "size": problem.size, "seconds": seconds, "notes": notes}))
+    else:
+        print_problem(problem, seconds)
+    for note in notes:
+        complain(f"note: {note}")
+    return monitor.status(solved=True)
+
+
+def info(case: flags.Case, json: flags.Json = False) -> int:
+    """Count what a case holds, and list what a solve would leave out or refuse."""
+    from otsengine.cli.tables import print_pairs
+    from otsengine.network.network import grid_of, service_of
+    from otsengine.result import SCHEMA
+    from otsengine.stored import to_json
+
+    network, _ = flags.read_case(case)
+    service = service_of(network)
+    notes = [*network.notes, *service.notes]
+    try:
+        grid_of(network)
+    except ots.CaseError as error:
+        notes.append(str(error))
+    facts = {
+        "case": network.name,
+        "buses": len(network.bus),
+        "branches": len(network.branch),
+        "generators": len(network.gen),
+        "dclines": len(network.dcline),
+        "load_mw": round(float(network.bus.pd.sum()), 9),
+        "islands": len(service.reference),
+    }
+    if json:
+        print(to_json({"schema": SCHEMA, **facts, "notes": notes}))
+    else:
+        print_pairs([*facts.items(), *(("note", note) for note in notes)])
+    return SOLVED
+
+
+COMMANDS = (assemble, info)

@@ -1,0 +1,86 @@
+"""The arguments and flags that commands share."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from otsengine.catalogue import FORMULATIONS
+from otsengine.errors import UsageError
+from otsengine.files import check_writable
+
+if TYPE_CHECKING:
+    from otsengine.network import Network
+
+Case = Annotated[
+    str, Argument(metavar="CASE", help="A file, or the name of a bundled or installed case.")
+]
+Formulation = Annotated[
+    str,
+    Option("--formulation", "-f", metavar="NAME|1..9", help=f"{', '.join(FORMULATIONS)}."),
+]
+Solver = Annotated[
+    str | None, Option(metavar="NAME", help="highs, scip, ipopt, clarabel or newton.")
+]
+BigM = Annotated[str, Option(metavar="auto|NUMBER", help="A valid M for each row, or one for all.")]
+MaxOpen = Annotated[int | None, Option(metavar="N", help="Open at most N branches.")]
+Switchable = Annotated[
+    str | None, Option(metavar="ROWS|FILE", help="The branches that may open, as 1-based rows.")
+]
+Open = Annotated[
+    str | None, Option("--open", metavar="ROWS", help="Take these branches out first.")
+]
+AllowIslands = Annotated[bool, Option("--allow-islands", help="Let switching split the grid.")]
+DcModel = Annotated[str, Option(metavar="matpower|admittance", help="The DC susceptance.")]
+AngleLimit = Annotated[
+    float, Option(metavar="DEG", help="For formulations 3, 4, 7, 8 and 9, where the file has none.")
+]
+Variables = Annotated[
+    str | None, Option(metavar="ecs|branch-flow", help="The variables that the cone is written in.")
+]
+Rating = Annotated[str, Option(metavar="A|B|C", help="The rating that limits flows.")]
+FixedPowerFactor = Annotated[
+    bool, Option("--fixed-power-factor", help="Dispatchable loads keep their power factor.")
+]
+TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after S seconds.")]
+Seed = Annotated[int, Option(metavar="N", help="The seed of random choices.")]
+Json = Annotated[bool, Option("--json", help="Print JSON in place of a table.")]
+
+
+def big_m_value(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def rows(text: str | None) -> list[int] | None:
+    from otsengine.io import read_rows
+
+    return None if text is None else read_rows(text)
+
+
+def read_case(
+    case: str, rating: str = "A", fixed_power_factor: bool = False, opened: str | None = None
+) -> tuple[Network, float]:
+    """The network, and the seconds that it took to read."""
+    from otsengine.io import load
+
+    started = time.perf_counter()
+    network = load(case, rating=rating.upper(), fixed_power_factor=fixed_power_factor)
+    if opened:
+        network = network.open(rows(opened) or [])
+    return network, time.perf_counter() - started
+
+
+def check_output(path: Path | None, suffixes: Sequence[str]) -> None:
+    """Find a bad output path before the work, not after."""
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        raise UsageError(f"cannot write {path}: its name must end in {' or '.join(suffixes)}")
+    check_writable(path)

@@ -1,0 +1,119 @@
+"""What happens around a command: progress on a terminal, Ctrl-C, messages and the exit status."""
+
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from typing import Any, NoReturn, TypeVar
+
+from otsengine.budget import Progress
+
+T = TypeVar("T")
+
+SOLVED, UNSOLVED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+PATIENCE_SECONDS = 1.8  # after Ctrl-C, for the best answer so far
+
+
+def printable(text: str) -> str:
+    """A case file's text may hold control characters, which a terminal would obey."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def complain(message: str) -> None:
+    print(f"otsengine: {printable(message)}", file=sys.stderr)
+
+
+def leave(status: int) -> NoReturn:
+    """Exit at once: a solver that overran its limit may still be winding down in a thread."""
+    with suppress(OSError):
+        sys.stdout.flush()
+        sys.stderr.flush()
+    os._exit(status)
+
+
+class Monitor:
+    """Runs the work in a thread, so that this one is free to draw progress and take Ctrl-C."""
+
+    def __init__(self) -> None:
+        self.stop = threading.Event()
+        self._latest = Progress("reading")
+        self._started = time.monotonic()
+
+    def report(self, progress: Progress) -> None:
+        self._latest = progress
+
+    def remaining(self, time_limit: float | None) -> float | None:
+        """The time limit counts from the start of the command. A bad one is passed on as it is."""
+        if time_limit is None or not time_limit > 0:
+            return time_limit
+        return max(time_limit - (time.monotonic() - self._started), time_limit / 2)
+
+    def run(self, work: Callable[[], T]) -> T:
+        with _on_interrupt(self.stop.set), _compile_notice(), _live_line() as show:
+            pool = ThreadPoolExecutor(1)
+            outcome = pool.submit(work)
+            pool.shutdown(wait=False)
+            while not (wait([outcome], 0.1).done or self.stop.is_set()):
+                show(self._line())
+            if not wait([outcome], PATIENCE_SECONDS).done:
+                raise KeyboardInterrupt
+        return outcome.result()
+
+    def status(self, solved: bool) -> int:
+        return INTERRUPTED if self.stop.is_set() else SOLVED if solved else UNSOLVED
+
+    def _line(self) -> str:
+        phase, cost, bound, baseline = self._latest
+        parts = [f"{time.monotonic() - self._started:5.1f} s", phase]
+        if cost is not None:
+            parts.append(f"best {cost:,.2f}")
+        if cost is not None and baseline:
+            parts.append(f"saving {(baseline - cost) / abs(baseline):.3%}")
+        if bound is not None:
+            parts.append(f"bound {bound:,.2f}")
+        return "  ".join(parts)
+
+
+@contextmanager
+def _on_interrupt(action: Callable[[], None]) -> Iterator[None]:
+    previous = signal.signal(signal.SIGINT, lambda *_: action())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+@contextmanager
+def _live_line() -> Iterator[Callable[[str], None]]:
+    def show(text: str) -> None:
+        if sys.stderr.isatty():
+            width = os.get_terminal_size(sys.stderr.fileno()).columns or 80
+            print(f"\r{text[: width - 1]}\x1b[K\r", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield show
+    finally:
+        show("")
+
+
+@contextmanager
+def _compile_notice() -> Iterator[None]:
+    from numba.core import event
+
+    class Notice(event.Listener):  # type: ignore[misc]
+        given = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.given:
+                self.given = True
+                complain("compiling kernels on their first use; later runs load them from a cache")
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Notice()):
+        yield

@@ -1,0 +1,162 @@
+"""`solve` and `switch`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+import otsengine as ots
+from otsengine.cli import options as flags
+from otsengine.cli.runtime import Monitor, complain
+
+if TYPE_CHECKING:
+    from otsengine import Network, Result
+
+Output = Annotated[
+    Path | None,
+    Option("--output", "-o", metavar="FILE", help="Write the result (.json) or the case (.m)."),
+]
+Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a page with a drawing.")]
+
+
+def solve(
+    case: flags.Case,
+    formulation: flags.Formulation = "ac",
+    solver: flags.Solver = None,
+    big_m: flags.BigM = "auto",
+    max_open: flags.MaxOpen = None,
+    switchable: flags.Switchable = None,
+    opened: flags.Open = None,
+    allow_islands: flags.AllowIslands = False,
+    relax: Annotated[bool, Option("--relax", help="Let statuses lie between 0 and 1.")] = False,
+    dc_model: flags.DcModel = "matpower",
+    angle_limit: flags.AngleLimit = 60.0,
+    variables: flags.Variables = None,
+    rating: flags.Rating = "A",
+    fixed_power_factor: flags.FixedPowerFactor = False,
+    time_limit: flags.TimeLimit = None,
+    gap: Annotated[float, Option(metavar="FRACTION", help="Stop at this relative gap.")] = 1e-4,
+    seed: flags.Seed = 0,
+    no_condition: Annotated[bool, Option("--no-condition", help="Skip its measurement.")] = False,
+    json: flags.Json = False,
+    output: Output = None,
+    report: Report = None,
+) -> int:
+    """Solve one formulation, and report its cost, size and condition number."""
+    monitor = _prepare(output, report)
+
+    def work() -> tuple[Network, Result]:
+        network, seconds = flags.read_case(case, rating, fixed_power_factor, opened)
+        problem = ots.assemble(
+            network,
+            formulation,
+            big_m=flags.big_m_value(big_m),
+            max_open=max_open,
+            switchable=flags.rows(switchable),
+            allow_islands=allow_islands,
+            dc_model=dc_model,
+            angle_limit=angle_limit,
+            variables=variables,
+        )
+        result = ots.solve(
+            problem.relaxed() if relax and problem.integer.any() else problem,
+            solver=solver,
+            time_limit=monitor.remaining(time_limit),
+            gap=gap,
+            seed=seed,
+            condition=not no_condition,
+            progress=monitor.report,
+            stop=monitor.stop,
+        )
+        result.seconds.add("read", seconds)
+        return network, result
+
+    return _deliver(monitor, *monitor.run(work), json, output, report)
+
+
+def switch(
+    case: flags.Case,
+    model: Annotated[str, Option(metavar="ac|dc", help="The power flow model.")] = "ac",
+    max_open: flags.MaxOpen = None,
+    switchable: flags.Switchable = None,
+    opened: flags.Open = None,
+    time_limit: flags.TimeLimit = 60.0,
+    workers: Annotated[int | None, Option(metavar="N", help="Threads; by default 2.")] = None,
+    seed: flags.Seed = 0,
+    max_trials: Annotated[int | None, Option(metavar="N", help="Try at most N topologies.")] = None,
+    min_saving: Annotated[
+        float, Option(metavar="FRACTION", help="Reclose a line that saves less of the cost.")
+    ] = 1e-6,
+    secure: Annotated[bool, Option("--secure", help="Keep to a DC N-1 screen.")] = False,
+    dc_model: flags.DcModel = "matpower",
+    rating: flags.Rating = "A",
+    fixed_power_factor: flags.FixedPowerFactor = False,
+    json: flags.Json = False,
+    output: Output = None,
+    report: Report = None,
+) -> int:
+    """Find lines to open: an AC-verified plan, its saving, and a lower bound."""
+    monitor = _prepare(output, report)
+
+    def work() -> tuple[Network, Result]:
+        network, seconds = flags.read_case(case, rating, fixed_power_factor, opened)
+        result = ots.switch(
+            network,
+            model=model,
+            max_open=max_open,
+            switchable=flags.rows(switchable),
+            time_limit=monitor.remaining(time_limit),
+            workers=workers,
+            seed=seed,
+            max_trials=max_trials,
+            min_saving=min_saving,
+            secure=secure,
+            dc_model=dc_model,
+            progress=monitor.report,
+            stop=monitor.stop,
+        )
+        result.seconds.add("read", seconds)
+        return network, result
+
+    return _deliver(monitor, *monitor.run(work), json, output, report)
+
+
+def _prepare(output: Path | None, report: Path | None) -> Monitor:
+    flags.check_output(output, (".json", ".m"))
+    flags.check_output(report, (".html", ".htm"))
+    return Monitor()
+
+
+def _deliver(
+    monitor: Monitor,
+    network: Network,
+    result: Result,
+    json: bool,
+    output: Path | None,
+    report: Path | None,
+) -> int:
+    """Print first, so that a file that cannot be written loses nothing."""
+    from otsengine.cli.tables import print_result
+    from otsengine.stored import to_json
+
+    solved = result.objective is not None
+    if json:
+        print(to_json(result))
+    else:
+        print_result(result)
+    for note in result.notes:
+        complain(f"note: {note}")
+    if output and output.suffix.lower() == ".json":
+        ots.write_result(result, output)
+    elif output and solved:
+        ots.write_solved_case(network, result, output)
+    elif output:
+        complain(f"there is no solution, so {output} was not written")
+    if report:
+        ots.write_report(network, result, report)
+    return monitor.status(solved)
+
+
+COMMANDS = (solve, switch)

@@ -1,0 +1,3 @@
+"""`condition`, `compare` and `sweep`."""
+
+COMMANDS = ()

@@ -1,0 +1,63 @@
+"""Results as short tables on the terminal."""
+
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from otsengine.cli.runtime import printable
+from otsengine.problem import Problem
+from otsengine.report.summary import Listing, plan_listings, seconds_text, size_text, summary
+from otsengine.result import Result, Seconds
+
+
+def print_pairs(pairs: Iterable[tuple[str, object]]) -> None:
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold", no_wrap=True)
+    table.add_column(overflow="fold")
+    for name, value in pairs:
+        table.add_row(name, _text(value))
+    _print(table)
+
+
+def print_listing(listing: Listing) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for header in listing.headers:
+        table.add_column(header, justify="right", overflow="fold")
+    for row in listing.rows:
+        table.add_row(*map(_text, row))
+    print(f"\n{printable(listing.title)}")
+    _print(table)
+
+
+def print_result(result: Result) -> None:
+    print_pairs(summary(result))
+    for listing in plan_listings(result):
+        print_listing(listing)
+
+
+def print_problem(problem: Problem, seconds: Seconds) -> None:
+    names = [("case", problem.network.name), ("formulation", problem.formulation)]
+    print_pairs([*names, ("size", size_text(problem.size)), ("seconds", seconds_text(seconds))])
+    offsets = problem.A.indptr
+    blocks: list[Sequence[object]] = [
+        (name, f"{span.stop - span.start:,}", f"{offsets[span.stop] - offsets[span.start]:,}")
+        for name, span in problem.rows.items()
+        if span.stop > span.start
+    ]
+    print_listing(Listing("Linear rows", ("block", "rows", "nonzeros"), blocks))
+
+
+def _text(value: object) -> Text:
+    return Text(printable(str(value)))
+
+
+def _print(table: Table) -> None:
+    console = Console(highlight=False)
+    if not console.is_terminal:
+        console.width = 160
+    with console.capture() as capture:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in capture.get().splitlines()))

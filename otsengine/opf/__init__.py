@@ -1,0 +1,1 @@
+"""Optimal power flow on a fixed topology: starts, fall-backs, and the verified result."""

@@ -1,0 +1,1 @@
+"""Results for people: summaries, pictures and the HTML page."""

@@ -1,0 +1,192 @@
+"""What a solve or a switching search reports, in the file's rows and in MW, degrees and $/MWh."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from otsengine.arrays import Floats, Indices, Mask
+from otsengine.problem import Size
+
+SCHEMA = 1
+NOT_STORED = {"stored": False}
+
+
+@dataclass(frozen=True)
+class Condition:
+    """The largest singular value of a matrix over its smallest nonzero one."""
+
+    value: float | None
+    sigma_max: float | None
+    sigma_min: float | None
+    method: str
+
+
+@dataclass
+class Seconds:
+    """`load` is the hand-off to the solver. `solve` includes warm starts and re-solves."""
+
+    read: float = 0.0
+    assemble: float = 0.0
+    load: float = 0.0
+    solve: float = 0.0
+    verify: float = 0.0
+    condition: float = 0.0
+    total: float = 0.0
+
+    def add(self, phase: str, seconds: float) -> None:
+        setattr(self, phase, getattr(self, phase) + seconds)
+        self.total += seconds
+
+
+@dataclass(frozen=True, eq=False)
+class BusResults:
+    """Voltages in p.u. and degrees, prices in $/MWh and $/MVArh. NaN where unknown."""
+
+    id: Indices
+    vm: Floats
+    va: Floats
+    lmp: Floats
+    lmp_q: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class GenResults:
+    """MW and MVAr."""
+
+    pg: Floats
+    qg: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class BranchResults:
+    """MW and MVAr into each end. `fmp` is the saving from one more MVA of rating, in $/MVAh."""
+
+    closed: Mask
+    pf: Floats
+    qf: Floats
+    pt: Floats
+    qt: Floats
+    fmp: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class DcLineResults:
+    """MW taken (`pf`) and delivered (`pt`), and MVAr injected at each end."""
+
+    pf: Floats
+    pt: Floats
+    qf: Floats
+    qt: Floats
+
+
+@dataclass(frozen=True)
+class Market:
+    """Rent in $/h, prices in $/MWh, and the number of branches whose rating has a price."""
+
+    congestion_rent: float | None = None
+    mean_lmp: float | None = None
+    std_lmp: float | None = None
+    mean_abs_fmp: float | None = None
+    congested: int | None = None
+
+
+@dataclass(frozen=True)
+class Opening:
+    """`reclose_cost` is what closing this branch alone adds, in $/h: None if no solution is found."""
+
+    row: int
+    from_bus: int
+    to_bus: int
+    reclose_cost: float | None
+
+
+@dataclass(frozen=True)
+class Step:
+    """The best plan found with at most `max_open` openings."""
+
+    max_open: int
+    objective: float
+    opened: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Screen:
+    """Of the single-branch outages in a DC screen: how many island load or overload a branch."""
+
+    islanding: int
+    overloading: int
+    overloads: int  # pairs of an outage and a branch above its emergency rating
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What `switch` adds to a result. `exhaustive` says that every topology was tried."""
+
+    saving: float | None
+    openings: tuple[Opening, ...]
+    steps: tuple[Step, ...]
+    screen_before: Screen | None
+    screen_after: Screen | None
+    market_before: Market
+    trials: int
+    exhaustive: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The fields of the JSON output, with arrays as numpy. docs/command-line.md defines each.
+
+    `x` holds the solver's columns, where they are those of the problem that was solved.
+    `before` is the result with nothing opened, where that was solved on the way.
+    """
+
+    case: str
+    formulation: str
+    solver: str
+    status: str
+    meaning: str
+    objective: float | None
+    bound: float | None
+    gap: float | None
+    baseline: float | None
+    opened: Indices
+    violation: float | None
+    size: Size
+    seconds: Seconds
+    bus: BusResults
+    gen: GenResults
+    branch: BranchResults
+    dcline: DcLineResults
+    market: Market
+    iterations: int | None = None
+    nodes: int | None = None
+    plan: Plan | None = None
+    notes: tuple[str, ...] = ()
+    schema: int = SCHEMA
+    x: Floats | None = field(default=None, metadata=NOT_STORED)
+    before: "Result | None" = field(default=None, metadata=NOT_STORED)
+    _condition: Condition | Callable[[], Condition] | None = field(
+        default=None, metadata=NOT_STORED
+    )
+
+    @cached_property
+    def condition(self) -> Condition | None:
+        """Measured when first read, since that can take far longer than the solve."""
+        if not callable(self._condition):
+            return self._condition
+        started = time.perf_counter()
+        measured = self._condition()
+        self.seconds.add("condition", time.perf_counter() - started)
+        return measured
+
+    def __repr__(self) -> str:
+        cost = "no solution" if self.objective is None else f"{self.objective:.2f} $/h"
+        opened = f", opened {self.opened.tolist()}" if self.opened.size else ""
+        return f"Result({self.formulation!r} on {self.case!r}: {self.status}, {cost}{opened})"
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    if objective is None or bound is None or (objective == 0 and bound < 0):
+        return None
+    return max(objective - bound, 0.0) / (abs(objective) or 1.0)

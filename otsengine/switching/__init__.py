@@ -1,0 +1,1 @@
+"""The search for lines to open, its N-1 screen, and its lower bounds."""
