@@ -12,6 +12,7 @@ from otsengine.io.m_file import read_m
 from otsengine.io.mat_file import read_mat
 from otsengine.io.powerio_file import read_json, read_raw
 from otsengine.io.ppc import to_network
+from otsengine.io.text import needs_code_page
 from otsengine.network import Network
 
 READERS = {".m": read_m, ".mat": read_mat, ".raw": read_raw, ".json": read_json}
@@ -39,6 +40,11 @@ def load(
         raise UsageError(f"a case is a path, a name or a dict, not {type(case).__name__}")
     if rating != "A":
         network = network.replace(rating=rating)
+        if (
+            network.branch.rate_a.any()
+            and not getattr(network.branch, f"rate_{rating.lower()}").any()
+        ):
+            network = _noted(network, f"no branch has a rating {rating}, so flows are unlimited")
     if fixed_power_factor:
         network = network.replace(fixed_power_factor=True)
     return network
@@ -47,7 +53,15 @@ def load(
 def _read(path: Path) -> Network:
     suffix = path.suffix.lower()
     try:
-        return READERS.get(suffix, read_m)(path)
+        network = READERS.get(suffix, read_m)(path)
     except CaseError as error:
         hint = "" if suffix in READERS else f" (read as .m; the formats are {', '.join(READERS)})"
         raise CaseError(f"{path}: {error}{hint}") from None
+    has_accents = not "".join(network.bus_names or ()).isascii()
+    if has_accents and suffix != ".mat" and path.is_file() and needs_code_page(path):
+        return _noted(network, "the file is not UTF-8, so bus names were read as Windows-1252")
+    return network
+
+
+def _noted(network: Network, note: str) -> Network:
+    return network if note in network.notes else network.replace(notes=(*network.notes, note))

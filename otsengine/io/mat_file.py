@@ -85,7 +85,7 @@ class Survey:
             return
         shape = np.frombuffer(parts[1][1], f"{self.order}u4").tolist()
         kinds = [kind for kind, _ in parts[3:]]
-        if family != SPARSE and math.prod(shape) > MAX_ELEMENTS:
+        if family != SPARSE and math.prod(max(extent, 1) for extent in shape) > MAX_ELEMENTS:
             raise CaseError(f"an array is above the limit of {MAX_ELEMENTS:,} elements")
         if family in (CELL, STRUCT, OBJECT):
             is_whole = kinds.count(MATRIX) >= math.prod(shape) or math.prod(shape) == 1

@@ -94,7 +94,8 @@ class Conversion:
         for row, branch in enumerate(branches, 1):
             # The charging that both ends have in common opens with the branch.
             common = sorted((0, branch["b_fr"], branch["b_to"]))[1]
-            near = complex(branch["g_fr"], branch["b_fr"] - common) / (branch["tap"] or 1) ** 2
+            tap = branch["tap"] or 1
+            near = complex(branch["g_fr"], branch["b_fr"] - common) / tap / tap
             far = complex(branch["g_to"], branch["b_to"] - common)
             branch["b"] = 2 * common
             ends = [self._bus_of("branch", branch[end]) for end in ("from_id", "to_id")]

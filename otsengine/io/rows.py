@@ -6,12 +6,14 @@ from otsengine.errors import UsageError
 from otsengine.io.text import is_file, read_text
 
 MAX_ROWS = 10_000_000
-COMMENT = re.compile(r"""^["']?[#%].*|(?<![0-9])%.*|#.*""")
+# 50% and a spreadsheet's #REF! or #N/A are bad values, not comments.
+COMMENT = re.compile(r"""(?:^["'])?(?:(?<![0-9])%|#(?![A-Z/0]+[!?]|N/A)).*""")
 QUOTES_AND_BRACKETS = str.maketrans(dict.fromkeys("\"'“”‘’[]", " ") | {"–": "-"})
 # Programs write whole numbers as 7.0 or 7.00, but 7.000 may be seven thousand.
 ENTRY = re.compile(r"\+?([1-9][0-9]{0,8})(?:\.0{1,2}|\.0{4,}|-([0-9]{1,9}))?")
 # How a spreadsheet writes a number with a thousands separator or a decimal comma.
 ONE_NUMBER = re.compile(r'[0-9]{1,2},[0-9]{3}|"[0-9]+,[0-9]+"')
+EXPONENT_FORM = re.compile(r"[1-9](\.[0-9]+)?[eE]\+?0?[0-8]")  # as numpy.savetxt writes
 SEPARATOR = re.compile(r"[\s,;]+")
 LIST_CHARACTERS = re.compile(r"""[-–+0-9\s,;.:"'\[\]]*""")
 
@@ -36,7 +38,9 @@ def _file_lines(path: str) -> list[tuple[str, list[str]]]:
     """(where, entries) of each line with data. A file is one line of rows, or one row a line."""
     texts = [COMMENT.sub("", line.strip()) for line in read_text(path).split("\n")]
     filled = [(n, text) for n, text in enumerate(texts, 1) if _entries(text)]
-    if filled and re.fullmatch("sep=.", filled[0][1].strip('"')):  # Excel's separator hint
+    if not filled:
+        raise UsageError(f"{path} lists no branch rows")
+    if re.fullmatch("sep=.", filled[0][1].strip('"')):  # Excel's separator hint
         del filled[0]
     if len(filled) > 1 and _is_header(filled[0][1]):
         number, header = filled.pop(0)
@@ -72,7 +76,8 @@ def _rows(lines: list[tuple[str, list[str]]]) -> list[int]:
     count = 0
     for where, entries in lines:
         for entry in entries:
-            if not (match := ENTRY.fullmatch(entry)):
+            plain = repr(float(entry)) if EXPONENT_FORM.fullmatch(entry) else entry
+            if not (match := ENTRY.fullmatch(plain)):
                 raise UsageError(
                     f"{where}: {entry[:40]!r} is neither a row, counted from 1, "
                     "nor a range like 3-7"

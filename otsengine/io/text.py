@@ -17,6 +17,9 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)
+}
 CONTROL_BYTES = re.compile("[\x00-\x08]")
 
 
@@ -58,16 +61,29 @@ def read_text(path: PathLike) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def needs_code_page(path: PathLike) -> bool:
+    """Whether `read_text` has to assume Windows-1252 for some of this file."""
+    data = read_bytes(path)
+    return _wide_encoding(data) is None and data.decode(errors="ignore").encode() != data
+
+
 def _decode(data: bytes) -> str:
+    try:
+        return data.decode(_wide_encoding(data) or "utf-8")
+    except UnicodeDecodeError as error:
+        if error.encoding != "utf-8":
+            raise
+        # Byte by byte, so that one stray byte does not spoil a UTF-8 file.
+        return data.decode("utf-8", errors="surrogateescape").translate(WINDOWS_1252)
+
+
+def _wide_encoding(data: bytes) -> str | None:
     for mark, encoding in MARKS:
         if data.startswith(mark):
-            return data.decode(encoding)
+            return encoding
     # Without a mark, UTF-16 shows in the zero byte of each ASCII character.
     head = data[:256]
     for zeros, others, encoding in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
-        if 2 * head[zeros::2].count(0) > len(head) // 2 and not head[others::2].count(0):
-            return data.decode(encoding)
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        if head[zeros::2].count(0) > len(head) // 4 + 4 * head[others::2].count(0):
+            return encoding
+    return None

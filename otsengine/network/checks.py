@@ -36,6 +36,8 @@ def check_network(network: Network) -> None:
     bus, gen, branch, dcline = network.bus, network.gen, network.branch, network.dcline
     if not 0 < network.base_mva < np.inf:
         raise CaseError(f"baseMVA must be a positive number, not {network.base_mva:g}")
+    if not 1e-9 <= network.base_mva <= 1e9:
+        raise CaseError(f"baseMVA {network.base_mva:g} is outside the range from 1e-9 to 1e9")
     if not len(bus):
         raise CaseError("the bus table is empty")
     if network.bus_names is not None and len(network.bus_names) != len(bus):
@@ -113,3 +115,4 @@ def _check_cost_shape(label: str, table: Floats | None, row_counts: tuple[int, .
     refuse(label, needed > values.shape[1], cause, count, needed)
     used = np.arange(values.shape[1]) < needed[:, None]
     refuse(label, (used & ~np.isfinite(values)).any(axis=1), "a cost is NaN or infinite")
+    refuse(label, (used & (np.abs(values) > 1e100)).any(axis=1), "a cost is above 1e100")

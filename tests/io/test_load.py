@@ -36,6 +36,7 @@ def test_encodings(load_text, text, encoding, newline):
     network = load_text(named.replace("\n", newline).encode(encoding), "MY CASE.M")
     assert network.bus_names == ("Zürich", "Besançon", "C")
     assert network.bus.pd.sum() == 150.5
+    assert ("Windows-1252" in "".join(network.notes)) == (encoding == "cp1252")
 
 
 def test_other_layouts(load_text, text, assert_same):
@@ -117,7 +118,7 @@ def test_names(tmp_path, monkeypatch, text):
     assert load("CASE5_PJM").name == "pglib_opf_case5_pjm"
     assert len(load("pglib_opf_case14_ieee__sad").bus) == 14
     assert len(load("case30Q").gencost) == 12
-    with pytest.raises(UsageError, match="did you mean case118"):
+    with pytest.raises(UsageError, match=r"did you mean .*case118"):
         load("case1l8")
     monkeypatch.chdir(tmp_path)
     (tmp_path / "case9.m").write_text(text)
@@ -149,6 +150,8 @@ def test_options(ppc):
     assert grid_of(network).branch.rating.tolist() == [1.4, 0.7, np.inf]
     assert network.fixed_power_factor
     assert load(network) is network
+    ppc["branch"][:, 6] = 0
+    assert load(ppc, rating="B").notes == ("no branch has a rating B, so flows are unlimited",)
 
 
 def test_a_pandapower_dict_is_read_and_left_alone(ppc):

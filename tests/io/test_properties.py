@@ -11,6 +11,7 @@ from otsengine.network import Branches, Buses, Generators, Network
 
 SEEDED = settings(derandomize=True, deadline=None, database=None)
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
+COSTS = st.floats(-1e100, 1e100)
 PIECES = [*"[](){};,:'\"%=-*/^.\n 0", "...", "NaN", "Inf", "1e400", "end", "if", "mpc", "mpc.bus"]
 
 
@@ -26,7 +27,7 @@ def networks(draw):
         bus=Buses(ids, pd=column(), va=column()),
         gen=Generators(ids[:gens], pmax=column(gens, st.floats(0))),
         branch=Branches(ids[:-1], ids[1:], x=column(lines), shift=column(lines)),
-        gencost=np.hstack([np.tile([2, 0, 0, 3], (gens, 1)), column((gens, 3))]),
+        gencost=np.hstack([np.tile([2, 0, 0, 3], (gens, 1)), column((gens, 3), COSTS)]),
         base_mva=draw(st.floats(1e-3, 1e6)),
         bus_names=draw(st.none() | st.tuples(*[st.text(max_size=6)] * ids.size)),
         extras={"other": column((2, 2), st.floats()), "title": draw(st.text(max_size=6))},

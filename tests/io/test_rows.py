@@ -21,6 +21,7 @@ def test_an_empty_list():
         '"branch row"\n"3-5"\n"12"\n',
         "# 2 feeders\n3-5  # north\n12 % south\n",
         "sep=;\nrow;\n3.0;\n4.0;\n5.0;\n12.0;\n;\n",
+        "3.000000e+00\n4e0\n5.0E+00\n1.2e+01\n",
         "rows\n3, 4, 5, 12\n",
     ],
 )
@@ -39,6 +40,8 @@ def test_files(tmp_path, content, encoding):
         ('"3,5"\n', "could be one number or several"),
         ("1\n2.5\n", "line 2: '2.5'"),
         ("1.000\n", "'1.000'"),
+        ("4\n#REF!\n", "'#REF!'"),
+        ("\n", "lists no branch rows"),
         ("L3\n4\n", "line 1: 'L3'"),
         ("4\n50%\n", "'50%'"),
     ],

@@ -27,6 +27,8 @@ from otsengine.network.network import grid_of
         ({"dcline": DcLines([10], [20], loss1=2)}, "dcline row 1: loss1 2 is a share"),
         ({"gencost": [[2, 0, 0, 1, 0]]}, "gencost has 1 rows, but needs 2 or 4"),
         ({"gencost": [[2, 0, 0, 3, 1, 0]] * 2}, "gencost row 1: ncost 3 needs 3 values"),
+        ({"gencost": [[2, 0, 0, 1, 1e308]] * 2}, "gencost row 1: a cost is above 1e100"),
+        ({"base_mva": 1e308}, "baseMVA 1e+308 is outside the range"),
         ({"base_mva": 0}, "baseMVA must be a positive number"),
     ],
 )

@@ -20,6 +20,7 @@ TOKEN = re.compile(
     re.VERBOSE,
 )
 BRACKETS = dict.fromkeys("([{", 1) | dict.fromkeys(")]}", -1)
+BLANK_LINES = re.compile(r"(?:[ \t]*(?:%.*)?\n)+")
 BLOCK_COMMENT_MARK = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
 PLAIN_NUMBERS = re.compile(r"(?:[-+0-9.eE \t\n;,InfNai]+|%.*)*")
 COMMENT = re.compile("%.*")
@@ -58,7 +59,10 @@ class Scanner:
     def take(self) -> Token:
         token = self.next
         self.position = token.start
-        self.next = self._token_at(token.start + len(token.text))
+        end = token.start + len(token.text)
+        if token.text == "\n" and (blank := BLANK_LINES.match(self.text, end, end + CHUNK)):
+            end = blank.end()
+        self.next = self._token_at(end)
         return token
 
     def accept(self, *texts: str) -> bool:
