@@ -14,12 +14,17 @@ NOT_STORED = {"stored": False}
 
 @dataclass(frozen=True)
 class Condition:
-    """The largest singular value of a matrix over its smallest nonzero one."""
+    """The largest singular value of a matrix over its smallest nonzero one.
+
+    An estimate that has not `converged` is too low, and `method` says why it stopped.
+    """
 
     value: float | None
     sigma_max: float | None
     sigma_min: float | None
     method: str
+    rank_deficient: bool | None = None
+    converged: bool = True
 
 
 @dataclass
