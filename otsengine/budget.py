@@ -66,6 +66,10 @@ class Budget:
             return self
         return Budget(time.monotonic() + seconds, listener=self.listener)
 
+    def silent(self) -> "Budget":
+        """The same limits, for side work whose progress would only confuse."""
+        return replace(self, listener=None)
+
     def report(self, progress: Progress) -> None:
         if self.listener:
             self.listener(progress)

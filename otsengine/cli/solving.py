@@ -88,7 +88,7 @@ def switch(
     max_trials: Annotated[int | None, Option(metavar="N", help="Try at most N topologies.")] = None,
     min_saving: Annotated[
         float, Option(metavar="FRACTION", help="Reclose a line that saves less of the cost.")
-    ] = 1e-6,
+    ] = 1e-5,
     secure: Annotated[bool, Option("--secure", help="Keep to a DC N-1 screen.")] = False,
     dc_model: flags.DcModel = "matpower",
     rating: flags.Rating = "A",
