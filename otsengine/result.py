@@ -44,15 +44,37 @@ class Seconds:
         self.total += seconds
 
 
+class Deferred:
+    """An array field that may be given as a function, which is called when first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, instance: object, value: Floats | Callable[[], Floats] | None) -> None:
+        vars(instance)[self._name] = value
+
+    def __get__(self, instance: object, owner: type | None = None) -> Floats | None:
+        held = None if instance is None else vars(instance)[self._name]
+        if callable(held):
+            held = vars(instance)[self._name] = held()
+        return held
+
+
 @dataclass(frozen=True, eq=False)
 class BusResults:
-    """Voltages in p.u. and degrees, prices in $/MWh and $/MVArh. NaN where unknown."""
+    """Voltages in p.u. and degrees, prices in $/MWh and $/MVArh. NaN where unknown.
+
+    The LMP's three parts are defined for the DC and the exact AC models.
+    """
 
     id: Indices
     vm: Floats
     va: Floats
     lmp: Floats
     lmp_q: Floats
+    lmp_energy: Floats = Deferred()  # type: ignore[assignment]
+    lmp_loss: Floats = Deferred()  # type: ignore[assignment]
+    lmp_congestion: Floats = Deferred()  # type: ignore[assignment]
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,6 +189,8 @@ class Result:
     iterations: int | None = None
     nodes: int | None = None
     plan: Plan | None = None
+    objective_before: float | None = None
+    market_before: Market | None = None
     notes: tuple[str, ...] = ()
     schema: int = SCHEMA
     x: Floats | None = field(default=None, metadata=NOT_STORED)
@@ -174,6 +198,12 @@ class Result:
     _condition: Condition | Callable[[], Condition] | None = field(
         default=None, metadata=NOT_STORED
     )
+
+    def __post_init__(self) -> None:
+        if self.before:  # it is not stored, but these figures of it are
+            vars(self).update(
+                objective_before=self.before.objective, market_before=self.before.market
+            )
 
     @cached_property
     def condition(self) -> Condition | None:

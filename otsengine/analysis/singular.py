@@ -86,7 +86,7 @@ class PseudoInverse:
         lengths = np.diff(system.indptr)
         self._weight = np.where(lengths > 2 * np.sqrt(len(lengths)), 2.0**-30, 1.0)
         system.data *= self._weight[system.indices]
-        self._factors = splu(system, diag_pivot_thresh=0.1, relax=1, panel_size=1)
+        self._factors = splu(system, diag_pivot_thresh=0.1, relax=1, panel_size=8)
 
     def times(self, by_row: Floats) -> Floats:
         return self._solve(np.pad(by_row, (0, self._width)))[self._height :]

@@ -1,3 +1,204 @@
 """`condition`, `compare` and `sweep`."""
 
-COMMANDS = ()
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import otsengine as ots
+from otsengine.cli import options as flags
+from otsengine.cli.runtime import Monitor, complain
+from otsengine.errors import UsageError
+from otsengine.files import check_writable
+
+if TYPE_CHECKING:
+    from otsengine.studies.explain import Explanation
+    from otsengine.studies.study import Study
+
+Cases = Annotated[
+    list[str], Argument(metavar="CASE...", help="Files, or names of bundled or installed cases.")
+]
+Outputs = Annotated[
+    list[Path] | None,
+    Option(
+        "--output", "-o", metavar="FILE", help="Write .csv, .json, .png, .svg or .pdf. Repeats."
+    ),
+]
+CellLimit = Annotated[float, Option(metavar="S", help="Stop each solve after S seconds.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Worker processes; by default 1.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+
+
+def condition(
+    case: flags.Case,
+    formulation: flags.Formulation = "ac",
+    big_m: flags.BigM = "auto",
+    max_open: flags.MaxOpen = None,
+    switchable: flags.Switchable = None,
+    opened: flags.Open = None,
+    allow_islands: flags.AllowIslands = False,
+    dc_model: flags.DcModel = "matpower",
+    angle_limit: flags.AngleLimit = 60.0,
+    variables: flags.Variables = None,
+    rating: flags.Rating = "A",
+    fixed_power_factor: flags.FixedPowerFactor = False,
+    full: Annotated[
+        bool | None,
+        Option(
+            "--full/--brief",
+            help="Also equilibrated, in the other variables, and for the KKT matrix. "
+            "The default is full unless the case is large.",
+        ),
+    ] = None,
+    time_limit: flags.TimeLimit = None,
+    json: flags.Json = False,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the matrix as .png, .svg or .pdf.")
+    ] = None,
+) -> int:
+    """Measure a formulation's condition number, and explain it."""
+    monitor = Monitor()
+    from otsengine.cli.tables import print_listing, print_pairs
+    from otsengine.report.plots import check_picture
+    from otsengine.stored import to_json
+    from otsengine.studies.findings import finding_listings, findings
+
+    if plot:
+        check_picture(plot)
+        check_writable(plot)
+
+    def work() -> Explanation:
+        network, seconds = flags.read_case(case, rating, fixed_power_factor, opened)
+        problem = ots.assemble(
+            network,
+            formulation,
+            big_m=flags.big_m_value(big_m),
+            max_open=max_open,
+            switchable=flags.rows(switchable),
+            allow_islands=allow_islands,
+            dc_model=dc_model,
+            angle_limit=angle_limit,
+            variables=variables,
+        )
+        limit = monitor.remaining(time_limit)
+        found = ots.condition(
+            problem, full=full, time_limit=limit, progress=monitor.report, stop=monitor.stop
+        )
+        found.seconds.add("read", seconds)
+        return found
+
+    found = monitor.run(work)
+    if json:
+        print(to_json(found))
+    else:
+        print_pairs(findings(found))
+        for listing in finding_listings(found):
+            print_listing(listing)
+    for note in found.notes:
+        complain(f"note: {note}")
+    if plot:
+        found.plot(plot)
+    return monitor.status(solved=found.value is not None)
+
+
+def compare(
+    cases: Cases,
+    formulations: Annotated[
+        str, Option("--formulations", "-f", metavar="LIST", help="Names or numbers.")
+    ] = "1,2,3,4,5,6,7,8,9",
+    big_m: flags.BigM = "auto",
+    max_open: flags.MaxOpen = None,
+    time_limit: CellLimit = 20.0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    json: flags.Json = False,
+    output: Outputs = None,
+) -> int:
+    """Solve the nine formulations side by side, and check each topology in AC."""
+    study = partial(
+        ots.compare,
+        cases,
+        _split(formulations),
+        big_m=flags.big_m_value(big_m),
+        max_open=max_open,
+        time_limit=time_limit,
+    )
+    return _conduct(study, workers, scheduler, json, output or [])
+
+
+def sweep(
+    cases: Cases,
+    formulation: flags.Formulation = "soc-ots-mccormick",
+    big_m: Annotated[str | None, Option(metavar="LIST", help="Such as auto,1,10,100.")] = None,
+    max_open: Annotated[str | None, Option(metavar="LIST", help="Such as 0,1,2,any.")] = None,
+    seeds: Annotated[int, Option(metavar="N", help="Solver seeds for each setting.")] = 3,
+    time_limit: CellLimit = 20.0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    json: flags.Json = False,
+    output: Outputs = None,
+) -> int:
+    """Solve a switching formulation over a range of big-M, or of the cap on openings."""
+    if big_m is None and max_open is None:
+        raise UsageError("say what to sweep: --big-m auto,1,10,100 or --max-open 0,1,2")
+    study = partial(
+        ots.sweep,
+        cases,
+        formulation,
+        big_m="auto" if big_m is None else [flags.big_m_value(text) for text in _split(big_m)],
+        max_open=None if max_open is None else [_cap(text) for text in _split(max_open)],
+        seeds=seeds,
+        time_limit=time_limit,
+    )
+    return _conduct(study, workers, scheduler, json, output or [])
+
+
+def _split(text: str) -> list[str]:
+    return text.replace(",", " ").split()
+
+
+def _cap(text: str) -> int | None:
+    try:
+        return None if text == "any" else int(text)
+    except ValueError:
+        raise UsageError(f"a cap on openings is a whole number or 'any', not {text!r}") from None
+
+
+def _conduct(
+    run: Callable[..., Study[Any]],
+    workers: int | None,
+    scheduler: str | None,
+    json: bool,
+    outputs: list[Path],
+) -> int:
+    """Print first, so that a file that cannot be written loses nothing."""
+    from otsengine.cli.tables import print_listing
+    from otsengine.stored import to_json
+    from otsengine.studies.study import check_destination
+    from otsengine.workers import open_executor
+
+    for path in outputs:
+        check_destination(path)
+        check_writable(path)
+    monitor = Monitor()
+    with open_executor(1 if workers is None and not scheduler else workers, scheduler) as executor:
+        study = monitor.run(
+            partial(run, executor=executor, progress=monitor.report, stop=monitor.stop)
+        )
+    if json:
+        print(to_json(study))
+    else:
+        for listing in study.listings():
+            print_listing(listing)
+    for message in dict.fromkeys(f"{row.case}: {row.error}" for row in study.rows if row.error):
+        complain(message)
+    for path in outputs:
+        study.write(path)
+    return monitor.status(solved=any(row.objective is not None for row in study.rows))
+
+
+COMMANDS = (condition, compare, sweep)

@@ -1,19 +1,23 @@
 """From a solver's columns to a verified result in the file's rows and units."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from otsengine.analysis.conditioning import measure_condition
 from otsengine.analysis.market import read_prices, summarise
+from otsengine.analysis.price_parts import PriceParts
 from otsengine.analysis.verify import ac_violations
 from otsengine.arrays import Floats, Indices
 from otsengine.assembly.flows import Flows
 from otsengine.assembly.lift import operating_point
 from otsengine.budget import Budget
 from otsengine.catalogue import AC_FEASIBLE, APPROXIMATION, FORMULATIONS
+from otsengine.network.grid import OperatingPoint
 from otsengine.network.network import grid_of
 from otsengine.problem import Problem
 from otsengine.result import (
@@ -46,7 +50,9 @@ def to_result(problem: Problem, solution: Solution) -> Result:
     cuts = len(service.gen) + np.array([0, len(service.dcline)])
     (pg, taken, delivered), (qg, qf, qt) = (np.split(u * base, cuts) for u in (point.p, point.q))
     bus = BusResults(
-        network.bus.id, *map(by_bus, (point.vm, np.degrees(point.va), prices.lmp, prices.lmp_q))
+        network.bus.id,
+        *map(by_bus, (point.vm, np.degrees(point.va), prices.lmp, prices.lmp_q)),
+        *_price_parts(problem, point, prices.lmp, by_bus),
     )
     gen = GenResults(by_gen(pg), by_gen(qg))
     dcline = DcLineResults(*map(by_dcline, (-taken, delivered, qf, qt)))
@@ -127,6 +133,21 @@ def _meaning(problem: Problem) -> str:
     return (
         APPROXIMATION if half_open and formulation.meaning == AC_FEASIBLE else formulation.meaning
     )
+
+
+def _price_parts(
+    problem: Problem, point: OperatingPoint, lmp: Floats, by_bus: Callable[[Floats], Floats]
+) -> list[Any]:
+    """Deferred, since losses take a factorisation. A cone's voltages are no power flow: NaN."""
+    lossy = "q_balance" in problem.rows
+    defined = not lossy or _meaning(problem) == AC_FEASIBLE
+    grid = grid_of(problem.network)
+    parts = PriceParts(grid, lmp if defined else lmp * np.nan, point if lossy else None)
+    return [partial(_part, parts, name, by_bus) for name in ("energy", "loss", "congestion")]
+
+
+def _part(parts: PriceParts, name: str, by_bus: Callable[[Floats], Floats]) -> Floats:
+    return by_bus(getattr(parts, name))
 
 
 def _flows(problem: Problem, x: Floats) -> Flows[Floats]:

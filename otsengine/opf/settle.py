@@ -28,7 +28,7 @@ def with_prices(result: Result, priced: Result) -> Result:
         return result
     return replace(
         result,
-        bus=replace(result.bus, lmp=priced.bus.lmp, lmp_q=priced.bus.lmp_q),
+        bus=replace(priced.bus, vm=result.bus.vm, va=result.bus.va),
         branch=replace(result.branch, fmp=priced.branch.fmp),
         market=priced.market,
     )

@@ -1,0 +1,1 @@
+"""Questions that take several measurements or solves: conditioning, sweeps and comparisons."""
