@@ -44,6 +44,11 @@ class Answer:
     price_injection: Floats
     memory: Memory = field(repr=False)
 
+    def __post_init__(self) -> None:
+        for value in (*vars(self).values(), *self.point):
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+
 
 def answer_of(
     grid: Grid, columns: Columns, model: Model, work: Work, status: Status, iterations: int

@@ -1,18 +1,32 @@
-"""The slacks s and multipliers z of the limits c + s = 0. A limit not in force has s = 1, z = 0."""
+"""The slacks s and multipliers z of the limits c + s = 0. A limit not in force has s = 1, z = 0.
+
+Each limit gives way by `give` for each unit that its multiplier moves in a step. That leaves the
+solution where it is, but caps the weights z / s, and with them the rounding error.
+"""
+
+import math
 
 from otsengine.arrays import Floats
-from otsengine.solvers.newton.quads import vectorised
+from otsengine.solvers.newton.quads import in_place, vectorised
 from otsengine.solvers.newton.state import Iterate, System
 
-# A proximal term on the multipliers. It caps the weights, and with them the rounding error.
-LIMIT_GIVE = 1e-11
+# A pair whose product falls below this share of mu is put back on the central path.
+OFF_CENTRE = 1e-3
 TINY = 1e-100
 
 
 @vectorised
-def weigh(point: Iterate, system: System) -> None:
-    for k in range(len(point.dual)):
-        system.weight[k] = point.dual[k] / (point.slack[k] + LIMIT_GIVE * point.dual[k])
+def match_slacks(point: Iterate, active: Floats, limit: Floats) -> None:
+    """Set s = -c unless that halves s: curvature then leaves no residual on a loose limit."""
+    for k in range(len(limit)):
+        room, slack = -active[k] * limit[k], point.slack[k]
+        point.slack[k] = room if room > 0.5 * slack else slack
+
+
+@vectorised
+def weigh(point: Iterate, give: Floats, weight: Floats) -> None:
+    for k in range(len(weight)):
+        weight[k] = point.dual[k] / (point.slack[k] + give[k] * point.dual[k])
 
 
 @vectorised
@@ -21,30 +35,39 @@ def aim(
     step: Iterate,
     active: Floats,
     limit: Floats,
+    give: Floats,
     mu: float,
     cross: float,
-    system: System,
+    push: Floats,
 ) -> None:
     """Aim each s z at `mu`, less the share `cross` of the second-order term of the last step."""
     for k in range(len(limit)):
         s, z = point.slack[k], point.dual[k]
         target = active[k] * (mu - cross * step.slack[k] * step.dual[k])
-        system.push[k] = (target + z * limit[k]) / (s + LIMIT_GIVE * z)
+        push[k] = (target + z * limit[k]) / (s + give[k] * z)
 
 
 @vectorised
 def complete(
-    point: Iterate, active: Floats, limit: Floats, system: System, step: Iterate
+    point: Iterate, active: Floats, limit: Floats, give: Floats, system: System, step: Iterate
 ) -> tuple[float, float]:
-    """The step of s and z, and for each the longest share of it, up to 2, that stays positive."""
-    primal = dual = 0.5
+    """The step of s and z, and for each the longest share of it, up to 1, that stays positive."""
+    primal = dual = 1.0
     for k in range(len(limit)):
-        dz = system.push[k] + system.weight[k] * system.change[k]
-        ds = active[k] * (LIMIT_GIVE * dz - limit[k] - point.slack[k] - system.change[k])
-        step.slack[k], step.dual[k] = ds, dz
-        primal = max(primal, -ds / point.slack[k])
-        dual = max(dual, -dz / (point.dual[k] + TINY))
+        step.dual[k] = system.push[k] + system.weight[k] * system.change[k]
+    for k in range(len(limit)):
+        residual = limit[k] + point.slack[k] + system.change[k]
+        step.slack[k] = active[k] * (give[k] * step.dual[k] - residual)
+    for k in range(len(limit)):
+        primal = _larger(primal, -step.slack[k] / point.slack[k])
+        dual = _larger(dual, -step.dual[k] / (point.dual[k] + TINY))
     return 1 / primal, 1 / dual
+
+
+@vectorised
+def _larger(a: float, b: float) -> float:
+    """Unlike `max`, this inherits our flags, so that a loop over it is vectorised."""
+    return a if a > b else b
 
 
 @vectorised
@@ -53,3 +76,20 @@ def gap_after(point: Iterate, step: Iterate, primal: float, dual: float) -> floa
     for k in range(len(point.dual)):
         gap += (point.slack[k] + primal * step.slack[k]) * (point.dual[k] + dual * step.dual[k])
     return gap
+
+
+@in_place
+def centred_slack(lead: float, mu: float) -> float:
+    """The positive s with s - z = `lead` and s z = `mu`."""
+    larger = 0.5 * (abs(lead) + math.sqrt(lead * lead + 4 * mu))
+    return larger if lead > 0 else mu / larger
+
+
+@in_place
+def recentre(point: Iterate, active: Floats, mu: float) -> None:
+    """Bring back each pair that a step took up to or across the boundary."""
+    for k in range(len(active)):
+        s, z = point.slack[k], point.dual[k]
+        if active[k] and (s <= 0 or s * z < OFF_CENTRE * mu):
+            point.slack[k] = centred_slack(s - z, mu)
+            point.dual[k] = mu / point.slack[k]

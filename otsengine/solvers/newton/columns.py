@@ -74,7 +74,8 @@ def values_of(columns: Columns, injection: Floats) -> Floats:
     widths = np.where(np.roll(first, -1), 0.0, columns.upper)
     before = np.cumsum(widths) - widths
     before -= before[first][np.cumsum(first) - 1]
-    return np.clip(injection[columns.injection] - before, columns.lower, columns.upper)
+    values: Floats = np.clip(injection[columns.injection] - before, columns.lower, columns.upper)
+    return values
 
 
 def _segments(costs: Costs, lower: Floats, upper: Floats) -> tuple[Indices, Floats, Floats, Floats]:

@@ -16,10 +16,12 @@ from otsengine.solvers.newton.pattern import Pattern, Places, analyse, places
 VA, VM, P, Q = range(4)
 # Bounds closer than this, in p.u., fix their variable.
 NARROW = 1e-9
+# See barrier.py. A rating gives more by its branch's admittance, which magnifies its weight.
+LIMIT_GIVE = 1e-10
 
 
 class Structure(NamedTuple):
-    """What `update` keeps. The block of the matrix, by branch and by the link an injection leads."""
+    """What `update` keeps: the pattern, and the block of the matrix by branch and by link."""
 
     pattern: Pattern
     branch_block: Indices
@@ -77,8 +79,9 @@ class Model(NamedTuple):
     """The limits are c ≤ 0, in this order: from ratings, to ratings, upper bounds, lower bounds.
 
     The bounded quantities are the angle differences, the magnitudes, then the columns; `lower` and
-    `upper` are indexed by them. `finite` tells by limit whether it exists. Scaled costs are in
-    units of `price` $/h, less `constant`, and no dispatch costs more than `dearest`.
+    `upper` are indexed by them. By limit, `finite` tells whether it exists and `give` how soft it
+    is. Scaled costs are in units of `price` $/h: a dispatch costs `constant` plus what its columns
+    do, and at most `dearest`.
     """
 
     bus: Buses
@@ -87,6 +90,7 @@ class Model(NamedTuple):
     lower: Floats
     upper: Floats
     finite: Mask
+    give: Floats
     price: float
     constant: float
     dearest: float
@@ -102,9 +106,8 @@ def why_not(grid: Grid) -> str | None:
         return "a DC line loses all that it takes"
     if np.isin(links.follower, costs.owner).any():
         return "a load with a fixed power factor has a piecewise-linear reactive cost"
-    if costs.quadratic[
-        np.append(costs.owner, links.follower[np.isin(links.leader, costs.owner)])
-    ].any():
+    followers_of_piecewise = links.follower[np.isin(links.leader, costs.owner)]
+    if costs.quadratic[costs.owner].any() or costs.quadratic[followers_of_piecewise].any():
         return "an injection has both a piecewise-linear and a quadratic cost"
     if (grid.branch.f == grid.branch.t).any():
         return "a branch joins a bus to itself"
@@ -140,11 +143,7 @@ def model_of(grid: Grid, columns: Columns, structure: Structure) -> Model:
     series = np.tile(np.abs(grid.admittances.ft), 2)
     admittance = np.bincount(np.concatenate([branch.f, branch.t]), series, grid.buses)
     price = _typical_price(columns, fixed_column)
-    inside = np.clip(0.0, columns.lower, columns.upper)
-    constant = (
-        grid.costs.total(injections_of(grid, columns, inside)) - _costs(columns, inside).sum()
-    )
-    ends = (_costs(columns, np.clip(end, -1e9, 1e9)) for end in (columns.lower, columns.upper))
+    constant, dearest = _cost_range(grid, columns)
     return Model(
         bus=Buses(load, np.column_stack([bus.gs, -bus.bs]), 1 / (1 + admittance), fixed_vm),
         branch=_branches(grid, structure),
@@ -152,14 +151,19 @@ def model_of(grid: Grid, columns: Columns, structure: Structure) -> Model:
         lower=lower,
         upper=upper,
         finite=finite,
+        give=LIMIT_GIVE * np.concatenate([np.maximum(series, 1.0), np.ones(2 * len(lower))]),
         price=price,
-        constant=float(constant / price),
-        dearest=float((np.maximum(*ends).sum() + constant) / price),
+        constant=constant / price,
+        dearest=dearest / price,
     )
 
 
-def _costs(columns: Columns, values: Floats) -> Floats:
-    return (columns.quadratic * values + columns.linear) * values
+def _cost_range(grid: Grid, columns: Columns) -> tuple[float, float]:
+    """In $/h: the cost that no column bears, and that of the dearest dispatch."""
+    points = np.clip([[0.0], [-1e9], [1e9]], columns.lower, columns.upper)
+    costs = (columns.quadratic * points + columns.linear) * points
+    constant = grid.costs.total(injections_of(grid, columns, points[0])) - float(costs[0].sum())
+    return constant, constant + float(costs.max(axis=0).sum())
 
 
 def _typical_price(columns: Columns, fixed: Mask) -> float:

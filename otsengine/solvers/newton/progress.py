@@ -9,6 +9,15 @@ from otsengine.solvers.newton.state import Iterate, Switches, Values
 
 RUNNING, OPTIMAL, INFEASIBLE, CUTOFF, FAILED = range(5)
 
+# Where the Lagrangian is stationary, it is a local lower bound on the cost. These are the
+# gradients, as shares of the largest price, at which we believe that.
+CUTOFF_DOUBT, INFEASIBLE_DOUBT = 1e-1, 1e-2
+# Before this iteration the multipliers are still those of the start.
+FIRST_CUTOFF = 2
+ABSURD_PRICE = 1e10
+# The least gap that rounding lets us ask for, for each limit.
+FINEST_MU = 1e-12
+
 
 class Goal(NamedTuple):
     """Tolerances on the measures, `gap` relative to the cost, and the scaled cost to give up at."""
@@ -16,17 +25,22 @@ class Goal(NamedTuple):
     violation: float
     stationarity: float
     gap: float
-    cutoff: float
+    cutoff: float = math.inf
 
 
 class Measures(NamedTuple):
-    """In p.u. and scaled costs. `gap` is the sum of s z, over `limits` limits in force."""
+    """In p.u. and scaled costs.
+
+    `gap` is the sum of s z over the `limits` in force, `drift` what the residuals are worth at
+    their multipliers, and `price` the largest at any bus.
+    """
 
     cost: float
     lagrangian: float
     violation: float
     stationarity: float
     gap: float
+    drift: float
     limits: float
     price: float
 
@@ -36,33 +50,42 @@ def measure(
     model: Model, switches: Switches, point: Iterate, values: Values, cost: float
 ) -> Measures:
     x, gradient = point.bus, values.bus
-    lagrangian, violation, stationarity, gap, limits, price = cost, 0.0, 0.0, 0.0, 0.0, 0.0
+    worth = violation = stationarity = gap = limits = price = 0.0
     for k in range(len(point.dual)):
-        lagrangian += point.dual[k] * values.limit[k]
-        violation = max(violation, switches.active[k] * values.limit[k])
+        worth += point.dual[k] * values.limit[k]
+        excess = switches.active[k] * values.limit[k]
+        violation = violation if violation > excess else excess
         gap += point.dual[k] * point.slack[k]
         limits += switches.active[k]
     for i in range(len(x)):
-        lagrangian += x[i, P] * gradient[i, P] + x[i, Q] * gradient[i, Q]
-        violation = max(violation, abs(gradient[i, P]), abs(gradient[i, Q]))
+        worth += x[i, P] * gradient[i, P] + x[i, Q] * gradient[i, Q]
+        violation = max(violation, max(abs(gradient[i, P]), abs(gradient[i, Q])))
         by_vm = 0.0 if model.bus.fixed[i] else abs(gradient[i, VM])
         stationarity = max(stationarity, model.bus.impedance[i] * max(abs(gradient[i, VA]), by_vm))
-        price = max(price, abs(x[i, P]), abs(x[i, Q]))
+        price = max(price, max(abs(x[i, P]), abs(x[i, Q])))
     for k in range(len(point.column)):
         stationarity = max(stationarity, 0.0 if model.supply.fixed[k] else abs(values.column[k]))
-    return Measures(cost, lagrangian, violation, stationarity, gap, max(limits, 1.0), price)
+    drift = abs(worth + gap)
+    return Measures(cost, cost + worth, violation, stationarity, gap, drift, max(limits, 1), price)
 
 
 @in_place
-def judge(model: Model, now: Measures, goal: Goal) -> int:
+def wanted_gap(now: Measures, goal: Goal) -> float:
+    return max(goal.gap * abs(now.cost), FINEST_MU * now.limits)
+
+
+@in_place
+def judge(now: Measures, goal: Goal, dearest: float, iterations: int) -> int:
     if not math.isfinite(now.lagrangian + now.gap):
         return FAILED
-    size = max(abs(now.cost), 1e-3)
-    settled = now.gap + abs(now.lagrangian + now.gap - now.cost) <= goal.gap * size
-    if settled and now.violation <= goal.violation and now.stationarity <= goal.stationarity:
+    feasible = now.violation <= goal.violation
+    settled = now.gap + now.drift <= wanted_gap(now, goal)
+    if feasible and settled and now.stationarity <= goal.stationarity:
         return OPTIMAL
-    if now.lagrangian > goal.cutoff and now.stationarity < 1e-2 * max(1.0, now.price):
+    doubt = now.stationarity / max(now.price, 1.0)
+    if now.lagrangian > goal.cutoff and doubt < CUTOFF_DOUBT and iterations >= FIRST_CUTOFF:
         return CUTOFF
-    if now.price > 1e7 and now.lagrangian > model.dearest or now.price > 1e10:
-        return INFEASIBLE
+    beyond_any_dispatch = now.lagrangian > dearest + max(abs(now.cost), 1.0)
+    if (beyond_any_dispatch and doubt < INFEASIBLE_DOUBT) or now.price > ABSURD_PRICE:
+        return FAILED if feasible else INFEASIBLE
     return RUNNING

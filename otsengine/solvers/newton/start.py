@@ -5,80 +5,58 @@ import math
 import numpy as np
 
 from otsengine.arrays import Floats
-from otsengine.solvers.newton.equations import bound_rows, evaluate_bounds, evaluate_flows
+from otsengine.solvers.newton.barrier import centred_slack
+from otsengine.solvers.newton.equations import evaluate_bounds, evaluate_flows, evaluate_gradient
 from otsengine.solvers.newton.factor import factorise, substitute
 from otsengine.solvers.newton.model import VA, VM, Model, P, Q
-from otsengine.solvers.newton.pattern import Pattern, Places
+from otsengine.solvers.newton.pattern import Pattern
 from otsengine.solvers.newton.quads import in_place
 from otsengine.solvers.newton.state import Iterate, Switches, Work
 
-
-@in_place
-def set_switches(model: Model, pattern: Pattern, switches: Switches) -> None:
-    """From the statuses, the limits in force and the islands."""
-    branch, (closed, active, anchor) = model.branch, switches
-    upper, lower = bound_rows(model)
-    for k in range(len(active)):
-        active[k] = model.finite[k]
-    for i in range(len(anchor)):
-        anchor[i] = i
-    for b in range(len(closed)):
-        if closed[b]:
-            i, j = _root(anchor, branch.f[b]), _root(anchor, branch.t[b])
-            # A bus's slot is that of its diagonal block, so it rises with the elimination order.
-            anchor[i] = anchor[j] = i if pattern.slot[i] > pattern.slot[j] else j
-        else:
-            active[b] = active[len(closed) + b] = active[upper + b] = active[lower + b] = 0.0
-    for i in range(len(anchor)):
-        anchor[i] = _root(anchor, anchor[i])
+# The admittance, in p.u., that ties a cold magnitude to the middle of its range.
+HOLD, FIXED_HOLD = 10.0, 1e9
+# How far, in p.u., a wide or infinite range is taken to reach when finding its middle.
+MAGNITUDE_SPAN, COLUMN_SPAN = 0.2, 10.0
+# Shares of a range: how far inside it a start lies, and the least slack of a bound and a rating.
+MARGIN, BOUND_SLACK, RATING_SLACK = 0.2, 0.1, 0.3
+# A warm start opens a gap of WARM_GAP · disturbance^1.5, with mu kept within these limits.
+WARM_GAP, LEAST_MU, MOST_MU = 0.05, 1e-7, 5e-3
 
 
-@in_place
-def _root(parent: Places, i: int) -> int:
-    while parent[i] != i:
-        parent[i] = parent[parent[i]]
-        i = parent[i]
-    return i
+def start_cold(model: Model, pattern: Pattern, work: Work, mu: float) -> None:
+    x, system = work.point.bus, work.system
+    magnitudes = slice(len(model.branch.f), len(model.branch.f) + len(x))
+    columns = slice(magnitudes.stop, None)
+    x[:, VM] = _middle(model.lower[magnitudes], model.upper[magnitudes], 1.0, MAGNITUDE_SPAN)
+    _level(model, work.switches, x, system.matrix)
+    factorise(pattern, system.matrix, 0.0, system.factor)
+    substitute(pattern, system.factor, x)
+    values = _middle(model.lower[columns], model.upper[columns], 0.0, COLUMN_SPAN)
+    start_at(model, work, x[:, VA], x[:, VM], values, mu)
 
 
-def start_cold(model: Model, pattern: Pattern, work: Work) -> None:
-    branches, buses, point = len(model.branch.f), len(pattern.order), work.point
-    lower, upper = model.lower[branches:], model.upper[branches:]
-    usual = np.concatenate([np.ones(buses), np.zeros(len(point.column))])
-    middle = (
-        np.maximum(lower, np.minimum(upper, usual) - 10)
-        + np.minimum(upper, np.maximum(lower, usual) + 10)
-    ) / 2
-    middle[:buses] = np.where(
-        upper[:buses] - lower[:buses] < 1,
-        middle[:buses],
-        np.clip(1.0, lower[:buses], upper[:buses]),
-    )
-    point.bus[:, VM] = middle[:buses]
-    _level(model, work.switches, point.bus, work.system.matrix)
-    factorise(pattern, work.system.matrix, 0.0, work.system.factor)
-    substitute(pattern, work.system.factor, point.bus)
-    start_at(model, work, point.bus[:, VA], point.bus[:, VM], middle[buses:])
-
-
-def start_at(model: Model, work: Work, va: Floats, vm: Floats, columns: Floats) -> None:
-    branches, point = len(model.branch.f), work.point
-    lower, upper = model.lower[branches:], model.upper[branches:]
-    margin = 0.1 * np.clip(upper - lower, 0, 1)
-    inside = np.clip(np.concatenate([vm, columns]), lower + margin, upper - margin)
+def start_at(model: Model, work: Work, va: Floats, vm: Floats, columns: Floats, mu: float) -> None:
+    """Near the given variables but well inside their bounds, with every s z at `mu`."""
+    switches, point, step, values, _ = work
+    width = np.clip(model.upper - model.lower, 0.0, 1.0)
+    variables = slice(len(model.branch.f), None)
+    lower, upper = model.lower + MARGIN * width, model.upper - MARGIN * width
+    inside = np.clip(np.concatenate([vm, columns]), lower[variables], upper[variables])
     point.bus[:, VA], point.bus[:, VM], point.column[:] = va, inside[: len(vm)], inside[len(vm) :]
     point.bus[:, P], point.bus[:, Q] = 1.0, 0.0
-    evaluate_flows(model, work.switches, point, work.values)
-    evaluate_bounds(model, point, work.values)
-    active, limit = work.switches.active, work.values.limit
-    floor = np.concatenate(
-        [
-            np.tile(0.3 * model.branch.rating, 2),
-            np.tile(0.1 * np.clip(model.upper - model.lower, 1e-6, 1), 2),
-        ]
-    )
-    point.slack[:] = np.where(active, np.maximum(np.abs(limit), floor), 1.0)
-    point.dual[:] = active * 1.0 / point.slack
+    evaluate_flows(model, switches, point, values)
+    evaluate_bounds(model, point, values)
+    rating, bound = RATING_SLACK * model.branch.rating, BOUND_SLACK * np.maximum(width, 1e-6)
+    least = np.concatenate([rating, rating, bound, bound])
+    point.slack[:] = np.where(switches.active, np.maximum(np.abs(values.limit), least), 1.0)
+    point.dual[:] = switches.active * mu / point.slack
+    step.slack[:] = step.dual[:] = 0.0  # a failed attempt may have left NaN
+
+
+def _middle(lower: Floats, upper: Floats, usual: float, span: float) -> Floats:
+    nearest = np.clip(usual, lower, upper)
+    middle: Floats = (np.maximum(lower, nearest - span) + np.minimum(upper, nearest + span)) / 2
+    return middle
 
 
 @in_place
@@ -91,7 +69,7 @@ def _level(model: Model, switches: Switches, x: Floats, matrix: Floats) -> None:
     for k in range(matrix.size):
         matrix.flat[k] = 0.0
     for i in range(len(x)):
-        hold = 1e9 if model.bus.fixed[i] else 1.0
+        hold = FIXED_HOLD if model.bus.fixed[i] else HOLD
         matrix[i, VA, VA], matrix[i, VM, VM] = 1.0 * (switches.anchor[i] == i), hold
         matrix[i, P, P] = matrix[i, Q, Q] = 1.0
         x[i, VA], x[i, VM], x[i, P], x[i, Q] = 0.0, hold * x[i, VM], 0.0, 0.0
@@ -109,9 +87,9 @@ def _level(model: Model, switches: Switches, x: Floats, matrix: Floats) -> None:
 
 
 @in_place
-def start_warm(model: Model, work: Work, old: Iterate, rescale: float, mu: float) -> None:
-    """Take an earlier solution, and move each s and z off the boundary until s z = mu."""
-    switches, point, _, values, _ = work
+def start_warm(model: Model, work: Work, old: Iterate, rescale: float) -> None:
+    """Take an earlier iterate, and back away from the limits as far as the data have changed."""
+    switches, point, step, values, _ = work
     first = len(model.branch.f)
     for i in range(len(point.bus)):
         point.bus[i, VA] = old.bus[i, VA]
@@ -120,10 +98,31 @@ def start_warm(model: Model, work: Work, old: Iterate, rescale: float, mu: float
     first += len(point.bus)
     for k in range(len(point.column)):
         point.column[k] = min(max(old.column[k], model.lower[first + k]), model.upper[first + k])
+    for k in range(len(point.dual)):
+        point.dual[k] = switches.active[k] * rescale * old.dual[k]
+        step.slack[k] = step.dual[k] = 0.0
     evaluate_flows(model, switches, point, values)
     evaluate_bounds(model, point, values)
+    evaluate_gradient(model, point, values)
+
+    mu = WARM_GAP * _disturbance(model, work) ** 1.5 / max(len(point.dual), 1)
+    mu = min(max(mu, LEAST_MU), MOST_MU)
     for k in range(len(point.dual)):
-        lead = abs(values.limit[k]) - rescale * old.dual[k]
-        larger = 0.5 * (abs(lead) + math.sqrt(lead * lead + 4 * mu))
-        point.slack[k] = (larger if lead > 0 else mu / larger) if switches.active[k] else 1.0
+        lead = abs(values.limit[k]) - point.dual[k]
+        point.slack[k] = centred_slack(lead, mu) if switches.active[k] else 1.0
         point.dual[k] = switches.active[k] * mu / point.slack[k]
+
+
+@in_place
+def _disturbance(model: Model, work: Work) -> float:
+    """The sum of the imbalances, the violations, and the marginal costs that meet no price."""
+    values, total = work.values, 0.0
+    for i in range(len(values.bus)):
+        total += abs(values.bus[i, P]) + abs(values.bus[i, Q])
+    for k in range(len(values.limit)):
+        if work.switches.active[k] and values.limit[k] > 0:
+            total += values.limit[k]
+    for k in range(len(values.column)):
+        if not model.supply.fixed[k]:
+            total += abs(values.column[k])
+    return total

@@ -46,9 +46,9 @@ class Values(NamedTuple):
 
 
 class System(NamedTuple):
-    """The condensed Newton system: a step's multipliers are `push` + `weight` · (change of c).
+    """The condensed Newton system: the multipliers move by `push` + `weight` · (change of c).
 
-    By limit: `weight`, `push`, the `target` of slack · multiplier, and the `change` of c.
+    By limit: `weight`, `push` and the `change` of c.
     By column: `give`, its move for each unit of price. `rhs` is a quad by bus.
     """
 
@@ -57,7 +57,6 @@ class System(NamedTuple):
     rhs: Floats
     weight: Floats
     push: Floats
-    target: Floats
     change: Floats
     give: Floats
 
@@ -94,7 +93,6 @@ def empty_work(model: Model, pattern: Pattern) -> Work:
             rhs=aligned(buses, 4),
             weight=np.zeros(limits),
             push=np.zeros(limits),
-            target=np.zeros(limits),
             change=np.zeros(limits),
             give=np.zeros(columns),
         ),
