@@ -1,14 +1,13 @@
-"""Free-format MPS, laid out as whole byte arrays. Column 7 is x00000007, and row 7 r00000007."""
+"""Free-format MPS. Column 7 is x00000007, and row 7 r00000007."""
 
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from otsengine.arrays import Floats, Indices
+from otsengine.arrays import Indices
+from otsengine.export.layout import Words, legend, lines, numbers, tabulate, text
 from otsengine.problem import ONE, Cones, Problem
 
-Words = NDArray[np.bytes_]
 VERSION = 1
 
 
@@ -16,7 +15,7 @@ def write_mps(problem: Problem, path: Path) -> None:
     """Everything but the curves, which MPS cannot state. Cones become QCMATRIX sections."""
     height, width = problem.A.shape
     columns, rows = _names(b"x", width), _names(b"r", height)
-    cones = _all_cones(problem)
+    cones = all_cones(problem)
     cone_rows = _names(b"q", len(cones))
     lower, upper = problem.row_lower, problem.row_upper
     sense = np.select([lower == upper, upper < np.inf, lower > -np.inf], [b"E", b"L", b"G"], b"N")
@@ -25,20 +24,23 @@ def write_mps(problem: Problem, path: Path) -> None:
     constant = (cones.head == ONE).all(axis=0)
     squared = np.flatnonzero(problem.quadratic)
     sections = [
-        f"* otsengine MPS version {VERSION}\nNAME {problem.formulation}\nROWS\n N cost\n".encode(),
-        _lines(sense, rows),
-        _lines(b"L", cone_rows),
+        f"* otsengine MPS version {VERSION}\n".encode(),
+        legend("*", "columns", problem.columns),
+        legend("*", "rows", problem.rows),
+        f"NAME {problem.formulation}\nROWS\n N cost\n".encode(),
+        lines(sense, rows),
+        lines(b"L", cone_rows),
         b"COLUMNS\n",
         _entries(problem, columns, rows),
-        f"RHS\n rhs cost {-problem.offset!r}\n".encode(),
-        _lines(b"rhs", rows[side != 0], _numbers(side[side != 0])),
-        _lines(b"rhs", cone_rows[constant], _numbers(cones.weight.prod(axis=0)[constant])),
+        f"RHS\n rhs cost {-float(problem.offset)!r}\n".encode(),
+        lines(b"rhs", rows[side != 0], numbers(side[side != 0])),
+        lines(b"rhs", cone_rows[constant], numbers(cones.weight.prod(axis=0)[constant])),
         b"RANGES\n" * bool(ranged.any()),
-        _lines(b"range", rows[ranged], _numbers((upper - lower)[ranged])),
+        lines(b"range", rows[ranged], numbers((upper - lower)[ranged])),
         b"BOUNDS\n",
         _bounds(problem, columns),
         b"QUADOBJ\n" * bool(squared.size),
-        _lines(columns[squared], columns[squared], _numbers(2 * problem.quadratic[squared])),
+        lines(columns[squared], columns[squared], numbers(2 * problem.quadratic[squared])),
         _cone_sections(cones, cone_rows, columns),
         b"ENDATA\n",
     ]
@@ -46,7 +48,7 @@ def write_mps(problem: Problem, path: Path) -> None:
         file.writelines(sections)
 
 
-def _all_cones(problem: Problem) -> Cones:
+def all_cones(problem: Problem) -> Cones:
     none = np.empty((2, 0), np.intp)
     return Cones(
         "cones",
@@ -65,11 +67,11 @@ def _entries(problem: Problem, columns: Words, rows: Words) -> bytes:
     row = np.insert(matrix.indices, starts, len(rows))
     value = np.insert(matrix.data, starts, problem.cost[priced])
     column = np.repeat(np.arange(len(columns)), np.diff(matrix.indptr) + priced)
-    table = _table(columns[column], np.append(rows, b"cost")[row], _numbers(value))
+    table = tabulate(columns[column], np.append(rows, b"cost")[row], numbers(value))
     edges = np.flatnonzero(np.diff(problem.integer[column], prepend=False, append=False))
     markers = [b" marker 'MARKER' 'INTORG'\n", b" marker 'MARKER' 'INTEND'\n"] * (len(edges) // 2)
     runs = zip(np.split(table, edges), [*markers, b""], strict=True)
-    return b"".join(_text(run) + marker for run, marker in runs)
+    return b"".join(text(run) + marker for run, marker in runs)
 
 
 def _bounds(problem: Problem, columns: Words) -> bytes:
@@ -78,51 +80,24 @@ def _bounds(problem: Problem, columns: Words) -> bytes:
     # A long name for the bound set keeps readers from taking a short line for fixed format.
     name = b"column_bounds"
     return (
-        _lines(b"MI", name, columns[~floored])
-        + _lines(b"LO", name, columns[floored], _numbers(lower[floored]))
-        + _lines(b"UP", name, columns[capped], _numbers(upper[capped]))
-        + _lines(b"PL", name, columns[~capped & problem.integer])
+        lines(b"MI", name, columns[~floored])
+        + lines(b"LO", name, columns[floored], numbers(lower[floored]))
+        + lines(b"UP", name, columns[capped], numbers(upper[capped]))
+        + lines(b"PL", name, columns[~capped & problem.integer])
     )
 
 
 def _cone_sections(cones: Cones, names: Words, columns: Words) -> bytes:
     (a, b), (u, v), weight = columns[cones.tail], columns[cones.head], cones.weight.prod(axis=0)
     square = cones.head[0] == cones.head[1]
-    mixed = _numbers(np.where(square, -weight, -weight / 2))
-    title = _table(b"QCMATRIX", names)[:, 1:]
-    first, second = _table(u, v, mixed), _table(v, u, mixed)
+    mixed = numbers(np.where(square, -weight, -weight / 2))
+    title = tabulate(b"QCMATRIX", names)[:, 1:]
+    first, second = tabulate(u, v, mixed), tabulate(v, u, mixed)
     first[(cones.head == ONE).all(axis=0)] = second[square] = 0
-    return _text(np.hstack([title, _table(a, a, b"1"), _table(b, b, b"1"), first, second]))
+    return text(np.hstack([title, tabulate(a, a, b"1"), tabulate(b, b, b"1"), first, second]))
 
 
 def _names(prefix: bytes, count: int) -> Words:
     """The prefix and eight digits: too long for a reader to take it for a fixed-format field."""
     digits: Indices = np.arange(count)[:, None] // 10 ** np.arange(7, -1, -1) % 10 + ord("0")
     return np.strings.add(prefix, digits.astype(np.uint8).view("S8").ravel())
-
-
-def _numbers(values: Floats) -> Words:
-    """Exact decimal text. Most coefficients repeat, so each distinct one is formatted once."""
-    distinct, position = np.unique(values, return_inverse=True)
-    return np.array(list(map(repr, distinct.tolist())), dtype="S")[position]
-
-
-def _table(*fields: Words | bytes) -> NDArray[np.uint8]:
-    """One line a row, a space before each field. Zero bytes are padding."""
-    arrays = [np.atleast_1d(field) for field in fields]
-    count = next(len(field) for field in fields if not isinstance(field, bytes))
-    table = np.full((count, sum(array.itemsize + 1 for array in arrays) + 1), ord(" "), np.uint8)
-    end = 0
-    for array in arrays:
-        start, end = end + 1, end + 1 + array.itemsize
-        table[:, start:end] = array.view(np.uint8).reshape(-1, array.itemsize)
-    table[:, -1] = ord("\n")
-    return table
-
-
-def _text(table: NDArray[np.uint8]) -> bytes:
-    return table.tobytes().replace(b"\0", b"")
-
-
-def _lines(*fields: Words | bytes) -> bytes:
-    return _text(_table(*fields))

@@ -2,16 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from otsengine.arrays import Floats, Indices, Mask
+from otsengine.errors import UsageError
 from otsengine.network import Network
 from otsengine.network.network import service_of
 from otsengine.problem.curves import Curve, SquaredCone
+from otsengine.problem.editing import check_new_name, coefficients, patched, rebounded, span_of
 from otsengine.problem.options import Options
+
+if TYPE_CHECKING:
+    from otsengine.problem.callbacks import Callbacks
 
 ONE = -1  # in place of a column: the constant 1
 
@@ -126,6 +133,89 @@ class Problem:
     def relaxed(self) -> "Problem":
         """The same problem with every integer column made continuous."""
         return replace(self, integer=np.zeros_like(self.integer))
+
+    def with_variables(
+        self,
+        name: str,
+        count: int = 1,
+        *,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        integer: bool = False,
+    ) -> "Problem":
+        """A copy with a new block of columns at the end, free of cost and in no row yet."""
+        check_new_name(name, self.owners)
+        if not (isinstance(count, Integral) and count >= 1):
+            raise UsageError(f"the number of variables must be 1, 2, 3, ..., not {count!r}")
+        (height, width), room = self.A.shape, (0, count)
+        span = slice(width, width + count)
+        bounds = np.pad(self.lower, room), np.pad(self.upper, room)
+        low, high = rebounded(bounds, name, span, lower, upper)
+        return replace(
+            self,
+            A=sparse.csr_array((self.A.data, self.A.indices, self.A.indptr), (height, span.stop)),
+            lower=low,
+            upper=high,
+            cost=np.pad(self.cost, room),
+            quadratic=np.pad(self.quadratic, room),
+            integer=np.pad(self.integer, room, constant_values=integer),
+            implied=np.pad(self.implied, room),
+            columns={**self.columns, name: span},
+            owners={**self.owners, name: Owners("", np.arange(count))},
+        )
+
+    def with_rows(
+        self, name: str, matrix: Any, *, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+    ) -> "Problem":
+        """A copy with the rows lower ≤ matrix x ≤ upper at the end.
+
+        `matrix` is dense or sparse and spans all columns, or is a dict of such by block of columns.
+        """
+        check_new_name(name, self.owners)
+        added = coefficients(matrix, self.columns, len(self.cost))
+        height, count = self.A.shape[0], added.shape[0]
+        span = slice(height, height + count)
+        bounds = np.pad(self.row_lower, (0, count)), np.pad(self.row_upper, (0, count))
+        low, high = rebounded(bounds, name, span, lower, upper)
+        return replace(
+            self,
+            A=sparse.vstack([self.A, added], format="csr"),
+            row_lower=low,
+            row_upper=high,
+            rows={**self.rows, name: span},
+            owners={**self.owners, name: Owners("", np.arange(count))},
+        )
+
+    def with_bounds(
+        self, block: str, *, lower: ArrayLike | None = None, upper: ArrayLike | None = None
+    ) -> "Problem":
+        """A copy with other bounds on a block of columns or rows. None keeps that side."""
+        span, of_rows = span_of({**self.columns, **self.rows}, block), block in self.rows
+        old = (self.row_lower, self.row_upper) if of_rows else (self.lower, self.upper)
+        low, high = rebounded(old, block, span, lower, upper)
+        # Once anything is loosened, no other bound can be trusted to follow from the rest.
+        implied = self.implied & (low >= old[0]).all() & (high <= old[1]).all()
+        if of_rows:
+            return replace(self, row_lower=low, row_upper=high, implied=implied)
+        implied &= (low == self.lower) & (high == self.upper)
+        return replace(self, lower=low, upper=high, implied=implied)
+
+    def with_costs(
+        self, block: str, *, linear: ArrayLike | None = None, quadratic: ArrayLike | None = None
+    ) -> "Problem":
+        """A copy with other costs on a block of columns, in $/h of per-unit x. None keeps them."""
+        span = span_of(self.columns, block)
+        squares = patched(self.quadratic, span, f"the quadratic cost of {block}", quadratic)
+        if (squares < 0).any():
+            raise UsageError(f"the quadratic cost of {block} cannot be negative")
+        cost = patched(self.cost, span, f"the linear cost of {block}", linear)
+        return replace(self, cost=cost, quadratic=squares)
+
+    def callbacks(self) -> "Callbacks":
+        """The objective, all constraints and their derivatives, as cyipopt calls them."""
+        from otsengine.problem.callbacks import Callbacks
+
+        return Callbacks(self)
 
     def objective(self, x: Floats) -> float:
         return float(((self.quadratic * x + self.cost) * x).sum() + self.offset)
