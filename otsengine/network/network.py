@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +13,11 @@ from otsengine.arrays import Floats, Indices
 from otsengine.errors import CaseError, UsageError
 from otsengine.network.checks import check_network
 from otsengine.network.grid import Grid
-from otsengine.network.per_unit import to_grid
+from otsengine.network.per_unit import to_grid, to_nodes
 from otsengine.network.service import Service, find_service
 from otsengine.network.tables import NO_DC_LINES, Branches, Buses, DcLines, Generators
+
+T = TypeVar("T")
 
 TABLES = ("bus", "gen", "branch", "dcline")
 
@@ -64,7 +66,16 @@ class Network:
                 if unknown := set(change) - set(table.column_names()):
                     raise UsageError(f"the {name} table has no column {min(unknown)!r}")
                 changes[name] = table.replace(**change)
+        if changes.keys() == {"bus"} and _only_loads_differ(self.bus, changes["bus"]):
+            return self._with_loads(changes["bus"])
         return dataclasses.replace(self, **changes)
+
+    def _with_loads(self, bus: Buses) -> "Network":
+        """Nothing needs checking again, and all else that was derived still holds."""
+        changed = _patched(self, bus=bus, _service=self._service)
+        if "_grid" in vars(self):
+            vars(changed)["_grid"] = _patched(self._grid, bus=to_nodes(changed, self._service))
+        return changed
 
     def open(self, rows: ArrayLike) -> "Network":
         """A copy with these branches (1-based rows) out of service."""
@@ -114,6 +125,23 @@ def branch_positions(network: Network, rows: ArrayLike) -> Indices:
     if (outside := given[(given < 1) | (given > count)]).size:
         raise UsageError(f"there is no branch row {outside[0]}: rows run from 1 to {count}")
     return np.unique(given.astype(np.intp)) - 1
+
+
+def _only_loads_differ(old: Buses, new: Buses) -> bool:
+    """With finite loads at the same buses as before, since an island lives by its load."""
+    others = (name for name in vars(old) if name not in ("pd", "qd"))
+    return (
+        all(getattr(new, name) is getattr(old, name) for name in others)
+        and bool(np.isfinite(new.pd).all() and np.isfinite(new.qd).all())
+        and np.array_equal(np.logical_or(new.pd, new.qd), np.logical_or(old.pd, old.qd))
+    )
+
+
+def _patched(original: T, **changes: Any) -> T:
+    """A copy that keeps its cached properties, and skips its checks."""
+    changed = object.__new__(type(original))
+    vars(changed).update(vars(original), **changes)
+    return changed
 
 
 def _frozen_costs(name: str, given: ArrayLike | None) -> Floats | None:

@@ -19,18 +19,22 @@ if TYPE_CHECKING:
 def to_grid(network: Network, service: Service) -> Grid:
     if not service.bus.size:
         raise CaseError(f"{network.name} has no load or generation in service")
-    bus, base = network.bus, network.base_mva
-    powers = (power[service.bus] / base for power in (bus.pd, bus.qd, bus.gs, bus.bs))
     units = _units(network, service)
     return Grid(
-        base_mva=base,
-        bus=Nodes._make([*powers, bus.vmin[service.bus], bus.vmax[service.bus]]),
+        base_mva=network.base_mva,
+        bus=to_nodes(network, service),
         branch=_lines(network, service),
         unit=units,
         links=_links(network, service, len(units.bus)),
         costs=_costs(network, service, len(units.bus)),
         service=service,
     )
+
+
+def to_nodes(network: Network, service: Service) -> Nodes:
+    bus, rows = network.bus, service.bus
+    powers = (power[rows] / network.base_mva for power in (bus.pd, bus.qd, bus.gs, bus.bs))
+    return Nodes._make([*powers, bus.vmin[rows], bus.vmax[rows]])
 
 
 def _lines(network: Network, service: Service) -> Lines:
