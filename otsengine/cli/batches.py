@@ -1,3 +1,100 @@
 """`batch`."""
 
-COMMANDS = ()
+from __future__ import annotations
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import otsengine as ots
+from otsengine.cli import options as flags
+from otsengine.cli.runtime import Monitor, complain
+
+SHOWN_ERRORS = 5
+
+
+def batch(
+    case: flags.Case,
+    scenarios: Annotated[Path, Option(metavar="FILE.csv", help="A line for each scenario.")],
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FOLDER", help="Run again to resume in it.")
+    ],
+    formulation: Annotated[
+        str | None, Option("--formulation", "-f", metavar="NAME|1..9", help="By default ac.")
+    ] = None,
+    solver: flags.Solver = None,
+    switch: Annotated[bool, Option("--switch", help="Run switch in place of solve.")] = False,
+    model: Annotated[str | None, Option(metavar="ac|dc", help="With --switch.")] = None,
+    secure: Annotated[bool, Option("--secure", help="With --switch: an N-1 screen.")] = False,
+    max_trials: Annotated[int | None, Option(metavar="N", help="With --switch.")] = None,
+    max_open: flags.MaxOpen = None,
+    switchable: flags.Switchable = None,
+    dc_model: flags.DcModel = "matpower",
+    rating: flags.Rating = "A",
+    fixed_power_factor: flags.FixedPowerFactor = False,
+    time_limit: Annotated[float | None, Option(metavar="S", help="For each scenario.")] = None,
+    seed: flags.Seed = 0,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Local processes; by default one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    json: flags.Json = False,
+) -> int:
+    """Solve many scenarios of load changes and outages, in parallel, into a folder."""
+    from otsengine.io.text import needs_code_page
+    from otsengine.workers import open_executor
+
+    monitor = Monitor()
+    options: dict[str, Any] = {
+        "formulation": formulation,
+        "solver": solver,
+        "model": model,
+        "secure": secure or None,
+        "max_trials": max_trials,
+        "max_open": max_open,
+        "switchable": flags.rows(switchable),
+        "dc_model": dc_model,
+        "time_limit": time_limit,
+        "seed": seed,
+    }
+
+    def work() -> list[dict[str, Any]]:
+        network, _ = flags.read_case(case, rating, fixed_power_factor)
+        with open_executor(workers, scheduler) as executor:
+            return ots.batch(
+                network,
+                scenarios,
+                output,
+                command="switch" if switch else "solve",
+                executor=executor,
+                progress=monitor.report,
+                stop=monitor.stop,
+                **{name: value for name, value in options.items() if value is not None},
+            )
+
+    rows = monitor.run(work)
+    _print(rows, output, json)
+    if scenarios.is_file() and needs_code_page(scenarios):
+        complain(f"note: {scenarios} is not UTF-8, so its names were read as Windows-1252")
+    return monitor.status(all(row["objective"] is not None for row in rows))
+
+
+def _print(rows: list[dict[str, Any]], folder: Path, json: bool) -> None:
+    from otsengine.cli.tables import print_pairs
+    from otsengine.result import SCHEMA
+    from otsengine.stored import to_json
+
+    if json:
+        print(to_json({"schema": SCHEMA, "scenarios": rows}))
+    else:
+        counts = Counter(row["status"] for row in rows).most_common()
+        print_pairs([("scenarios", len(rows)), *counts, ("summary", folder / "summary.csv")])
+    for row in [row for row in rows if row["error"]][:SHOWN_ERRORS]:
+        complain(f"scenario {row['scenario']}: {row['error']}")
+
+
+COMMANDS = (batch,)

@@ -1,0 +1,66 @@
+"""A CSV file as people and spreadsheets write it: its cells, and the numbers in them."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from otsengine.errors import UsageError
+from otsengine.files import PathLike
+from otsengine.io import read_text
+
+DELIMITERS = ",;\t|"
+HINT = re.compile('"?sep=(.)"?')  # Excel's
+NUMBER = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
+# 1,250 and 1.250 are each a thousand times larger in one country than in another.
+TWO_WAYS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+
+
+class Line(NamedTuple):
+    number: int
+    cells: list[str]
+
+
+def read_lines(path: PathLike) -> tuple[list[Line], str]:
+    """The lines that hold anything, with their cells trimmed, and the delimiter."""
+    texts = read_text(path).split("\n")
+    skipped = next((k for k, text in enumerate(texts) if not _is_preamble(text)), len(texts))
+    header = "".join(texts[skipped : skipped + 1])
+    delimiter = max(DELIMITERS, key=header.count)
+    body = io.StringIO("\n".join(texts[skipped:]))
+    reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
+    lines, number = [], skipped + 1
+    try:
+        for cells in reader:
+            if reader.line_num + skipped > number:
+                raise csv.Error("a quote is not closed on its line")
+            lines.append(Line(number, [cell.strip() for cell in cells]))
+            number += 1
+    except csv.Error as error:
+        raise UsageError(f"{path}: line {number}: {error}") from None
+    return [line for line in lines if any(line.cells)], delimiter
+
+
+def _is_preamble(text: str) -> bool:
+    bare = text.strip(f'{DELIMITERS} "')
+    return not bare or bare.startswith("#") or bool(HINT.match(text.strip()))
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
+    """The mark that the file's other numbers prove. Failing that, commas between cells mean '.'."""
+    plain = (cell for cell in cells if NUMBER.fullmatch(cell) and not TWO_WAYS.fullmatch(cell))
+    marks = {mark for cell in plain for mark in ".," if mark in cell}
+    if not marks and delimiter == ",":
+        return "."
+    return marks.pop() if len(marks) == 1 else None
+
+
+def to_number(cell: str, mark: str | None) -> float:
+    text = cell.replace("−", "-")
+    if not NUMBER.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
+        raise UsageError(f"{cell[:40]!r} is not a plain number such as 1.05")
+    if TWO_WAYS.fullmatch(text) and text[-4] != mark:
+        raise UsageError(f"{cell!r} is ambiguous: write {text[:-4]}{text[-3:]} or {text}0")
+    return value
