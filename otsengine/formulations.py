@@ -130,7 +130,8 @@ def _with_arctangent(model: Builder, e: Variables, z: Variables | None = None) -
     products = voltage_products(model, *branch_ends(model, e), product_box(model.grid, limits))
     delta = branch_angles(model, limits, z)
     model.curve(Arctangent, "arctangent", [products.columns["c"], products.columns["s"], delta])
-    share_parallel(model, products, z)
+    # Equal c and equal angles make s equal, and rows that repeat others stall IPOPT.
+    share_parallel(model, products, z, sines=False)
     return products
 
 

@@ -21,7 +21,7 @@ def shunt_squares(model: Builder, vm: Variables) -> Linear:
     model.curve(Product, "e_law", [e, vm[at], vm[at]], of=owners)
     columns = vm.columns.copy()
     columns[at] = e.columns
-    return Variables(columns, -np.inf, np.inf) * (1.0 * shunted)
+    return Variables(columns, -np.inf, np.inf) * shunted.astype(float)
 
 
 def polar_flows(model: Builder, flow: Flows[Variables], vm: Variables, va: Variables) -> None:

@@ -12,6 +12,13 @@ from otsengine.errors import UsageError
 Range = tuple[Floats, Floats]
 
 
+def cos_sin(angle: Floats) -> tuple[Floats, Floats]:
+    """Both from the tangent of the half angle, which costs less than either does in numpy."""
+    tangent = np.tan(angle / 2)
+    twice_cos_squared = 2 / (1 + tangent * tangent)
+    return twice_cos_squared - 1, tangent * twice_cos_squared
+
+
 def bus_angles(model: Builder) -> Variables:
     """θ by bus, zero at each island's reference."""
     upper = np.full(model.grid.buses, np.inf)

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otsengine.arrays import Floats
-from otsengine.assembly.angles import Range
+from otsengine.assembly.angles import Range, cos_sin
 from otsengine.assembly.builder import Builder
 from otsengine.assembly.flows import Flows, physical_reach
 from otsengine.assembly.terms import Linear, Variables
@@ -83,10 +82,11 @@ def _ecs(model: Builder, ef: Variables, et: Variables, box: Box | None) -> Produ
 
 
 def _branch_flow(model: Builder, ef: Variables, et: Variables, box: Box | None) -> Products:
-    # Behind the tap, w = e_f / tap². The series impedance r + jx takes p + jq at a squared current ℓ.
+    # Behind the tap, w = e_f / tap². The impedance r + jx takes p + jq at a squared current ℓ.
     branch = model.grid.branch
     r, x, half_b, behind_tap = branch.r, branch.x, branch.charging / 2, 1 / branch.tap**2
     z_squared = r * r + x * x
+    admittance = 1 / np.sqrt(z_squared)
     most = physical_reach(model.grid)
     if box is None:
         most = np.minimum(most, branch.rating)
@@ -94,17 +94,17 @@ def _branch_flow(model: Builder, ef: Variables, et: Variables, box: Box | None) 
     least = -most
     p = model.variables("p_series", least, most, implied=True)
     q = model.variables("q_series", least, most, implied=True)
-    current = model.variables("current", 0.0, 2 * most / np.sqrt(z_squared), implied=True)
+    current = model.variables("current", 0.0, 2 * most * admittance, implied=True)
     w = ef * behind_tap
-    model.equal("voltage_drop", w - p * (2 * r) - q * (2 * x) + current * z_squared, et)
+    model.equal("voltage_drop", w + p * (-2 * r) + q * (-2 * x) + current * z_squared, et)
 
-    # p² + q² ≤ ℓ w, with both factors brought to the size of the flow
-    size = _typical_flow(model.grid, z_squared)
+    # p² + q² ≤ ℓ w, with both factors brought to the size of a typical flow
+    size = np.minimum(branch.rating, np.minimum(0.1 * admittance, 10.0))
     tail, head = np.array([p.columns, q.columns]), np.array([current.columns, ef.columns])
     model.cones(Cones("cone", tail, head, np.array([1 / size, size * behind_tap])))
 
     # c + js = T (w - (r - jx) (p + jq)),   T = tap e^(j shift)
-    real, imaginary = branch.tap * np.cos(branch.shift), branch.tap * np.sin(branch.shift)
+    real, imaginary = (branch.tap * part for part in cos_sin(branch.shift))
     along, aside = real * r + imaginary * x, real * x - imaginary * r
     c = w * real - p * along - q * aside
     s = w * imaginary + p * aside - q * along
@@ -113,7 +113,3 @@ def _branch_flow(model: Builder, ef: Variables, et: Variables, box: Box | None) 
         model.between("s_range", box.s[0], s, box.s[1])
     flows = Flows(pf=p, qf=q - w * half_b, pt=current * r - p, qt=current * x - q - et * half_b)
     return Products(ef, et, c, s, flows, {"p_series": p, "q_series": q, "current": current})
-
-
-def _typical_flow(grid: Grid, z_squared: Floats) -> Floats:
-    return np.minimum(grid.branch.rating, np.minimum(0.1 / np.sqrt(z_squared), 10.0))

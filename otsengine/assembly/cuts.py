@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from otsengine.assembly.angles import cos_sin
 from otsengine.assembly.big_m import scaled_range
 from otsengine.assembly.builder import Builder
 from otsengine.assembly.cones import Products
+from otsengine.assembly.parallel import parallel_branches
 from otsengine.assembly.terms import Linear, Variables
-from otsengine.network.topology import parallel_pairs
 
 
 def angle_cuts(model: Builder, products: Products, z: Variables | None = None) -> None:
@@ -22,35 +23,37 @@ def angle_cuts(model: Builder, products: Products, z: Variables | None = None) -
     middle, half = (high + low) / 2, (high - low) / 2
     along, aside = c, s
     if middle.any():
-        cos, sin = np.cos(middle), np.sin(middle)
+        cos, sin = cos_sin(middle)
         along, aside = c * cos + s * sin, s * cos - c * sin
-    cos_half = np.cos(half)
-    edge, offset = along * np.sqrt(1 - cos_half**2), aside * cos_half
+    cos_half, sin_half = cos_sin(half)
+    edge, offset = along * sin_half, aside * cos_half
     model.at_least("angle_max", edge, offset, where=limited)
     model.at_least("angle_min", edge + offset, 0.0, where=limited)
 
     f_min, f_max, t_min, t_max = (
         v[end] for end in (branch.f, branch.t) for v in (bus.vmin, bus.vmax)
     )
-    f_weight, t_weight = cos_half / (f_min + f_max), cos_half / (t_min + t_max)
-    spread = (f_max * t_max - f_min * t_min) * f_weight / (t_min + t_max)
+    f_sum, t_sum, least, most = f_min + f_max, t_min + t_max, f_min * t_min, f_max * t_max
+    f_weight, t_weight = cos_half / f_sum, cos_half / t_sum
+    spread = (most - least) * f_weight / t_sum
     closed = Linear([], 1.0) if z is None else z
-    high_cut = ef * (t_max * f_weight) + et * (f_max * t_weight) - closed * (f_max * t_max * spread)
-    low_cut = ef * (t_min * f_weight) + et * (f_min * t_weight) + closed * (f_min * t_min * spread)
+    high_cut = ef * (t_max * f_weight) + et * (f_max * t_weight) - closed * (most * spread)
+    low_cut = ef * (t_min * f_weight) + et * (f_min * t_weight) + closed * (least * spread)
     model.at_most("lifted_high", high_cut, along, where=limited)
     model.at_most("lifted_low", low_cut, along, where=limited)
 
 
-def share_parallel(model: Builder, products: Products, z: Variables | None = None) -> None:
+def share_parallel(
+    model: Builder, products: Products, z: Variables | None = None, *, sines: bool = True
+) -> None:
     """Closed branches between the same two buses see the same V_f conj(V_t), or its conjugate."""
     branch, vmax = model.grid.branch, model.grid.bus.vmax
-    one, other = parallel_pairs(branch.f, branch.t, every=z is not None)
+    one, other = parallel_branches(model.grid, every=z is not None)
     owners = model.branches.only(other)
     direction = np.where(branch.f[one] == branch.f[other], 1.0, -1.0)
-    mismatches = {
-        "parallel_c": products.c[one] - products.c[other],
-        "parallel_s": products.s[one] - products.s[other] * direction,
-    }
+    mismatches = {"parallel_c": products.c[one] - products.c[other]}
+    if sines:
+        mismatches["parallel_s"] = products.s[one] - products.s[other] * direction
     for name, mismatch in mismatches.items():
         if z is None:
             model.equal(name, mismatch, 0.0, of=owners)

@@ -48,9 +48,10 @@ def switched_dc_flows(model: Builder, difference: Linear, z: Variables) -> Varia
     span = np.maximum(-branch.angmin, branch.angmax)
     with np.errstate(divide="ignore", invalid="ignore"):
         by_flow = np.where(law.weight == 0, 0, capacity / np.abs(law.b)) + np.abs(law.shift)
-    # A branch with b = 0 and no limit ties no angles together, so it needs no room.
-    span = np.where((law.b == 0) & np.isinf(span), 0, np.fmin(span, by_flow))
-    gap = open_angle_gap(model, z, span)
+    span = np.fmin(span, by_flow)
+    # A branch with b = 0 and no limit ties no angles together: it spans what the others add up to.
+    loose = (law.b == 0) & np.isinf(span)
+    gap = open_angle_gap(model, z, np.where(loose, span[~loose].sum(), span))
 
     flow = model.variables("pf", -branch.rating, branch.rating)
     with np.errstate(invalid="ignore"):
@@ -69,7 +70,7 @@ def _capacity(model: Builder, law: DcLaw) -> Floats:
     bus, unit, branch = model.grid.bus, model.grid.unit, model.grid.branch
     angle = np.maximum(law.shift - branch.angmin, branch.angmax - law.shift)
     by_angle = np.abs(law.b) * np.where(law.b == 0, 0, np.where(law.weight == 0, np.inf, angle))
-    capacity = np.minimum(branch.rating, by_angle)
+    capacity: Floats = np.minimum(branch.rating, by_angle)
 
     # With positive reactances no flow runs in a loop, but for what the phase shifters drive.
     load, links = bus.pd + bus.gs, model.grid.links
@@ -79,8 +80,9 @@ def _capacity(model: Builder, law: DcLaw) -> Floats:
     least[links.follower] = -most[links.follower]
     supply = most[: model.grid.units].clip(min=0).sum() - load.clip(max=0).sum()
     demand = load.clip(min=0).sum() - least[: model.grid.units].clip(max=0).sum()
-    driven = np.abs(law.b * law.shift)
-    whole = min(supply, demand) + driven.sum() + driven
+    # A shifter with no reactance drives flow through all the others instead.
+    driven = np.abs(law.shift) * np.where(law.weight == 0, np.abs(law.b).sum(), np.abs(law.b))
+    whole: Floats = min(supply, demand) + driven.sum() + driven
     if (law.b >= 0).all():
         return np.minimum(capacity, whole)
     if np.isinf(capacity).any():

@@ -27,7 +27,8 @@ def physical_reach(grid: Grid) -> Floats:
     """By branch, a bound on |S| at either end, whatever the angles: (|y_ff| v + |y_ft| v) v."""
     branch, vmax = grid.branch, grid.bus.vmax
     v = np.maximum(vmax[branch.f] / branch.tap, vmax[branch.t])
-    return v * v * (2 / np.sqrt(branch.r**2 + branch.x**2) + np.abs(branch.charging) / 2)
+    admittance: Floats = 2 / np.sqrt(branch.r**2 + branch.x**2) + np.abs(branch.charging) / 2
+    return np.square(v) * admittance
 
 
 def rated_flows(model: Builder, z: Variables | None = None) -> Flows[Variables]:

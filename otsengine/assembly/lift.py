@@ -28,7 +28,8 @@ def flat_point(grid: Grid) -> OperatingPoint:
 
     def middle(low: Floats, high: Floats) -> Floats:
         bounded = np.isfinite(low) & np.isfinite(high)
-        return ((np.where(bounded, low, 0) + np.where(bounded, high, 0)) / 2).clip(low, high)
+        centre: Floats = (np.where(bounded, low, 0) + np.where(bounded, high, 0)) / 2
+        return centre.clip(low, high)
 
     vm, unit = np.clip(1.0, grid.bus.vmin, grid.bus.vmax), grid.unit
     p, q = middle(unit.pmin, unit.pmax), middle(unit.qmin, unit.qmax)
@@ -113,5 +114,5 @@ def _products(problem: Problem, grid: Grid, point: OperatingPoint) -> dict[str, 
 
 def _tokens(grid: Grid, closed: Mask) -> Floats:
     """Tokens flow as current would through equal resistors, so none goes round a loop."""
-    potential = spsolve(grid.laplacian(1.0 * closed), np.full(grid.buses, 1 / grid.buses))
+    potential = spsolve(grid.laplacian(closed.astype(float)), np.full(grid.buses, 1 / grid.buses))
     return np.asarray(closed * (potential[grid.branch.t] - potential[grid.branch.f]))

@@ -1,4 +1,8 @@
-"""All row blocks into one preallocated CSR matrix, with no COO detour and no global sort."""
+"""All row blocks into one preallocated CSR matrix, with no COO detour and no global sort.
+
+Rows come out sorted, with repeated columns summed and zeros dropped. The kernels index with
+unsigned numbers, so that numba leaves out its test for negative ones.
+"""
 
 from typing import NamedTuple
 
@@ -22,30 +26,57 @@ class Block(NamedTuple):
 
 
 def pack(blocks: list[Block], shape: tuple[int, int]) -> sparse.csr_array:
-    """Each block is laid out with room for every entry, then closed up while it is in cache."""
     room = sum(len(term.columns) for block in blocks for term in block.terms)
     indptr = np.zeros(shape[0] + 1, np.int32)
     indices, data = np.empty(room, np.int32), np.empty(room)
-    every_row = np.arange(max(block.span.stop - block.span.start for block in blocks))
     for span, terms, _, _ in blocks:
-        offsets = indptr[span.start : span.stop + 1]
         # In column order, so that the rows come out nearly sorted.
         terms = sorted((term for term in terms if len(term.columns)), key=lambda t: t.columns[0])
-        rows = [every_row[: len(t.columns)] if t.rows is None else t.rows for t in terms]
-        for term in terms:
-            if term.rows is not None:
-                _count(term.rows, offsets)
-        _make_room(offsets, sum(term.rows is None for term in terms))
-        for term, term_rows in zip(terms, rows, strict=True):
-            coefficients = np.ascontiguousarray(term.coefficients, np.float64)
-            _scatter(term_rows, term.columns, coefficients, offsets, indices, data)
-        _close_up(offsets, indices, data)
+        write = _write_even if all(term.rows is None for term in terms) else _write_ragged
+        write(terms, indptr[span.start : span.stop + 1], indices, data)
     matrix = sparse.csr_array((data[: indptr[-1]], indices[: indptr[-1]], indptr), shape=shape)
     matrix.has_canonical_format = True
     return matrix
 
 
-# Indices are cast to unsigned so that numba leaves out its test for negative ones.
+def _write_even(terms: list[Term], offsets: Offsets, indices: Offsets, data: Floats) -> None:
+    """Each term has one entry in each row, so the block is a table to read across."""
+    shape = len(terms), len(offsets) - 1
+    columns, coefficients = np.empty(shape, np.int32), np.empty(shape)
+    for k, term in enumerate(terms):
+        columns[k], coefficients[k] = term.columns, term.coefficients
+    _interleave(columns, coefficients, offsets, indices, data)
+
+
+def _write_ragged(terms: list[Term], offsets: Offsets, indices: Offsets, data: Floats) -> None:
+    """The rows are laid out with room for every entry, then closed up while they are in cache."""
+    rows = [np.arange(len(term.columns)) if term.rows is None else term.rows for term in terms]
+    for term_rows in rows:
+        _count(term_rows, offsets)
+    _make_room(offsets)
+    for term, term_rows in zip(terms, rows, strict=True):
+        coefficients = np.ascontiguousarray(term.coefficients, np.float64)
+        _scatter(term_rows, term.columns, coefficients, offsets, indices, data)
+    _close_up(offsets, indices, data)
+
+
+@kernel
+def _interleave(
+    columns: Offsets, coefficients: Floats, offsets: Offsets, indices: Offsets, data: Floats
+) -> None:
+    end = np.uint64(offsets[0])
+    for row in range(columns.shape[1]):
+        start, last = end, -1
+        for term in range(len(columns)):
+            column, value = columns[term, row], coefficients[term, row]
+            if column > last:
+                indices[end], data[end], last = column, value, column
+                end += np.uint64(value != 0)
+            elif value != 0:
+                end = _insert(column, value, start, end, indices, data)
+        offsets[row + 1] = end
+
+
 @kernel
 def _count(rows: Indices, offsets: Offsets) -> None:
     for row in rows:
@@ -53,11 +84,11 @@ def _count(rows: Indices, offsets: Offsets) -> None:
 
 
 @kernel
-def _make_room(offsets: Offsets, width: int) -> None:
+def _make_room(offsets: Offsets) -> None:
     """Turn counts into cursors: offsets[row + 1] becomes where that row starts."""
     start = offsets[0]
     for row in range(1, len(offsets)):
-        start, offsets[row] = start + offsets[row] + width, start
+        start, offsets[row] = start + offsets[row], start
 
 
 @kernel

@@ -23,7 +23,8 @@ def may_open(network: Network, options: Options) -> Mask:
 def statuses(model: Builder) -> Variables:
     """z by branch, 1 if closed. A branch that may not open has z fixed by its bounds."""
     options, count = model.options, model.grid.branches
-    z = model.variables("z", 1.0 - may_open(model.network, options), 1.0, integer=True)
+    least = np.where(may_open(model.network, options), 0.0, 1.0)
+    z = model.variables("z", least, 1.0, integer=True)
     if options.max_open is not None:
         closed = z.into(np.zeros(count, np.intp))
         model.at_least("max_open", closed, count - options.max_open, of=NO_OWNER)
