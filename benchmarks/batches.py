@@ -28,7 +28,7 @@ def run(count, workers):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenarios", type=int, default=1000)
+    parser.add_argument("--scenarios", type=int, default=800)
     count = parser.parse_args().scenarios
     run(2, 1)  # fills the kernel cache
     runs = {workers: run(count, workers) for workers in (1, 2)}
