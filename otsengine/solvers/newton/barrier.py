@@ -12,7 +12,6 @@ from otsengine.solvers.newton.state import Iterate, System
 
 # A pair whose product falls below this share of mu is put back on the central path.
 OFF_CENTRE = 1e-3
-TINY = 1e-100
 
 
 @vectorised
@@ -59,15 +58,11 @@ def complete(
         residual = limit[k] + point.slack[k] + system.change[k]
         step.slack[k] = active[k] * (give[k] * step.dual[k] - residual)
     for k in range(len(limit)):
-        primal = _larger(primal, -step.slack[k] / point.slack[k])
-        dual = _larger(dual, -step.dual[k] / (point.dual[k] + TINY))
-    return 1 / primal, 1 / dual
-
-
-@vectorised
-def _larger(a: float, b: float) -> float:
-    """Unlike `max`, this inherits our flags, so that a loop over it is vectorised."""
-    return a if a > b else b
+        if point.slack[k] + primal * step.slack[k] < 0:
+            primal = -point.slack[k] / step.slack[k]
+        if point.dual[k] + dual * step.dual[k] < 0:
+            dual = -point.dual[k] / step.dual[k]
+    return primal, dual
 
 
 @vectorised

@@ -17,13 +17,6 @@ FLOW, BY_ANGLE, BY_FROM, BY_TO, REACH = range(5)
 
 
 @in_place
-def bound_rows(model: Model) -> tuple[int, int]:
-    """The first limit that is an upper bound, and the first that is a lower bound."""
-    ratings = 2 * len(model.branch.f)
-    return ratings, ratings + len(model.upper)
-
-
-@in_place
 def evaluate_flows(model: Model, switches: Switches, point: Iterate, values: Values) -> None:
     """The flows with their derivatives, and the limits on ratings. An open branch has zeros."""
     branch, x, phasor, flows = model.branch, point.bus, values.phasor, values.flows
@@ -57,7 +50,7 @@ def evaluate_flows(model: Model, switches: Switches, point: Iterate, values: Val
 def evaluate_bounds(model: Model, point: Iterate, values: Values) -> None:
     """The limits that are bounds. One that does not exist gets the value -1."""
     branch, x, limit = model.branch, point.bus, values.limit
-    upper, lower = bound_rows(model)
+    upper, lower = model.bounds_at
     branches = len(branch.f)
     for b in range(branches):
         limit[upper + b] = x[branch.f[b], VA] - x[branch.t[b], VA]
@@ -106,7 +99,7 @@ def add_limit_gradients(
 ) -> None:
     """Add the gradient of the limits, each times its `dual`."""
     branch, branches = model.branch, len(model.branch.f)
-    upper, lower = bound_rows(model)
+    upper, lower = model.bounds_at
     for b in range(branches):
         f, t = branch.f[b], branch.t[b]
         ends = quad(dual[b], dual[b], dual[branches + b], dual[branches + b])

@@ -14,13 +14,19 @@ from otsengine.solvers.newton.quads import Quad, dot, in_place, load, quad, stor
 
 # A diagonal entry may be the pivot while it is this share of the largest entry left.
 PIVOT_SHARE = 0.1
+# The range of the shifts that mend one bus, and how far past the first that suffices we go.
+SMALLEST_SHIFT, LARGEST_SHIFT, SHIFT_MARGIN = 1e-4, 1e14, 1.5
 
 
 class Factor(NamedTuple):
-    """`blocks` holds T and T U by block of the pattern, and `pivots` 1 / Λ by bus."""
+    """`blocks` holds T and T U by block of the pattern, and `pivots` 1 / Λ by bus.
+
+    The rest serve the row in hand: its D, a spare block, and its block in each bus's column.
+    """
 
     blocks: Floats
     pivots: Floats
+    diagonal: Floats
     scratch: Floats
     block_in_row: Places
 
@@ -36,7 +42,9 @@ def aligned(*shape: int) -> Floats:
 def empty_factor(pattern: Pattern) -> Factor:
     buses = len(pattern.order)
     blocks = aligned(len(pattern.row), 4, 4)
-    return Factor(blocks, aligned(buses, 4), aligned(4, 4), np.zeros(buses, np.uint32))
+    return Factor(
+        blocks, aligned(buses, 4), aligned(4, 4), aligned(4, 4), np.zeros(buses, np.uint32)
+    )
 
 
 @in_place
@@ -55,9 +63,12 @@ def apply(blocks: Floats, block: int, x: Quad) -> Quad:
 
 
 @in_place
-def factorise(pattern: Pattern, matrix: Floats, shift: float, factor: Factor) -> int:
-    """Factor `matrix` plus `shift` on each bus's first two unknowns. Counts the positive pivots."""
-    blocks, pivots, block_in_row = factor.blocks, factor.pivots, factor.block_in_row
+def factorise(pattern: Pattern, matrix: Floats, shift: float, mend: bool, factor: Factor) -> int:
+    """Factor `matrix` plus `shift` on each bus's first two unknowns. Counts the positive pivots.
+
+    To `mend` is to add more, in `matrix` too, at each bus where they fall short of two a bus.
+    """
+    blocks, block_in_row = factor.blocks, factor.block_in_row
     for k in range(4 * len(blocks)):
         store(blocks, k, quad(0.0, 0.0, 0.0, 0.0))
     for k in range(len(matrix)):
@@ -71,7 +82,14 @@ def factorise(pattern: Pattern, matrix: Floats, shift: float, factor: Factor) ->
             block_in_row[pattern.column[block]] = block
         for k in range(pattern.above_start[j], pattern.above_start[j + 1]):
             _eliminate(pattern, pattern.above[k], factor)
-        positive += _diagonalise(blocks, diagonal, shift, factor.scratch, pivots, pattern.order[j])
+        for i in range(4):
+            store(factor.diagonal, i, load(blocks, 4 * diagonal + i))
+        bus = pattern.order[j]
+        found, extra = _pivot(factor, diagonal, bus, shift, 2 * j + 2 - positive if mend else 0)
+        positive += found
+        if extra:
+            matrix[bus, 0, 0] += extra
+            matrix[bus, 1, 1] += extra
         t0, t1 = load(blocks, 4 * diagonal), load(blocks, 4 * diagonal + 1)
         t2, t3 = load(blocks, 4 * diagonal + 2), load(blocks, 4 * diagonal + 3)
         for block in range(diagonal + 1, stop):
@@ -101,14 +119,24 @@ def _eliminate(pattern: Pattern, above: int, factor: Factor) -> None:
 
 
 @in_place
-def _diagonalise(
-    blocks: Floats, block: int, shift: float, d: Floats, pivots: Floats, bus: int
-) -> int:
-    """Replace the block by its T, write 1 / Λ, and count the positive pivots."""
-    t = 4 * block
+def _pivot(factor: Factor, block: int, bus: int, shift: float, needed: int) -> tuple[int, float]:
+    """The positive pivots of a diagonal block, and the extra shift that gave it those `needed`."""
+    extra, last = 0.0, False
+    while True:
+        found = _diagonalise(factor, block, bus, shift + extra)
+        if last or (found >= needed and not extra):
+            return found, extra
+        last = found >= needed or extra > LARGEST_SHIFT
+        extra = SHIFT_MARGIN * extra if last else max(2 * extra, SMALLEST_SHIFT)
+
+
+@in_place
+def _diagonalise(factor: Factor, block: int, bus: int, shift: float) -> int:
+    """Write the T and 1 / Λ of the shifted `factor.diagonal`, and count the positive pivots."""
+    blocks, pivots, d, t = factor.blocks, factor.pivots, factor.scratch, 4 * block
     for i in range(4):
         unit = quad(1.0 * (i == 0), 1.0 * (i == 1), 1.0 * (i == 2), 1.0 * (i == 3))
-        store(d, i, load(blocks, t + i) + unit * quad(shift, shift, 0.0, 0.0))
+        store(d, i, load(factor.diagonal, i) + unit * quad(shift, shift, 0.0, 0.0))
         store(blocks, t + i, unit)
     left, positive = quad(1.0, 1.0, 1.0, 1.0), 0
     for _ in range(4):

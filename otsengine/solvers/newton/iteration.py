@@ -5,16 +5,23 @@ from typing import NamedTuple
 
 from otsengine.solvers.newton.barrier import aim, complete, gap_after, match_slacks, recentre, weigh
 from otsengine.solvers.newton.equations import evaluate_bounds, evaluate_flows, evaluate_gradient
-from otsengine.solvers.newton.factor import factorise, refine, substitute
+from otsengine.solvers.newton.factor import (
+    LARGEST_SHIFT,
+    SMALLEST_SHIFT,
+    factorise,
+    refine,
+    substitute,
+)
 from otsengine.solvers.newton.model import Model
 from otsengine.solvers.newton.pattern import Pattern
 from otsengine.solvers.newton.progress import FAILED, RUNNING, Goal, judge, measure, wanted_gap
 from otsengine.solvers.newton.quads import in_place
-from otsengine.solvers.newton.state import Work
+from otsengine.solvers.newton.state import System, Work
 from otsengine.solvers.newton.steps import Pace, advance, next_mu, step_lengths, trusted_share
 from otsengine.solvers.newton.system import condense_branches, condense_buses, condense_rhs, expand
 
-SMALLEST_SHIFT, LARGEST_SHIFT = 1e-4, 1e14
+# Below this mu, negative curvature is mostly local, and a shift of all buses would only slow them.
+MEND_BELOW = 1e-3
 # Below this mu the weights of binding limits cost the factors enough digits to need refinement.
 REFINE_BELOW = 1e-6
 
@@ -51,11 +58,10 @@ def iterate(
         weigh(point, give, system.weight)
         condense_buses(model, switches, point, system)
         condense_branches(model, switches, point, values, system)
-        shift = shift / 4 if shift > SMALLEST_SHIFT else 0.0
-        while factorise(pattern, system.matrix, shift, system.factor) != 2 * len(point.bus):
-            shift, curved = max(8 * shift, SMALLEST_SHIFT), True
-            if shift > LARGEST_SHIFT:
-                return Course(FAILED, iterations, shift, curved)
+        shift, bent = _factorise_convex(pattern, system, shift, now.gap < MEND_BELOW * now.limits)
+        curved |= bent
+        if shift > LARGEST_SHIFT:
+            return Course(FAILED, iterations, shift, curved)
 
         # The predictor aims at mu = 0, and how far it gets sets the corrector's aim.
         mu = cross = primal = dual = 0.0
@@ -77,3 +83,20 @@ def iterate(
         advance(point, step, primal, dual)
         recentre(point, active, mu)
         iterations += 1
+
+
+@in_place
+def _factorise_convex(
+    pattern: Pattern, system: System, last_shift: float, may_mend: bool
+) -> tuple[float, bool]:
+    """Factor with the inertia of a minimum. Returns the shift, and whether the first try failed."""
+    shift = last_shift / 4 if last_shift > SMALLEST_SHIFT else 0.0
+    tries = 0
+    while shift <= LARGEST_SHIFT:
+        mend = may_mend and tries % 2 == 1
+        if factorise(pattern, system.matrix, shift, mend, system.factor) == 2 * len(pattern.order):
+            break
+        if mend or not may_mend:
+            shift = max(8 * shift, SMALLEST_SHIFT)
+        tries += 1
+    return shift, tries > 0

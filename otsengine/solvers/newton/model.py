@@ -78,10 +78,10 @@ class Supplies(NamedTuple):
 class Model(NamedTuple):
     """The limits are c ≤ 0, in this order: from ratings, to ratings, upper bounds, lower bounds.
 
-    The bounded quantities are the angle differences, the magnitudes, then the columns; `lower` and
-    `upper` are indexed by them. By limit, `finite` tells whether it exists and `give` how soft it
-    is. Scaled costs are in units of `price` $/h: a dispatch costs `constant` plus what its columns
-    do, and at most `dearest`.
+    The last two groups begin at `bounds_at`. By limit, `finite` tells whether it exists and `give`
+    how soft it is. `lower` and `upper` are indexed by what they bound: the angle differences, the
+    magnitudes, then the columns. Scaled costs are in units of `price` $/h: a dispatch costs
+    `constant` plus what its columns do, and at most `dearest`.
     """
 
     bus: Buses
@@ -91,6 +91,7 @@ class Model(NamedTuple):
     upper: Floats
     finite: Mask
     give: Floats
+    bounds_at: tuple[int, int]
     price: float
     constant: float
     dearest: float
@@ -152,6 +153,7 @@ def model_of(grid: Grid, columns: Columns, structure: Structure) -> Model:
         upper=upper,
         finite=finite,
         give=LIMIT_GIVE * np.concatenate([np.maximum(series, 1.0), np.ones(2 * len(lower))]),
+        bounds_at=(2 * grid.branches, 2 * grid.branches + len(upper)),
         price=price,
         constant=constant / price,
         dearest=dearest / price,

@@ -53,10 +53,11 @@ def measure(
     worth = violation = stationarity = gap = limits = price = 0.0
     for k in range(len(point.dual)):
         worth += point.dual[k] * values.limit[k]
-        excess = switches.active[k] * values.limit[k]
-        violation = violation if violation > excess else excess
         gap += point.dual[k] * point.slack[k]
         limits += switches.active[k]
+    for k in range(len(point.dual)):
+        if values.limit[k] > violation and switches.active[k]:
+            violation = values.limit[k]
     for i in range(len(x)):
         worth += x[i, P] * gradient[i, P] + x[i, Q] * gradient[i, Q]
         violation = max(violation, max(abs(gradient[i, P]), abs(gradient[i, Q])))

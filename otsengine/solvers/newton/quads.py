@@ -35,7 +35,7 @@ def in_place(function: Function) -> Function:
 
 
 def vectorised(function: Function) -> Function:
-    """An `in_place` kernel whose sums and maxima may be reordered. It cannot detect a NaN."""
+    """An `in_place` kernel whose sums may be reordered. It cannot detect a NaN."""
     return kernel(function, _nrt=False, fastmath=True, no_cfunc_wrapper=True)
 
 

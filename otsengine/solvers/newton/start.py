@@ -29,7 +29,7 @@ def start_cold(model: Model, pattern: Pattern, work: Work, mu: float) -> None:
     columns = slice(magnitudes.stop, None)
     x[:, VM] = _middle(model.lower[magnitudes], model.upper[magnitudes], 1.0, MAGNITUDE_SPAN)
     _level(model, work.switches, x, system.matrix)
-    factorise(pattern, system.matrix, 0.0, system.factor)
+    factorise(pattern, system.matrix, 0.0, False, system.factor)
     substitute(pattern, system.factor, x)
     values = _middle(model.lower[columns], model.upper[columns], 0.0, COLUMN_SPAN)
     start_at(model, work, x[:, VA], x[:, VM], values, mu)

@@ -1,6 +1,5 @@
 """What follows from the statuses of the branches."""
 
-from otsengine.solvers.newton.equations import bound_rows
 from otsengine.solvers.newton.model import Model
 from otsengine.solvers.newton.pattern import Pattern, Places
 from otsengine.solvers.newton.quads import in_place
@@ -11,7 +10,7 @@ from otsengine.solvers.newton.state import Switches
 def set_switches(model: Model, pattern: Pattern, switches: Switches) -> None:
     """From the statuses, the limits in force and the islands."""
     branch, (closed, active, anchor) = model.branch, switches
-    upper, lower = bound_rows(model)
+    upper, lower = model.bounds_at
     for k in range(len(active)):
         active[k] = model.finite[k]
     for i in range(len(anchor)):

@@ -8,7 +8,6 @@ from otsengine.solvers.newton.equations import (
     FLOW,
     REACH,
     add_limit_gradients,
-    bound_rows,
 )
 from otsengine.solvers.newton.model import VA, VM, Model, P, Q
 from otsengine.solvers.newton.quads import Quad, dot, in_place, load, quad, store
@@ -31,7 +30,7 @@ def condense_buses(model: Model, switches: Switches, point: Iterate, system: Sys
         system.matrix,
         system.weight,
     )
-    upper, lower = bound_rows(model)
+    upper, lower = model.bounds_at
     first = len(model.branch.f)
     for i in range(len(x)):
         p, q, v = 2 * bus.shunt[i, 0], 2 * bus.shunt[i, 1], x[i, VM]
@@ -63,7 +62,7 @@ def condense_branches(
     """Add each closed branch's Jacobian, and its Hessian in (δ, vf, vt), written (a, f, t)."""
     branch, x, flows, matrix = model.branch, point.bus, values.flows, system.matrix
     dual, weight, branches = point.dual, system.weight, len(branch.f)
-    upper, lower = bound_rows(model)
+    upper, lower = model.bounds_at
     for b in range(branches):
         if not switches.closed[b]:
             continue
@@ -161,7 +160,7 @@ def expand(model: Model, values: Values, system: System, step: Iterate) -> None:
     """From the step of the buses, that of the columns, and the linear change of each limit."""
     branch, supply, flows, dx = model.branch, model.supply, values.flows, step.bus
     change, branches = system.change, len(branch.f)
-    upper, lower = bound_rows(model)
+    upper, lower = model.bounds_at
     for b in range(branches):
         f, t = branch.f[b], branch.t[b]
         angle = dx[f, VA] - dx[t, VA]
