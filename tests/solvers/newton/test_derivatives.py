@@ -82,7 +82,7 @@ def test_the_condensed_step_solves_the_full_newton_system(state):
     system.push[:] = 0.3 * point.dual
     condense_buses(model, switches, point, system)
     condense_branches(model, switches, point, values, system)
-    factorise(pattern, system.matrix, 0.0, system.factor)
+    factorise(pattern, system.matrix, 0.0, False, system.factor)
     condense_rhs(model, values, system, step)
     substitute(pattern, system.factor, step.bus)
     expand(model, values, system, step)

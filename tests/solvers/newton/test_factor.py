@@ -27,7 +27,7 @@ def dense(pattern, matrix):
 
 def solve(pattern, matrix, shift, rhs):
     factor, x = empty_factor(pattern), rhs.copy()
-    positive = factorise(pattern, matrix, shift, factor)
+    positive = factorise(pattern, matrix, shift, False, factor)
     substitute(pattern, factor, x)
     refine(pattern, matrix, shift, factor, rhs.copy(), x)
     return x.ravel(), positive
@@ -55,3 +55,16 @@ def test_parallel_and_reversed_edges_share_a_block():
     assert block[0] == block[1] == block[2] != block[4]
     assert block[3] == 2
     assert len(pattern.slot) == 5
+
+
+def test_mending_shifts_only_the_bus_that_curves_downwards():
+    pattern, matrix, rhs = random_system(2, 40)
+    matrix *= 0.01
+    matrix[:BUSES] += np.diag([1.0, 1.0, -1.0, -1.0])
+    matrix[7, 1, 1] = -5.0
+    before, factor, x = matrix.copy(), empty_factor(pattern), rhs.copy()
+    assert factorise(pattern, matrix, 0.0, False, factor) == 2 * BUSES - 1
+    assert factorise(pattern, matrix, 0.0, True, factor) == 2 * BUSES
+    assert np.argwhere(matrix != before).tolist() == [[7, 0, 0], [7, 1, 1]]
+    substitute(pattern, factor, x)
+    assert dense(pattern, matrix) @ x.ravel() == pytest.approx(rhs.ravel(), abs=1e-10)
