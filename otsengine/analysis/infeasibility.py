@@ -32,21 +32,26 @@ def explain_infeasibility(problem: Problem, budget: Budget) -> tuple[str, ...]:
     if short := _short_islands(problem.network):
         return short
     fixed = FORMULATIONS[problem.formulation].fixed
-    name = fixed or problem.formulation
-    if problem.curves and not has_ipopt():
-        name = "soc"
-    try:
+    for name in _models_to_ask(problem, fixed or problem.formulation):
         reworded = name != problem.formulation
-        limits = _limits_that_give(
-            build(problem.network, name, problem.options) if reworded else problem, budget
-        )
-    except OtsError:
-        return ()
-    if not limits:
+        try:
+            model = build(problem.network, name, problem.options) if reworded else problem
+            if limits := _limits_that_give(model, budget):
+                break
+        except OtsError:
+            continue
+    else:
         return ()
     where = f" in {name}{' with nothing opened' * bool(fixed)}" if reworded else ""
     more = f"; and {len(limits) - SHOWN} smaller ones" if len(limits) > SHOWN else ""
     return (f"a solution exists{where} if these limits give: {'; '.join(limits[:SHOWN])}{more}",)
+
+
+def _models_to_ask(problem: Problem, name: str) -> list[str]:
+    """`ac` comes before `soc`, whose cuts are made from the limits and cannot give with them."""
+    if not has_ipopt():
+        return ["soc" if problem.curves else name]
+    return ["ac", "soc"] if name in ("ac", "soc") and problem.as_assembled else [name]
 
 
 def _short_islands(network: Network) -> tuple[str, ...]:
@@ -73,7 +78,7 @@ def _limits_that_give(problem: Problem, budget: Budget) -> list[str]:
     found = [
         (elastic.cost[column] * x[column], _wording(problem, name, side, position, x[column]))
         for name, side, columns in blocks
-        for position in np.flatnonzero(x[columns] > NEGLIGIBLE)
+        for position in np.flatnonzero(x[columns] > NEGLIGIBLE).tolist()
         for column in [columns[position]]
     ]
     return [text for _, text in sorted(found, reverse=True)]
@@ -123,6 +128,8 @@ def _elastic(problem: Problem) -> tuple[Problem, list[tuple[str, str, Indices]]]
         return np.pad(values, (0, width - len(values)), constant_values=fill)
 
     matrix = sparse.block_diag([sparse.hstack([sparse.vstack(rows), *gives]), *radius_rows])
+    # Unequal prices break ties, or an interior point would spread the give over many limits.
+    prices = np.concatenate(costs) * np.linspace(1, 1.05, width - len(lower))
     elastic = replace(
         problem,
         A=sparse.csr_array(matrix),
@@ -130,7 +137,7 @@ def _elastic(problem: Problem) -> tuple[Problem, list[tuple[str, str, Indices]]]
         row_upper=np.concatenate(row_upper),
         lower=padded(lower, 0),
         upper=padded(upper, np.inf),
-        cost=np.concatenate([np.zeros(len(lower)), *costs]),
+        cost=np.concatenate([np.zeros(len(lower)), prices]),
         quadratic=np.zeros(width),
         offset=0.0,
         integer=np.zeros(width, bool),

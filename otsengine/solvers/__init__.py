@@ -41,9 +41,8 @@ def choose_solver(problem: Problem, name: str | None) -> str:
         raise UsageError(f"unknown solver {name!r}: use {', '.join(MODULES)}")
     if name not in able:
         edited = "" if problem.as_assembled else " once it is edited"
-        raise UsageError(
-            f"{name} cannot take {problem.formulation} on this case{edited}: use {' or '.join(able)}"
-        )
+        advice = f"use {' or '.join(able)}"
+        raise UsageError(f"{name} cannot take {problem.formulation} on this case{edited}: {advice}")
     return name
 
 

@@ -23,7 +23,7 @@ TOLERANCE = 1e-6  # the most by which a point may break a constraint and be call
 
 @dataclass(frozen=True)
 class Request:
-    """`start` has a value for each column. `gap` is relative. `options` go to the solver as given."""
+    """`start` has a value for each column. `gap` is relative. `options` are the solver's own."""
 
     budget: Budget = field(default_factory=Budget)
     start: Floats | None = None
