@@ -1,8 +1,23 @@
 """Small meshed grids, made at random around an AC point, so that each is feasible."""
 
 import numpy as np
+from hypothesis import settings, strategies
+from scipy.sparse import csgraph
 
+import otsengine as ots
 from otsengine import Branches, Buses, Generators, Network
+
+seeds = strategies.integers(0, 10_000)
+
+
+def examples(count):
+    """Hypothesis settings that draw the same examples on every run."""
+    return settings(max_examples=count, derandomize=True, deadline=None, database=None)
+
+
+def solved(network, formulation, solver=None, **options):
+    problem = ots.assemble(network, formulation, **options)
+    return ots.solve(problem, solver=solver, condition=False)
 
 
 def random_network(seed, buses=5, chords=2, *, quadratic=False, negative_reactance=True):
@@ -58,6 +73,26 @@ def random_network(seed, buses=5, chords=2, *, quadratic=False, negative_reactan
         gencost,
         name=f"random{seed}",
     )
+
+
+def random_topology(network, rng, most_open, allow_islands=False):
+    """Which branches are closed, after opening up to `most_open` of them at random."""
+    closed = np.ones(len(network.branch), bool)
+    for branch in rng.permutation(len(closed))[:most_open]:
+        closed[branch] = False
+        closed[branch] = not (allow_islands or is_connected(network, closed))
+    return closed
+
+
+def is_connected(network, closed):
+    joined = np.abs(incidence(network)[closed])
+    return csgraph.connected_components(joined.T @ joined)[0] == 1
+
+
+def incidence(network):
+    """Dense, branches by buses: +1 at the from end, -1 at the to end."""
+    branch, ids = network.branch, network.bus.id
+    return 1.0 * (branch.from_bus[:, None] == ids) - (branch.to_bus[:, None] == ids)
 
 
 def end_powers(bus, branch):
