@@ -112,20 +112,24 @@ def _smallest(matrix: sparse.csr_array, sigma_max: float, budget: Budget) -> Ext
     widens it, but lets rounding errors in the null space, of size eps σ_max / δ², drown the peak.
     """
     zero, found = max(matrix.shape) * EPS * sigma_max, UNKNOWN
-    shift = max(zero, sigma_max * np.sqrt(EPS / 1000))
+    shift, reach = max(zero, sigma_max * np.sqrt(EPS / 1000)), min(zero, 100 * EPS * sigma_max)
     for _ in range(SHIFTS):
         if budget.spent:
             break
-        inverse = PseudoInverse(matrix, shift)
+        try:
+            inverse = PseudoInverse(matrix, shift)
+        except (RuntimeError, MemoryError):  # a solve must not lose its result over this
+            break
         nearest, converged = _nearest(inverse, matrix.shape[1], budget)
-        if nearest.sigma <= zero:
-            shift *= 10
+        if nearest.sigma <= zero:  # a value that counts as zero is in the way: aim above it
+            reach = zero
+            shift = np.sqrt(zero * found.smallest.sigma) if found.smallest else 10 * shift
             continue
         deficient = inverse.is_null(inverse.null_part(_random(matrix.shape[1])))
         found = Extremes(None, nearest, deficient, False)
         if shift <= nearest.sigma and shift * (shift / nearest.sigma) <= zero * (1 + LOOSE):
             return found._replace(converged=converged)
-        shift = max(zero, np.sqrt(min(zero, 100 * EPS * sigma_max) * nearest.sigma))
+        shift = max(zero, np.sqrt(reach * nearest.sigma))
     return found
 
 

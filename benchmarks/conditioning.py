@@ -1,0 +1,80 @@
+"""The sparse condition number against a dense SVD, and its time on large cases: under 2 minutes.
+
+python -m benchmarks.conditioning
+"""
+
+import otsengine as ots
+from benchmarks.common import hardware, markdown, publish, timed, write_table
+from otsengine.analysis.conditioning import constraint_matrix
+from otsengine.analysis.singular import dense_extremes, sparse_extremes
+from otsengine.budget import Budget
+
+ACCURACY = (
+    ("case39", "soc-ots-mccormick", {"big_m": 1e8}),
+    ("case118", "ac", {}),
+    ("case118", "soc-mccormick", {}),
+    ("case118", "soc-ots-mccormick", {"max_open": 3}),
+    ("pglib_opf_case300_ieee", "dc", {}),
+    ("pglib_opf_case300_ieee", "dc-ots", {}),
+    ("pglib_opf_case300_ieee", "ac", {}),
+    ("pglib_opf_case300_ieee", "soc-ots-mccormick", {}),
+)
+LARGE = ("pglib_opf_case1354_pegase", "pglib_opf_case2869_pegase", "pglib_opf_case9241_pegase")
+VARIABLES = ("case39", "pglib_opf_case118_ieee", "pglib_opf_case1354_pegase")
+
+
+def shape(matrix):
+    return "{:,} × {:,}".format(*matrix.shape)
+
+
+def accuracy(case, formulation, options):
+    problem = ots.assemble(ots.load(case), formulation, **options)
+    matrix = constraint_matrix(problem, ots.solve(problem).x if problem.curves else None)
+    dense_seconds, exact = timed(lambda: dense_extremes(matrix, vectors=False))
+    sparse_seconds, found = timed(lambda: sparse_extremes(matrix, Budget()))
+    truth, estimate = (pair.largest.sigma / pair.smallest.sigma for pair in (exact, found))
+    return {
+        "case": case,
+        "formulation": " ".join([formulation, *(f"{k}={v:g}" for k, v in options.items())]),
+        "matrix": shape(matrix),
+        "dense SVD": f"{truth:.4e}",
+        "relative error": f"{abs(estimate / truth - 1):.0e}",
+        "dense s": dense_seconds,
+        "sparse s": sparse_seconds,
+    }
+
+
+def speed(case):
+    problem = ots.assemble(ots.load(case), "soc-ots-mccormick")
+    seconds, found = timed(lambda: ots.condition(problem, full=False))
+    measured = {"condition": f"{found.value:.3e}", "method": found.method, "seconds": seconds}
+    return {"case": case, "matrix": shape(problem.A), **measured}
+
+
+def variables(case, name):
+    found = ots.condition(ots.assemble(ots.load(case), "soc", variables=name), full=True)
+    return {
+        "case": case,
+        "variables": name,
+        "largest σ": found.sigma_max,
+        "smallest σ": found.sigma_min,
+        "condition": f"{found.value:.2e}",
+        "after Ruiz scaling": f"{found.equilibrated.value:.2e}",
+    }
+
+
+def show(name, rows, remark=""):
+    write_table(f"conditioning_{name}", rows)
+    publish("conditioning.md", name, f"{markdown(rows)}\n\n{remark}")
+    print(f"{markdown(rows)}\n", flush=True)
+
+
+def main():
+    names = ("ecs", "branch-flow")
+    show("variables", [variables(case, name) for case in VARIABLES for name in names])
+    show("speed", [speed(case) for case in LARGE], f"{hardware()}.")
+    show("accuracy", [accuracy(*setting) for setting in ACCURACY])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,9 @@
+import pytest
+
+from otsengine.workers import open_executor
+
+
+@pytest.fixture(scope="package")
+def executor():
+    with open_executor(1) as shared:
+        yield shared
