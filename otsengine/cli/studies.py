@@ -175,7 +175,7 @@ def _conduct(
     json: bool,
     outputs: list[Path],
 ) -> int:
-    """Print first, so that a file that cannot be written loses nothing."""
+    """Neither a closed pipe nor a file that cannot be written loses the other output."""
     from otsengine.cli.tables import print_listing
     from otsengine.stored import to_json
     from otsengine.studies.study import check_destination
@@ -189,15 +189,17 @@ def _conduct(
         study = monitor.run(
             partial(run, executor=executor, progress=monitor.report, stop=monitor.stop)
         )
-    if json:
-        print(to_json(study))
-    else:
-        for listing in study.listings():
-            print_listing(listing)
+    try:
+        if json:
+            print(to_json(study))
+        else:
+            for listing in study.listings():
+                print_listing(listing)
+    finally:
+        for path in outputs:
+            study.write(path)
     for message in dict.fromkeys(f"{row.case}: {row.error}" for row in study.rows if row.error):
         complain(message)
-    for path in outputs:
-        study.write(path)
     return monitor.status(solved=any(row.objective is not None for row in study.rows))
 
 
