@@ -1,0 +1,85 @@
+"""AC OPF from a network to a checked result: `newton` against IPOPT, CasADi and PYPOWER."""
+
+import resource
+import sys
+from functools import partial
+
+import numpy as np
+
+import otsengine as ots
+from benchmarks.cases import LADDER, agree, up_to, verdict
+from benchmarks.common import timed
+from benchmarks.peers import casadi_ac, pypower_ac
+from benchmarks.run import Run, points, target, times_faster
+
+COMPARED = range(300, 14_001)
+
+
+def own_ac(solver, network):
+    # A fresh copy of the network has nothing cached, so all set-up is timed.
+    problem = ots.assemble(network.replace(), "ac")
+    return ots.solve(problem, solver=solver, condition=False)
+
+
+def ipopt_ac(network):
+    return lambda: own_ac("ipopt", network).objective
+
+
+# Each peer, with the largest grid that it solves quickly.
+PEERS = {
+    "IPOPT": (ipopt_ac, COMPARED[-1]),
+    "CasADi": (casadi_ac, 2000),
+    "PYPOWER": (pypower_ac, 300),
+}
+
+
+def with_newton(case):
+    repeats = 3 if case.buses <= COMPARED[-1] else 1
+    seconds, result = timed(partial(own_ac, "newton", case.load()), repeats)
+    return {
+        "case": case.name,
+        "buses": case.buses,
+        "cost": verdict(result, case.ac),
+        "iterations": result.iterations,
+        "newton s": seconds,
+    }
+
+
+def with_peers(case, row):
+    """A peer's time counts only where it reaches the published cost."""
+    network, astray = case.load(), []
+    for name, (peer, most) in PEERS.items():
+        if case.buses <= most:
+            seconds, cost = timed(peer(network), 2 if case.buses < 100 else 1)
+            row[f"{name} s"] = seconds if agree(cost, case.ac) else None
+            astray += [name] * (not agree(cost, case.ac))
+    if row.get("IPOPT s") and row["cost"] in ("matches", "verified lower"):
+        row["IPOPT / newton"] = row["IPOPT s"] / row["newton s"]
+    return row | ({"off the cost": ", ".join(astray)} if astray else {})
+
+
+def main():
+    run = Run(__doc__)
+    cases = up_to(run.max_buses, LADDER)
+    rows = list(map(with_newton, cases))
+    # Read before any peer runs. macOS counts bytes, and Linux kibibytes.
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    gigabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e9
+    rows = list(map(with_peers, cases, rows))
+
+    ratios = [ratio for buses, ratio in points(rows, "IPOPT / newton") if buses in COMPARED]
+    what = f"`newton` against IPOPT, geometric mean of {len(ratios)} cases from 300 buses up"
+    last = rows[-1]
+    figure = f"{last['cost']}, {last['newton s']:.3g} s, {gigabytes:.2f} GB"
+    solved = last["cost"] in ("matches", "verified lower")
+    targets = [
+        times_faster(what, np.exp(np.log(ratios).mean()), 20),
+        target(last["case"], "solved, under 4 GB", figure, solved and gigabytes < 4),
+    ]
+    run.report("newton", rows, targets)
+    series = {name: points(rows, f"{name} s") for name in ("newton", *PEERS)}
+    run.plot("newton", "AC optimal power flow, set-up included", series)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,85 @@
+"""`ac`, `soc` and `dc` against PGLib's published results, in all three conditions."""
+
+import otsengine as ots
+from benchmarks.cases import agree, published, up_to, verdict
+from benchmarks.run import Run, target
+
+GAP_TOLERANCE = 0.03  # points; BASELINE.md rounds its gaps up to the next 0.01
+LARGE = ("case9241_pegase", "case13659_pegase")
+
+
+def solved(network, formulation, **options):
+    return ots.solve(ots.assemble(network, formulation, **options), condition=False)
+
+
+def check_ac(case, ac):
+    why = verdict(ac, case.ac)
+    return ac.objective, case.ac, None if why == "matches" else why
+
+
+def check_soc(case, ac, soc):
+    if soc.objective is None:
+        return None, case.soc_gap, f"{soc.solver} ended as {soc.status}"
+    # Where the costs agree, ours supplies the digits that the published one lacks.
+    cost = ac.objective if agree(ac.objective, case.ac) else case.ac
+    gap, why = 100 * (1 - soc.objective / cost), None
+    if soc.status != "optimal":
+        why = f"{soc.solver} ended as {soc.status}"
+    elif gap > case.soc_gap + GAP_TOLERANCE:
+        why = "a cheaper point of the relaxation than the published one"
+    elif gap < case.soc_gap - GAP_TOLERANCE:
+        proof = "none" if soc.bound is None else f"{100 * (1 - soc.bound / cost):.3f}"
+        why = f"a tighter gap than the published one; the dual bound proves {proof}"
+    return gap, case.soc_gap, why
+
+
+def check_dc(case, dc):
+    if case.dc is None:
+        why = None if dc.status == "infeasible" else f"published as infeasible, here {dc.status}"
+    elif dc.objective is None:
+        why = f"{dc.solver} ended as {dc.status}"
+    else:
+        why = None if agree(dc.objective, case.dc) else f"{dc.objective / case.dc - 1:+.3%} off"
+    return dc.objective, case.dc, why
+
+
+def measure(case):
+    network = case.load()
+    ac = solved(network, "ac")
+    checks = {
+        "ac": check_ac(case, ac),
+        "soc gap": check_soc(case, ac, solved(network, "soc")),
+        "dc": check_dc(case, solved(network, "dc", dc_model="admittance")),
+    }
+    row = {"case": case.name}
+    for name, (ours, theirs, why) in checks.items():
+        row |= {name: ours, f"{name} published": theirs, f"{name} miss": why}
+    return row
+
+
+def main():
+    run = Run(__doc__, max_buses=3000, workers=2)
+    cases = up_to(run.max_buses)
+    rows = run.map(measure, cases + [published()[name] for name in LARGE if run.is_standard])
+    goals = {"ac": "within 1e-4", "soc gap": "within 0.03 points", "dc": "within 1e-4"}
+    targets = []
+    for name, goal in goals.items():
+        hits = sum(not row[f"{name} miss"] for row in rows[: len(cases)])
+        what = f"{name}, cases up to {run.max_buses:,.0f} buses"
+        targets.append(target(what, goal, f"{hits} of {len(cases)}", hits == len(cases)))
+    for row in rows[len(cases) :]:
+        goal, gap = f"{row['soc gap published']} %", row["soc gap"]
+        figure = "none" if gap is None else f"{gap:.3f} %"
+        targets.append(target(f"soc gap, {row['case']}", goal, figure, not row["soc gap miss"]))
+    misses = [
+        {"case": row["case"], "missed": name, "ours": row[name]}
+        | {"published": row[f"{name} published"], "why": row[f"{name} miss"]}
+        for row in rows
+        for name in goals
+        if row[f"{name} miss"]
+    ]
+    run.report("pglib", rows, targets, misses)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,60 @@
+"""Start-up of the command line: `--help`, a first solve that compiles, and a cached one."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from benchmarks.common import timed
+from benchmarks.run import Run, target
+
+HEAVY = {"numba", "scipy"}
+LIBRARIES = r"(?:numpy|numba|typer|rich|highspy|clarabel|cyipopt|pyscipopt)|scipy(?:\.[a-z]\w*)+"
+
+
+def main():
+    run = Run(__doc__, formulation="ac")
+    with tempfile.TemporaryDirectory() as cache:
+
+        def python(*arguments):
+            environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
+            command = [sys.executable, *arguments]
+            return subprocess.run(
+                command, env=environment, capture_output=True, text=True, check=True
+            ).stderr
+
+        def imported(*arguments):
+            return set(re.findall(r"\| +(\S+)$", python("-X", "importtime", *arguments), re.M))
+
+        usage = ("-m", "otsengine", "--help")
+        solve = ("-m", "otsengine", "solve", "case9", "-f", run.formulation)
+        cold, said = timed(partial(python, *solve))
+        kernels = len(list(Path(cache).rglob("*.nbi")))
+        libraries = sorted(name for name in imported(*solve) if re.fullmatch(LIBRARIES, name))
+        heavy = HEAVY & imported(*usage)
+        help_seconds, bare, warm = (
+            timed(partial(python, *arguments), 7)[0]
+            for arguments in (usage, ("-c", f"import {', '.join(libraries)}"), solve)
+        )
+
+    packages = ", ".join(sorted({name.partition(".")[0] for name in libraries}))
+    rows = [
+        {"command": "`otsengine --help`", "seconds": help_seconds},
+        {"command": f"a bare import of what the solve uses of {packages}", "seconds": bare},
+        {"command": "`otsengine solve case9`, cached", "seconds": warm},
+        {"command": f"the same on its first run, compiling {kernels} kernels", "seconds": cold},
+    ]
+    warns = "compil" in said.lower()
+    targets = [
+        target("numba or scipy in `--help`", "neither", ", ".join(heavy) or "neither", not heavy),
+        target("cached solve over the import", "1.5×", f"{warm / bare:.2f}×", warm <= 1.5 * bare),
+        target("the first run says that it compiles", "yes", "yes" if warns else "no", warns),
+    ]
+    run.report("startup", rows, targets)
+
+
+if __name__ == "__main__":
+    main()
