@@ -4,7 +4,7 @@ import numpy as np
 
 from otsengine.assembly.builder import Builder
 from otsengine.assembly.flows import Flows
-from otsengine.assembly.terms import Linear, Variables
+from otsengine.assembly.terms import Linear, Term, Variables
 from otsengine.problem.curves import PolarFlow, Product
 
 
@@ -21,7 +21,7 @@ def shunt_squares(model: Builder, vm: Variables) -> Linear:
     model.curve(Product, "e_law", [e, vm[at], vm[at]], of=owners)
     columns = vm.columns.copy()
     columns[at] = e.columns
-    return Variables(columns, -np.inf, np.inf) * shunted.astype(float)
+    return Linear([Term(columns, shunted.astype(float))])
 
 
 def polar_flows(model: Builder, flow: Flows[Variables], vm: Variables, va: Variables) -> None:

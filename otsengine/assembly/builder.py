@@ -5,7 +5,8 @@ import time
 import numpy as np
 
 from otsengine.arrays import Floats, Indices, Mask
-from otsengine.assembly.pack import Block, pack
+from otsengine.assembly.arena import Arena
+from otsengine.assembly.pack import Block, entries, pack
 from otsengine.assembly.terms import Linear, Scale, Variables, pick
 from otsengine.network import Network
 from otsengine.network.network import grid_of
@@ -128,7 +129,7 @@ class Builder:
 
     def reach(self, body: Linear) -> Floats:
         """A bound on |body|, from the bounds of its columns."""
-        lower, upper = _laid_out(self._bounds, self._width)
+        lower, upper = _laid_out(self._bounds, np.empty(2 * self._width))
         least = most = np.zeros(len(body.terms[0].columns)) + body.constant
         for columns, coefficients, _ in body.terms:
             one, other = coefficients * lower[columns], coefficients * upper[columns]
@@ -136,14 +137,17 @@ class Builder:
         return np.maximum(-least, most)
 
     def finish(self, formulation: str) -> Problem:
-        blocks, width = list(self._blocks.values()), self._width
-        lower, upper = _laid_out(self._bounds, width)
-        row_lower, row_upper = _laid_out([(b.span, b.lower, b.upper) for b in blocks], self._height)
-        cost, quadratic = np.zeros(width), np.zeros(width)
+        blocks, height, width = list(self._blocks.values()), self._height, self._width
+        room, sides = entries(blocks), [(b.span, b.lower, b.upper) for b in blocks]
+        arena = Arena(floats=4 * width + 2 * height + room, integers=room)
+        lower, upper = _laid_out(self._bounds, arena.take(2 * width, np.float64))
+        row_lower, row_upper = _laid_out(sides, arena.take(2 * height, np.float64))
+        cost, quadratic = arena.take(width, np.float64), arena.take(width, np.float64)
+        cost[:] = quadratic[:] = 0
         for columns, linear, square in self._costs:
             cost[columns], quadratic[columns] = linear, square
         problem = Problem(
-            A=pack(blocks, (self._height, width)),
+            A=pack(blocks, (height, width), arena),
             row_lower=row_lower,
             row_upper=row_upper,
             lower=lower,
@@ -174,8 +178,8 @@ class Builder:
         return len(self._owners[name].elements)
 
 
-def _laid_out(bounds: list[tuple[slice, Scale, Scale]], count: int) -> tuple[Floats, Floats]:
-    lower, upper = np.empty(count), np.empty(count)
+def _laid_out(bounds: list[tuple[slice, Scale, Scale]], room: Floats) -> tuple[Floats, Floats]:
+    lower, upper = room.reshape(2, -1)
     for span, low, high in bounds:
         lower[span], upper[span] = low, high
     return lower, upper

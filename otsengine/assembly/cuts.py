@@ -16,8 +16,10 @@ def angle_cuts(model: Builder, products: Products, z: Variables | None = None) -
     They hold where the limits span at most half a turn.
     """
     branch, bus, (ef, et, c, s, *_) = model.grid.branch, model.grid.bus, products
-    limited = branch.angmax - branch.angmin <= np.pi
-    low, high = np.where(limited, branch.angmin, 0), np.where(limited, branch.angmax, 0)
+    low, high = branch.angmin, branch.angmax
+    limited = high - low <= np.pi
+    if not limited.all():
+        low, high = np.where(limited, low, 0), np.where(limited, high, 0)
 
     # Turned to the middle of its range, (c, s) lies within ±half of the axis.
     middle, half = (high + low) / 2, (high - low) / 2

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from otsengine.arrays import Floats, Indices, kernel
+from otsengine.assembly.arena import Arena
 from otsengine.assembly.terms import Scale, Term
 
 Offsets = NDArray[np.int32]
@@ -25,10 +26,14 @@ class Block(NamedTuple):
     upper: Scale
 
 
-def pack(blocks: list[Block], shape: tuple[int, int]) -> sparse.csr_array:
-    room = sum(len(term.columns) for block in blocks for term in block.terms)
-    indptr = np.zeros(shape[0] + 1, np.int32)
-    indices, data = np.empty(room, np.int32), np.empty(room)
+def entries(blocks: list[Block]) -> int:
+    return sum(len(term.columns) for block in blocks for term in block.terms)
+
+
+def pack(blocks: list[Block], shape: tuple[int, int], arena: Arena) -> sparse.csr_array:
+    """Takes a float and an integer from the arena for each of the `entries`."""
+    room, indptr = entries(blocks), np.zeros(shape[0] + 1, np.int32)
+    data, indices = arena.take(room, np.float64), arena.take(room, np.int32)
     for span, terms, _, _ in blocks:
         # In column order, so that the rows come out nearly sorted.
         terms = sorted((term for term in terms if len(term.columns)), key=lambda t: t.columns[0])

@@ -50,10 +50,11 @@ class Linear:
 
     def into(self, rows: Indices) -> "Linear":
         """Entry k summed into row rows[k]: from branches or units to their buses, say."""
-        return Linear([term._replace(rows=rows) for term in self.terms])
+        return Linear([Term(columns, scale, rows) for columns, scale, _ in self.terms])
 
     def _joined(self, other: "Linear | Scale", subtract: bool) -> "Linear":
-        other = other if isinstance(other, Linear) else Linear([], other)
+        if not isinstance(other, Linear):
+            return Linear(self.terms, _plus(self.constant, other, subtract))
         terms = {(id(term.columns), id(term.rows)): term for term in self.terms}
         for columns, scale, rows in other.terms:
             key = id(columns), id(rows)

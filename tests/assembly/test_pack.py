@@ -2,7 +2,8 @@ import numpy as np
 from hypothesis import given
 from scipy import sparse
 
-from otsengine.assembly.pack import Block, pack
+from otsengine.assembly.arena import Arena
+from otsengine.assembly.pack import Block, entries, pack
 from otsengine.assembly.terms import Linear, Term, Variables
 from tests.grids import examples, seeds
 
@@ -38,7 +39,7 @@ def test_packing_equals_scipy_in_canonical_form(seed):
     reference.eliminate_zeros()
     reference.sort_indices()
 
-    matrix = pack(blocks, (height, WIDTH))
+    matrix = pack(blocks, (height, WIDTH), Arena(entries(blocks), entries(blocks)))
 
     for part in ("indptr", "indices", "data"):
         assert np.array_equal(getattr(matrix, part), getattr(reference, part))
