@@ -12,6 +12,7 @@ from otsengine.errors import UsageError
 from otsengine.mixed import solve_mixed
 from otsengine.opf.continuous import solve_continuous
 from otsengine.opf.outcome import account, with_condition
+from otsengine.opf.warm_up import after_compiling
 from otsengine.problem import Problem
 from otsengine.result import Result
 from otsengine.solvers import choose_solver
@@ -60,6 +61,9 @@ def solve(
     if (choose_solver(problem, solver) == "scip" or integer) and time_limit is None:
         time_limit = DEFAULT_SECONDS["nonconvex" if problem.curves else "convex"]
     budget = Budget.of(time_limit, stop, progress)
+    if time_limit is not None:
+        uses_newton = problem.formulation != "dc-ots" if integer else problem.formulation == "ac"
+        budget = after_compiling(budget, newton=uses_newton and solver != "ipopt")
     request = Request(budget, gap=gap, seed=seed, options=options or {})
     result = (solve_mixed if integer else solve_continuous)(problem, solver, request)
 

@@ -25,9 +25,9 @@ from otsengine.switching.plan import suggest_topology
 
 
 class Fixed(NamedTuple):
-    """A topology's continuous solution. `x` is in the switching problem's columns, if feasible."""
+    """The solution with the whole columns fixed. `x` is in the problem's columns, if feasible."""
 
-    closed: Mask
+    whole: Floats
     result: Result
     x: Floats | None
 
@@ -35,14 +35,15 @@ class Fixed(NamedTuple):
 def solve_mixed(problem: Problem, solver: str | None, request: Request) -> Result:
     name, budget = choose_solver(problem, solver), request.budget
     started = time.perf_counter()
-    before = _fix(problem, problem.upper[problem.columns["z"]] > 0.5, budget.share(0.5))
+    nothing_opened = np.clip(1.0, problem.lower, problem.upper)[problem.integer]
+    before = _fix(problem, nothing_opened, budget.share(0.5))
     reserve = 2 * (time.perf_counter() - started)
     starts = [before]
     if problem.as_assembled and before:
         budget.report(Progress("searching for a start", before.result.objective))
         closed = suggest_topology(problem, budget.share(0.25, at_most=15), request.seed)
         if not closed.all():
-            starts.append(_fix(problem, closed, budget.share(0.5)))
+            starts.append(_fix(problem, closed.astype(float), budget.share(0.5)))
     feasible = [start for start in starts if start and start.x is not None]
     best = min(feasible, key=lambda start: cost_of(start.result), default=None)
 
@@ -70,10 +71,10 @@ def _at_least_as_good(problem: Problem, solution: Solution, start: Fixed | None)
 def _finish(problem: Problem, solution: Solution, start: Fixed | None, request: Request) -> Result:
     if solution.x is None:
         return to_result(problem, solution)
-    closed = solution.x[problem.columns["z"]] > 0.5
+    whole = solution.x[problem.integer].round()
     final = start
-    if not (start and np.array_equal(closed, start.closed)):
-        final = _fix(problem, closed, request.budget.extended(0.7))
+    if not (start and np.array_equal(whole, start.whole)):
+        final = _fix(problem, whole, request.budget.extended(0.7))
     if final is None:
         return to_result(problem, solution)
     fixed_m = problem.options.big_m
@@ -83,18 +84,18 @@ def _finish(problem: Problem, solution: Solution, start: Fixed | None, request: 
     return settle(problem, solution, replace(final.result, x=x), request.gap)
 
 
-def _fix(problem: Problem, closed: Mask, budget: Budget) -> Fixed | None:
+def _fix(problem: Problem, whole: Floats, budget: Budget) -> Fixed | None:
     """None where the continuous model cannot be solved here: it may need IPOPT, say."""
     try:
         if problem.as_assembled:
-            result, x = _as_power_flow(problem, closed, budget)
+            result, x = _as_power_flow(problem, whole > 0.5, budget)
         else:
-            result = solve_continuous(_with_bounds_fixed(problem, closed), None, Request(budget))
+            result = solve_continuous(_with_bounds_fixed(problem, whole), None, Request(budget))
             x = result.x
     except OtsError:
         return None
     fits = x is not None and problem.violation(x) < 10 * TOLERANCE
-    return Fixed(closed, result, x if fits else None)
+    return Fixed(whole, result, x if fits else None)
 
 
 def _as_power_flow(problem: Problem, closed: Mask, budget: Budget) -> tuple[Result, Floats | None]:
@@ -108,10 +109,7 @@ def _as_power_flow(problem: Problem, closed: Mask, budget: Budget) -> tuple[Resu
     return result, carry_over(problem, closed, fixed, result.x) if same_buses else None
 
 
-def _with_bounds_fixed(problem: Problem, closed: Mask) -> Problem:
+def _with_bounds_fixed(problem: Problem, whole: Floats) -> Problem:
     lower, upper = problem.lower.copy(), problem.upper.copy()
-    lower[problem.columns["z"]] = upper[problem.columns["z"]] = closed
-    others = problem.integer & (lower < upper)
-    if others.any():
-        raise OtsError("other whole columns remain")
+    lower[problem.integer] = upper[problem.integer] = whole
     return replace(problem.relaxed(), lower=lower, upper=upper)

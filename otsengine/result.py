@@ -120,7 +120,7 @@ class Market:
 
 @dataclass(frozen=True)
 class Opening:
-    """`reclose_cost` is what closing this branch alone adds, in $/h: None if no solution is found."""
+    """`reclose_cost` is what closing this branch alone adds, in $/h: None if that is unsolved."""
 
     row: int
     from_bus: int

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from otsengine.cli import batches, cases, solving, studies
-from otsengine.cli.runtime import BAD_INPUT, INTERRUPTED, complain, leave
+from otsengine.cli.runtime import BAD_INPUT, INTERRUPTED, SOLVED, complain, leave
 from otsengine.errors import OtsError
 
 app = typer.Typer(
@@ -31,6 +31,8 @@ def run(arguments: list[str]) -> int:
         return int(app(arguments, prog_name="otsengine", standalone_mode=False) or 0)
     except (KeyboardInterrupt, typer.Abort):
         return INTERRUPTED
+    except BrokenPipeError:
+        return SOLVED
     except OtsError as error:
         complain(str(error))
     except MemoryError:

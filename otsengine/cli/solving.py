@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -142,10 +143,11 @@ def _deliver(
     from otsengine.stored import to_json
 
     solved = result.objective is not None
-    if json:
-        print(to_json(result))
-    else:
-        print_result(result)
+    with suppress(BrokenPipeError):  # as under `| head`
+        if json:
+            print(to_json(result))
+        else:
+            print_result(result)
     for note in result.notes:
         complain(f"note: {note}")
     if output and output.suffix.lower() == ".json":

@@ -114,5 +114,5 @@ def _check_cost_shape(label: str, table: Floats | None, row_counts: tuple[int, .
     cause = f"ncost {{}} needs {{}} values, but the row has {values.shape[1]}"
     refuse(label, needed > values.shape[1], cause, count, needed)
     used = np.arange(values.shape[1]) < needed[:, None]
-    refuse(label, (used & ~np.isfinite(values)).any(axis=1), "a cost is NaN or infinite")
-    refuse(label, (used & (np.abs(values) > 1e100)).any(axis=1), "a cost is above 1e100")
+    refuse(label, np.any(used & ~np.isfinite(values), axis=1), "a cost is NaN or infinite")
+    refuse(label, np.any(used & (np.abs(values) > 1e100), axis=1), "a cost is above 1e100")

@@ -106,8 +106,8 @@ def _segments(source: CostRows) -> tuple[Indices, Floats, Floats]:
     backwards = (width < 0) | ((width == 0) & (rise != 0))
     _refuse(source, row[backwards], "the points of a piecewise-linear cost must increase in MW")
 
-    row, mw, cost, width, rise = (part[width > 0] for part in (row, mw, cost, width, rise))
-    slope = rise / width
+    wide = width > 0
+    row, mw, cost, slope = row[wide], mw[wide], cost[wide], rise[wide] / width[wide]
     falls = (np.diff(row) == 0) & (np.diff(slope) < -SLOPE_ROUNDING * np.abs(slope[1:]) - 1e-9)
     _refuse(source, row[1:][falls], "a non-convex piecewise-linear cost is not modelled")
 

@@ -113,7 +113,8 @@ class Grid:
         y = 1 / (branch.r + 1j * branch.x)
         ratio = branch.tap * np.exp(1j * branch.shift)
         tt = y + 0.5j * branch.charging
-        return Admittances(tt / branch.tap**2, -y / ratio.conj(), -y / ratio, tt)
+        ff = np.asarray(tt / branch.tap**2, complex)
+        return Admittances(ff, -y / ratio.conj(), -y / ratio, tt)
 
     @cached_property
     def adjacency(self) -> Adjacency:

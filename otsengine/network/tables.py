@@ -1,6 +1,7 @@
 """The tables of a case: one read-only array a column, in MATPOWER's order and units."""
 
 from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -57,6 +58,7 @@ class Table:
         return stored
 
     @classmethod
+    @cache
     def column_names(cls) -> tuple[str, ...]:
         return tuple(entry.name for entry in fields(cls))
 

@@ -31,6 +31,8 @@ from otsengine.result import (
 )
 from otsengine.solvers.base import FAILED, TOLERANCE, Solution
 
+CONDITION_SECONDS = 30.0  # the most that a solve spends on it; `condition` has no such limit
+
 
 def to_result(problem: Problem, solution: Solution) -> Result:
     """A point of an exact model counts only if the independent AC check passes it."""
@@ -113,7 +115,8 @@ def with_condition(
     if budget.stop.is_set():
         return result
     started = time.perf_counter()
-    measured = measure_condition(problem, result.x, budget.extended(1.0))
+    budget = budget.extended(1.0).share(1, CONDITION_SECONDS)
+    measured = measure_condition(problem, result.x, budget)
     result.seconds.add("condition", time.perf_counter() - started)
     return replace(result, _condition=measured)
 

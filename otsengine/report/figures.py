@@ -3,7 +3,7 @@
 import math
 
 from otsengine.report.summary import money
-from otsengine.result import Condition, Market
+from otsengine.result import Market
 
 MARKET_HEADERS = ("rent $/h", "mean LMP", "LMP spread", "mean |FMP|", "congested")
 
@@ -21,8 +21,3 @@ def market_figures(market: Market) -> list[str]:
         figure(market.mean_abs_fmp, ".3f"),
         figure(market.congested, "d"),
     ]
-
-
-def condition_text(condition: Condition) -> str:
-    value = "unknown" if condition.value is None else f"{condition.value:.3e}"
-    return f"{value} ({condition.method}{', rank-deficient' * bool(condition.rank_deficient)})"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from otsengine.catalogue import AC_FEASIBLE, APPROXIMATION, LOWER_BOUND
 from otsengine.problem import Size
-from otsengine.result import Plan, Result, Screen, Seconds
+from otsengine.result import Condition, Plan, Result, Screen, Seconds
 
 MEANINGS = {
     AC_FEASIBLE: "AC-feasible",
@@ -31,6 +31,11 @@ def size_text(size: Size) -> str:
 
 def seconds_text(seconds: Seconds) -> str:
     return ", ".join(f"{phase} {spent:.3f}" for phase, spent in vars(seconds).items() if spent)
+
+
+def condition_text(condition: Condition) -> str:
+    value = "unknown" if condition.value is None else f"{condition.value:.3e}"
+    return f"{value} ({condition.method}{', rank-deficient' * bool(condition.rank_deficient)})"
 
 
 def summary(result: Result) -> list[tuple[str, str]]:
@@ -60,8 +65,7 @@ def summary(result: Result) -> list[tuple[str, str]]:
         lines += _search(result.plan)
     lines.append(("size", size_text(result.size)))
     if condition := result.condition:
-        value = "unknown" if condition.value is None else f"{condition.value:.3e}"
-        lines.append(("condition", f"{value} ({condition.method})"))
+        lines.append(("condition", condition_text(condition)))
     return [*lines, ("seconds", seconds_text(result.seconds))]
 
 

@@ -1,6 +1,5 @@
 """The solvers, what each can take, and which is the default. Each is imported when first used."""
 
-from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
 
@@ -51,6 +50,5 @@ def has_ipopt() -> bool:
 
 
 def run(name: str, problem: Problem, request: Request) -> Solution:
-    solver: Callable[[Problem, Request], Solution]
-    solver = import_module(f"{__name__}.{MODULES[name]}").solve
-    return solver(problem, request)
+    solution: Solution = import_module(f"{__name__}.{MODULES[name]}").solve(problem, request)
+    return solution

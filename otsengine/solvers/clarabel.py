@@ -76,6 +76,9 @@ def run(
         return Solution("clarabel", INFEASIBLE, load_seconds=load_seconds)
     usable = np.isfinite(x).all() and np.isfinite(y).all()
     bound = form.lower_bound(y) if usable else None
+    if bound is not None and state != "Solved":
+        # Early multipliers can prove less than the column bounds do alone.
+        bound = bound if bound > (form.lower_bound(0 * y) or 0.0) else None
     notes: tuple[str, ...] = ()
     if state == "Solved":
         status = OPTIMAL

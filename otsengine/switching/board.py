@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,10 +58,19 @@ class Board:
             or self.trials >= (self.rules.max_trials or math.inf)
         )
 
+    def available(self) -> Budget:
+        """The search's own time, which ends before the time kept for what follows."""
+        return replace(self.budget, deadline=self.budget.deadline - self.seconds_to_keep()).silent()
+
     @property
     def stalled(self) -> bool:
         proven = self.best.cost - self.bound <= self.rules.toll
         return proven or self._idle > self._patience
+
+    @property
+    def scale(self) -> float:
+        """Of what switching can change, in $/h: the saving so far, if there is any to speak of."""
+        return max(self.records[0].cost - self.best.cost, 1e-3 * abs(self.best.cost))
 
     def merit(self, trial: Trial) -> float:
         return trial.cost + self.rules.toll * trial.count
@@ -91,8 +100,7 @@ class Board:
         self._idle += 1
         if self.over or (warm and self._at_least.get(key, -math.inf) >= cutoff):
             return missed
-        with self.lock:
-            self.trials += 1
+        self.count_trial()
         trial = model.solve(closed, warm, self.budget, cutoff)
         if trial.cost < cutoff and self.rules.admits:
             trial = model.solve(closed, trial, self.budget, exact=True)
@@ -104,6 +112,16 @@ class Board:
         if trial.solved:
             self.post(trial)
         return trial if trial.cost < cutoff else missed
+
+    def transplant(self, model: Model, donor: Trial, branches: Mask, onto: Trial) -> None:
+        """Try `onto` with the donor's statuses for these branches, in the hope of a new best."""
+        reclosed = onto.closed | (branches & donor.closed)
+        closed = self.repaired(reclosed, np.flatnonzero(branches & ~donor.closed))
+        self.attempt(model, closed, onto, self.to_beat(self.best))
+
+    def count_trial(self) -> None:
+        with self.lock:
+            self.trials += 1
 
     def post(self, trial: Trial) -> None:
         with self.lock:

@@ -6,6 +6,9 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+from highspy import HighsModelStatus
+from numpy.typing import NDArray
+from scipy import sparse
 
 from otsengine.arrays import Floats, Indices, Mask
 from otsengine.assembly.dc import dc_law
@@ -18,6 +21,18 @@ from otsengine.solvers import choose_solver, highs, run
 from otsengine.solvers.base import OPTIMAL, Request, Solution
 from otsengine.switching.trial import Trial
 
+Bounds = tuple[NDArray[np.int32], Floats, Floats]  # positions, lower and upper
+
+# The search itself is the heuristic.
+QUICK_MILP = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+}
+
 
 class DcModel:
     """Linear costs re-solve in HiGHS from the last basis. Quadratic ones go to Clarabel."""
@@ -29,9 +44,11 @@ class DcModel:
         self._problem = problem = build(network, "dc", options)
         self._law = dc_law(self._grid, options.dc_model)
         self._limited = problem.owners["angle_limit"].elements
-        self._flows = np.r_[problem.columns["pf"]].astype(np.int32)
+        # The columns and rows that a status acts on, and the branch of each.
+        self._columns = np.r_[problem.columns["pf"]].astype(np.int32)
+        self._column_owner = np.arange(self._grid.branches)
         self._rows = np.r_[problem.rows["pf_law"], problem.rows["angle_limit"]].astype(np.int32)
-        self._row_owner = np.r_[: self._grid.branches, self._limited]
+        self._row_owner = np.r_[self._column_owner, self._limited]
         self._load()
 
     def _load(self) -> None:
@@ -44,6 +61,22 @@ class DcModel:
         twin._load()
         return twin
 
+    def softened(self, price: float) -> Self:
+        """A model in which a branch may exceed its rating, at `price` $/h for each p.u."""
+        problem, twin, count = self._problem, copy.copy(self), 2 * self._grid.branches
+        flows, width = problem.A[:, problem.columns["pf"]], problem.A.shape[1]
+        wider = problem.with_variables("overload", count, lower=0)
+        matrix = sparse.csr_array(sparse.hstack([problem.A, flows, -flows]))
+        twin._problem = replace(wider, A=matrix).with_costs("overload", linear=price)
+        twin._columns = np.r_[self._columns, width : width + count].astype(np.int32)
+        twin._column_owner = np.tile(self._column_owner, 3)
+        twin._load()
+        return twin
+
+    def typical_price(self, trial: Trial) -> float:
+        """The mean size of an LMP, in $/h for each p.u."""
+        return float(np.abs(trial.state.duals.rows[self._problem.rows["p_balance"]]).mean())
+
     def solve(
         self,
         closed: Mask,
@@ -53,6 +86,7 @@ class DcModel:
         *,
         exact: bool = False,
     ) -> Trial:
+        solution: Solution | None
         if self._highs is None:
             solution = run("clarabel", self._bounded(closed), Request(budget))
         else:
@@ -61,56 +95,55 @@ class DcModel:
             return Trial(closed)
         return Trial(closed, self._problem.objective(solution.x), solution)
 
-    def _bounds(self, closed: Mask, branches: Indices, rows: Indices) -> tuple[Floats, ...]:
+    def _bounds(self, closed: Mask, changed: Mask) -> tuple[Bounds, Bounds]:
         """An open branch carries nothing, and its law and angle limit bind nothing."""
-        problem, binds = self._problem, closed[self._row_owner[rows]]
-        most = np.where(closed[branches], self._grid.branch.rating[branches], 0.0)
-        lower = np.where(binds, problem.row_lower[self._rows[rows]], -np.inf)
-        return -most, most, lower, np.where(binds, problem.row_upper[self._rows[rows]], np.inf)
+        problem, by_column, by_row = self._problem, self._column_owner, self._row_owner
+        columns, carries = self._columns[changed[by_column]], closed[by_column][changed[by_column]]
+        rows, binds = self._rows[changed[by_row]], closed[by_row][changed[by_row]]
+        lower, upper = (
+            np.where(carries, side[columns], 0) for side in (problem.lower, problem.upper)
+        )
+        row_lower = np.where(binds, problem.row_lower[rows], -np.inf)
+        row_upper = np.where(binds, problem.row_upper[rows], np.inf)
+        return (columns, lower, upper), (rows, row_lower, row_upper)
 
     def _bounded(self, closed: Mask) -> Problem:
-        bounds = self._bounds(closed, np.arange(len(closed)), np.arange(len(self._rows)))
-        names = ("lower", "upper", "row_lower", "row_upper")
-        changes = {name: getattr(self._problem, name).copy() for name in names}
-        for name, values in zip(names, bounds, strict=True):
-            changes[name][self._rows if name.startswith("row") else self._flows] = values
+        changes: dict[str, Any] = {}
+        for prefix, (at, *sides) in zip(("", "row_"), self._bounds(closed, ~closed), strict=True):
+            for name, values in zip((f"{prefix}lower", f"{prefix}upper"), sides, strict=True):
+                changes[name] = getattr(self._problem, name).copy()
+                changes[name][at] = values
         return replace(self._problem, **changes)
 
     def _resolve(self, closed: Mask, budget: Budget, cutoff: float) -> Solution | None:
-        solver, changed = self._highs, closed != self._closed
-        branches, rows = np.flatnonzero(changed), np.flatnonzero(changed[self._row_owner])
-        lower, upper, row_lower, row_upper = self._bounds(closed, branches, rows)
-        solver.changeColsBounds(len(branches), self._flows[branches], lower, upper)
-        solver.changeRowsBounds(len(rows), self._rows[rows], row_lower, row_upper)
+        solver, (columns, rows) = self._highs, self._bounds(closed, closed != self._closed)
+        solver.changeColsBounds(len(columns[0]), *columns)
+        solver.changeRowsBounds(len(rows[0]), *rows)
         self._closed = closed
         solver.setOptionValue("objective_bound", cutoff)
         solver.setOptionValue("time_limit", solver.getRunTime() + budget.remaining)
         solver.run()
-        if solver.getModelStatus() != highs.Status.kOptimal or solver.getObjectiveValue() > cutoff:
-            return None
-        return highs.read(solver, integer=False)
+        solved = solver.getModelStatus() == HighsModelStatus.kOptimal
+        wanted = solved and solver.getObjectiveValue() <= cutoff
+        return highs.read(solver, integer=False) if wanted else None
 
     def slopes(self, trial: Trial) -> Floats:
-        problem, branch, solution = self._problem, self._grid.branch, trial.state
-        va, price = (
-            solution.x[problem.columns["va"]],
-            solution.duals.rows[problem.rows["p_balance"]],
-        )
-        difference = va[branch.f] - va[branch.t]
+        rows, columns, branch = self._problem.rows, self._problem.columns, self._grid.branch
+        va, duals = trial.state.x[columns["va"]], trial.state.duals
+        price, difference = duals.rows[rows["p_balance"]], va[branch.f] - va[branch.t]
         flow = self._law.b * (difference - self._law.shift)
-        rating_price = np.abs(solution.duals.columns[self._flows]) * trial.closed
-        slope = (price[branch.f] - price[branch.t]) * flow + rating_price * np.abs(flow)
-        angle_price = solution.duals.rows[problem.rows["angle_limit"]]
-        slope[self._limited] += np.abs(angle_price * difference[self._limited])
+        rating_price = np.abs(duals.columns[columns["pf"]]) * trial.closed
+        slope: Floats = (price[branch.f] - price[branch.t]) * flow + rating_price * np.abs(flow)
+        slope[self._limited] += np.abs(duals.rows[rows["angle_limit"]] * difference[self._limited])
         return np.where(trial.closed, -slope, slope)
 
     def real_flows(self, trial: Trial) -> Floats:
-        return np.asarray(trial.state.x[self._flows])
+        return np.asarray(trial.state.x[self._problem.columns["pf"]])
 
     def solution(self, trial: Trial, problem: Problem) -> Solution:
         whole, found = self._problem, trial.state
         columns, rows = np.ones(whole.A.shape[1], bool), np.ones(whole.A.shape[0], bool)
-        columns[self._flows], rows[self._rows] = trial.closed, trial.closed[self._row_owner]
+        columns[self._columns], rows[self._rows] = trial.closed, trial.closed[self._row_owner]
         duals = replace(
             found.duals, rows=found.duals.rows[rows], columns=found.duals.columns[columns]
         )
@@ -138,14 +171,3 @@ class DcModel:
             return trial.closed
         kept[kept] = found.x[problem.columns["z"]] > 0.5
         return kept
-
-
-# The search itself is the heuristic.
-QUICK_MILP = {
-    "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_allow_restart": False,
-    "mip_pscost_minreliable": 0,
-}

@@ -34,10 +34,24 @@ class Finisher:
     def best(self) -> Verified | None:
         """The best plan that stands up to an exact solve. It gets time even after Ctrl-C."""
         budget = self._budget.extended(1.2)
-        plans = (
-            self._verify(self._models[0], trial, budget) for trial in self._board.records[::-1]
-        )
-        return next((plan for plan in plans if plan), None)
+        for trial in reversed(self._board.records):
+            if plan := self._verify(self._models[0], trial, budget):
+                return plan
+        return None
+
+    def trim(self) -> None:
+        """Reclose what rough solves show not to pay, so that one exact pass is mostly enough."""
+        board, toll, budget = self._board, self._board.rules.toll, self._budget.share(0.3)
+
+        def reclose(model: Model, branch: int) -> None:
+            best = board.best
+            if not (budget.spent or best.closed[branch]):
+                trial = model.solve(flipped(best.closed, branch), best, budget, best.cost + toll)
+                if trial.solved:
+                    board.post(trial)
+
+        if not board.rules.admits:
+            self._each(reclose, np.flatnonzero(~board.best.closed).tolist())
 
     def shortened(self, plan: Verified) -> tuple[Verified, dict[int, float]]:
         """The plan without the openings that do not pay, and the cost of reclosing each other one.
@@ -60,9 +74,10 @@ class Finisher:
                 return plan, costs
 
     def steps(self, plan: Verified) -> tuple[Step, ...]:
-        """The best verified cost with at most 1, 2, 3, ... openings, up to the plan's own number."""
+        """The best verified cost with at most 1, 2, 3, ... openings, up to the plan's number."""
         by_count, last = self._board.by_count, plan.trial.count
-        counts, least = [], np.inf
+        counts: list[int] = []
+        least = np.inf
         for count in sorted(count for count in by_count if count < last):
             if by_count[count].cost < least:
                 counts, least = [*counts, count], by_count[count].cost
@@ -71,7 +86,8 @@ class Finisher:
             return _step(self._verify(model, by_count[count], self._budget))
 
         found, steps, best = {**self._each(step, counts), last: _step(plan)}, [], None
-        for count in range(last + 1):
+        unchecked = min(set(counts) - set(found), default=last)  # where time ran out
+        for count in [*range(unchecked), last]:
             if (new := found.get(count)) and (best is None or new.objective < best.objective):
                 best = new
             if best and count:
@@ -82,10 +98,8 @@ class Finisher:
         return model.solve(flipped(plan.closed, branch), plan, self._budget, exact=True)
 
     def _verify(self, model: Model, rough: Trial, budget: Budget) -> Verified | None:
-        trial, admits = (
-            model.solve(rough.closed, rough, budget, exact=True),
-            self._board.rules.admits,
-        )
+        admits = self._board.rules.admits
+        trial = model.solve(rough.closed, rough, budget, exact=True)
         if not trial.solved or (admits and trial.count and not admits(model, trial)):
             return None
         opened = self._board.grid.service.branch[~trial.closed] + 1

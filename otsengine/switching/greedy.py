@@ -22,7 +22,7 @@ def gains(board: Board, model: Model, trial: Trial) -> Floats:
 
 
 class Climb:
-    """All workers try the most promising flips of the best plan, until a whole pass gains nothing."""
+    """All workers try the best plan's most promising flips, until a whole pass gains nothing."""
 
     def __init__(self, board: Board) -> None:
         self._board = board
@@ -59,10 +59,7 @@ def graft(board: Board, model: Model, base: Trial, better: Trial) -> None:
     changed = base.closed != better.closed
     if rival is base or (rival.closed == better.closed)[changed].all():
         return
-    closed = board.repaired(
-        rival.closed | (changed & better.closed), np.flatnonzero(changed & ~better.closed)
-    )
-    board.attempt(model, closed, rival, board.to_beat(board.best))
+    board.transplant(model, better, changed, onto=rival)
 
 
 def beam(board: Board, model: Model, root: Trial) -> None:

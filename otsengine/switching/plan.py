@@ -15,6 +15,8 @@ from otsengine.errors import OtsError, UsageError
 from otsengine.formulations import switchable_rows
 from otsengine.network import Network
 from otsengine.network.network import grid_of
+from otsengine.opf.outcome import account, with_condition
+from otsengine.opf.warm_up import after_compiling
 from otsengine.problem import Options, Problem
 from otsengine.result import Result
 from otsengine.solvers.base import check_seed
@@ -70,11 +72,12 @@ def switch(
     if not 0 <= min_saving < 1:
         raise UsageError(f"the least saving must be a fraction from 0 to 1, not {min_saving}")
     check_seed(seed)
+    budget = after_compiling(budget, newton=model == "ac")
     first = MODELS[model](network, options)
     threads = min(workers or DEFAULT_WORKERS, 4 * (os.cpu_count() or 1))
     models = [first, *(first.copy() for _ in range(threads - 1))]
-    settings = Settings(seed, max_trials, min_saving, secure, condition, started)
-    return Campaign(models, settings, budget).run()
+    result, problem = Campaign(models, Settings(seed, max_trials, min_saving, secure), budget).run()
+    return with_condition(account(result, started, assemble=0.0), problem, condition, budget)
 
 
 def suggest_topology(problem: Problem, budget: Budget, seed: int) -> Mask:

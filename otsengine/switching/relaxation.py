@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from otsengine.arrays import Floats
 from otsengine.assembly.switches import may_open
 from otsengine.formulations import build
-from otsengine.network import Network
+from otsengine.network import Grid, Network
 from otsengine.network.network import grid_of
 from otsengine.problem import Options, Problem
 
@@ -23,17 +22,13 @@ def strengthened(network: Network, options: Options) -> Problem:
     rows = tuple((grid.service.branch[may_open(network, options)] + 1).tolist())
     loose = replace(options, switchable=rows, allow_islands=True, variables="branch-flow")
     problem = build(network, "soc-ots", loose)
-    cuts = [_current_limits(problem)] + [_degrees(problem)] * (not options.allow_islands)
-    floors = np.full(sum(len(upper) for _, upper in cuts), -np.inf)
-    return replace(
-        problem,
-        A=sparse.csr_array(sparse.vstack([problem.A, *(matrix for matrix, _ in cuts)])),
-        row_lower=np.concatenate([problem.row_lower, floors]),
-        row_upper=np.concatenate([problem.row_upper, *(upper for _, upper in cuts)]),
-    )
+    problem = problem.with_rows("current_limit", _current_limits(problem), upper=0)
+    if options.allow_islands:
+        return problem
+    return problem.with_rows("degree", {"z": _incidence(grid)}, lower=1)
 
 
-def _current_limits(problem: Problem) -> tuple[sparse.csr_array, Floats]:
+def _current_limits(problem: Problem) -> sparse.csr_array:
     """|I|² = |S|² / w ≤ rating² / w at each end, and 1 / w lies under its chord.
 
     The cone alone lets the squared current grow at will, and with it a fictitious loss.
@@ -59,14 +54,12 @@ def _current_limits(problem: Problem) -> tuple[sparse.csr_array, Floats]:
         columns = np.concatenate([problem.columns[group].start + k for group in terms])
         entries = np.concatenate(list(terms.values())), (np.tile(np.arange(len(k)), 4), columns)
         blocks.append(sparse.csr_array(entries, shape=(len(k), width)))
-    matrix = sparse.csr_array(sparse.vstack(blocks))
-    return matrix, np.zeros(matrix.shape[0])
+    return sparse.csr_array(sparse.vstack(blocks))
 
 
-def _degrees(problem: Problem) -> tuple[sparse.csr_array, Floats]:
-    """-Σ z ≤ -1 over the branches of each bus that has two or more."""
-    graph = grid_of(problem.network).adjacency
-    entries = -np.ones(len(graph.branch)), problem.columns["z"].start + graph.branch, graph.start
-    incidence = sparse.csr_array(entries, shape=(len(graph.start) - 1, problem.A.shape[1]))
-    meshed = np.flatnonzero(np.diff(graph.start) > 1)
-    return incidence[meshed], -np.ones(len(meshed))
+def _incidence(grid: Grid) -> sparse.csr_array:
+    """The branches of each bus that has two or more."""
+    graph = grid.adjacency
+    entries = np.ones(len(graph.branch)), graph.branch, graph.start
+    incidence = sparse.csr_array(entries, shape=(grid.buses, grid.branches))
+    return incidence[np.flatnonzero(np.diff(graph.start) > 1)]

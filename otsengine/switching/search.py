@@ -14,6 +14,7 @@ from otsengine.switching.wander import Wanderer
 
 # Work that one worker does on the side. It may suggest branches to open, the surest first.
 Errand = Callable[[], Indices | None]
+SURELY_QUICK = 500  # topologies: with more, a descent comes first in case time runs out
 
 
 def in_parallel(board: Board, tasks: Sequence[Callable[[], object]]) -> None:
@@ -60,7 +61,7 @@ def search(
         while not (board.over or board.stalled):
             start = _suggested(board, model, root, starts.pop()) if last and starts else None
             if start is None:
-                wanderer.walk(board.best)
+                wanderer.roam(root)
             else:
                 wanderer.descend(start)
             Climb(board).run(model)
@@ -68,9 +69,6 @@ def search(
 
     in_parallel(board, [partial(work, number) for number in range(len(models))])
     return topologies is not None and not board.over
-
-
-SURELY_QUICK = 500  # topologies
 
 
 def _suggested(board: Board, model: Model, root: Trial, order: Indices) -> Trial:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from otsengine.arrays import Floats, Indices
 from otsengine.budget import Budget
@@ -59,12 +58,7 @@ def _under(problem: Problem, x: Floats, cost: float) -> Problem:
     """With a row for objective ≤ cost. A quadratic objective lies above its tangent at `x`."""
     slope, scale = problem.cost + 2 * problem.quadratic * x, abs(cost) or 1.0
     room = cost - problem.objective(x) + slope @ x
-    return replace(
-        problem,
-        A=sparse.csr_array(sparse.vstack([problem.A, sparse.csr_array(slope[None] / scale)])),
-        row_lower=np.append(problem.row_lower, -np.inf),
-        row_upper=np.append(problem.row_upper, room / scale),
-    )
+    return problem.with_rows("cost_ceiling", slope[None] / scale, upper=room / scale)
 
 
 def _with_status(problem: Problem, branch: int, status: float) -> Problem:

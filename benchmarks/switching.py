@@ -1,0 +1,140 @@
+"""`switch` against published AC switching records, on DC switching, and on a large grid.
+
+python -m benchmarks.switching records RECORDS.csv FOLDER   60 s a case
+python -m benchmarks.switching dc case118Blumsack.m         6 minutes
+python -m benchmarks.switching large                        10 minutes
+
+RECORDS.csv has the columns case, best_published and best_published_bound. A case is read from
+FOLDER if it is there, and else by its name.
+"""
+
+import argparse
+import csv
+from pathlib import Path
+
+import otsengine as ots
+from benchmarks.common import markdown, publish, write_table
+
+TIE = 1e-4
+DC_TARGETS = [(1, 10, 1947.27), (2, 10, 1840.04), (3, 10, 1761.27), (None, 300, 1566.74)]
+
+
+def measure(network, seconds, **options):
+    """A plan, and what a user gets by opening its lines and solving from scratch."""
+    plan = ots.switch(network, time_limit=seconds, condition=False, **options)
+    again = ots.solve(ots.assemble(network.open(plan.opened), options.get("model", "ac")))
+    print(plan, f"bound {plan.bound}, {plan.plan.trials} trials", flush=True)
+    return {
+        "case": network.name,
+        "baseline": plan.baseline,
+        "cost": plan.objective,
+        "solved_again": again.objective,
+        "violation": plan.violation,
+        "bound": plan.bound,
+        "trials": plan.plan.trials,
+        "seconds": round(plan.seconds.total, 1),
+        "lines": len(plan.opened),
+        "opened": ",".join(map(str, plan.opened)),
+    }
+
+
+def percent(value, reference, digits=3):
+    if value is None or reference is None:
+        return "-"
+    return f"{round(100 * (reference - value) / abs(reference), digits) + 0.0:.{digits}f}"
+
+
+def records(arguments):
+    rows = []
+    with arguments.records.open(encoding="utf-8") as file:
+        published = list(csv.DictReader(file))
+    for record in published:
+        path = arguments.folder / f"{record['case']}.m"
+        row = measure(ots.load(path if path.exists() else record["case"]), arguments.seconds)
+        row["record"] = float(record["best_published"])
+        row["record_bound"] = float(record["best_published_bound"] or 0) or None
+        rows.append(row)
+        write_table("switching_records", rows)
+    table = [
+        {
+            "case": row["case"].removeprefix("pglib_opf_"),
+            "nothing opened": f"{row['baseline']:.2f}",
+            "record": f"{row['record']:.2f}",
+            "ours": f"{row['cost']:.2f}",
+            "below record, %": percent(row["cost"], row["record"]),
+            "lines": row["lines"],
+            "our gap, %": percent(row["bound"], row["cost"], 2),
+            "published gap, %": percent(row["record_bound"], row["record"], 2),
+        }
+        for row in rows
+    ]
+    matched = sum(row["cost"] <= row["record"] * (1 + TIE) for row in rows)
+    beaten = sum(row["cost"] < row["record"] * (1 - TIE) for row in rows)
+    too_high = sum((row["bound"] or 0) > row["record"] + 0.005 for row in rows)
+    repeated = sum(abs((row["solved_again"] or 0) / row["cost"] - 1) < 1e-6 for row in rows)
+    longest = max(row["seconds"] for row in rows)
+    verdict = (
+        f"Of {len(rows)} records, **{matched}** are matched to 0.01 % or bettered (target 45),\n"
+        f"and **{beaten}** are bettered by more than 0.01 % (target 25). Bounds above a record:\n"
+        f"{too_high}. Solved again from scratch, {repeated} plans give their cost to 1e-6.\n"
+        f"With a limit of {arguments.seconds:g} s, the longest run took {longest} s."
+    )
+    publish("switching.md", "records", f"{verdict}\n\n{markdown(table)}")
+
+
+def dc(arguments):
+    network, rows = ots.load(arguments.case), []
+    for cap, seconds, target in DC_TARGETS:
+        row = measure(network, seconds, model="dc", max_open=cap)
+        rows.append({**row, "max_open": cap, "target": target, "limit": seconds})
+    write_table("switching_dc", rows)
+    table = [
+        {
+            "at most opened": row["max_open"] or "any",
+            "limit, s": row["limit"],
+            "target": row["target"],
+            "ours": f"{row['cost']:.2f}",
+            "lines": row["lines"],
+            "verdict": "met" if round(row["cost"], 2) <= row["target"] else "missed",
+        }
+        for row in rows
+    ]
+    publish("switching.md", "dc", markdown(table))
+
+
+def large(arguments):
+    row = measure(ots.load(arguments.case), arguments.seconds)
+    write_table("switching_large", [row])
+    shown = {
+        "case": row["case"].removeprefix("pglib_opf_"),
+        "seconds": row["seconds"],
+        "nothing opened": f"{row['baseline']:.2f}",
+        "ours": f"{row['cost']:.2f}",
+        "saving, %": percent(row["cost"], row["baseline"]),
+        "lines": row["lines"],
+        "AC violation": f"{row['violation']:.0e}",
+        "gap, %": percent(row["bound"], row["cost"], 2),
+    }
+    publish("switching.md", "large", markdown([shown]))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    commands = parser.add_subparsers(required=True)
+    parsers = {task: commands.add_parser(task.__name__) for task in (records, dc, large)}
+    for task, command in parsers.items():
+        command.set_defaults(task=task)
+    parsers[records].add_argument("records", type=Path)
+    parsers[records].add_argument("folder", type=Path)
+    parsers[records].add_argument("--seconds", type=float, default=60)
+    parsers[dc].add_argument("case")
+    parsers[large].add_argument("case", nargs="?", default="pglib_opf_case9241_pegase")
+    parsers[large].add_argument("--seconds", type=float, default=590)
+    arguments = parser.parse_args()
+    for model in ("ac", "dc"):  # so that no case pays for compilation
+        ots.switch(ots.load("pglib_opf_case30_ieee"), model=model, time_limit=2)
+    arguments.task(arguments)
+
+
+if __name__ == "__main__":
+    main()

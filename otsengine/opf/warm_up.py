@@ -1,0 +1,38 @@
+"""Keeps one-off compilation out of a time limit, which it would otherwise use up."""
+
+import time
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from otsengine.budget import Budget
+from otsengine.formulations import assemble
+from otsengine.network import Branches, Buses, Generators, Network
+from otsengine.network.network import grid_of
+from otsengine.solvers.newton import Kernel
+
+LONGER_THAN_LOADING = 2.0  # seconds: kernels come from their cache in less
+
+
+def after_compiling(budget: Budget, *, newton: bool) -> Budget:
+    """Run the kernels once, and give back the time if that had to compile them."""
+    started = time.monotonic()
+    _exercise(newton)
+    taken = time.monotonic() - started
+    return replace(budget, deadline=budget.deadline + taken * (taken > LONGER_THAN_LOADING))
+
+
+@cache
+def _exercise(newton: bool) -> None:
+    ring = np.arange(3)
+    network = Network(
+        Buses(ring, pd=np.full(3, 10.0)),
+        Generators(ring),
+        Branches(ring, np.roll(ring, 1), r=np.full(3, 0.01), x=np.full(3, 0.1)),
+        gencost=np.tile([2.0, 0, 0, 2, 1, 0], (3, 1)),
+    )
+    assemble(network, "dc-ots")
+    if newton:
+        kernel = Kernel(grid_of(network))
+        kernel.solve(ring > 0, kernel.solve())

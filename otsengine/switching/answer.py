@@ -1,0 +1,72 @@
+"""What a switching search found, as a `Result`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from otsengine.network.network import service_of
+from otsengine.opf.settle import cost_of, with_bound
+from otsengine.result import Opening, Plan, Result, Seconds, Step
+from otsengine.solvers.base import DEFAULT_GAP, FEASIBLE, OPTIMAL, finite
+from otsengine.switching.finish import Verified
+from otsengine.switching.security import Findings
+
+
+@dataclass
+class Dossier:
+    """Filled in stage by stage. `reclosing` gives $/h by branch in service."""
+
+    baseline: Verified
+    plan: Verified
+    bound: float | None = None
+    reclosing: dict[int, float] = field(default_factory=dict)
+    steps: tuple[Step, ...] = ()
+    screen_before: Findings | None = None
+    screen_after: Findings | None = None
+    trials: int = 0
+    exhaustive: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    def result(self, status_if_unsolved: str) -> Result:
+        result, before = with_bound(self.plan.result, self.bound), self.baseline.result
+        proven = result.gap is not None and result.gap <= DEFAULT_GAP
+        solved_before, screened = before.objective is not None, self.screen_before
+        summary = Plan(
+            saving=cost_of(before) - cost_of(result) if solved_before else None,
+            openings=self._openings(),
+            steps=self.steps,
+            screen_before=screened.counts() if screened and solved_before else None,
+            screen_after=self.screen_after.counts() if self.screen_after else None,
+            market_before=before.market,
+            trials=self.trials,
+            exhaustive=self.exhaustive,
+        )
+        status = OPTIMAL if proven else FEASIBLE
+        return replace(
+            result,
+            formulation=f"{result.formulation}-ots",
+            status=status_if_unsolved if result.objective is None else status,
+            baseline=before.objective,
+            plan=summary,
+            before=before,
+            seconds=Seconds(verify=result.seconds.verify, total=result.seconds.verify),
+            notes=(*result.notes, *self.notes, *self._omissions()),
+        )
+
+    def _openings(self) -> tuple[Opening, ...]:
+        """The dearest to reclose first."""
+        network = self.baseline.problem.network
+        rows, branch = service_of(network).branch, network.branch
+        opened = np.flatnonzero(~self.plan.trial.closed).tolist()
+        costs = {int(rows[k]): self.reclosing.get(k, np.inf) for k in opened}
+        return tuple(
+            Opening(row + 1, int(branch.from_bus[row]), int(branch.to_bus[row]), finite(cost))
+            for row, cost in sorted(costs.items(), key=lambda item: -item[1])
+        )
+
+    def _omissions(self) -> Iterator[str]:
+        if missing := self.plan.trial.count - len(self.reclosing):
+            yield f"there was no time to find the cost of reclosing {missing} of the lines"
+        if self.plan.result.objective is not None and not self.screen_after:
+            yield "there was no time for the N-1 screen"
