@@ -32,11 +32,12 @@ def explain_infeasibility(problem: Problem, budget: Budget) -> tuple[str, ...]:
     if short := _short_islands(problem.network):
         return short
     fixed = FORMULATIONS[problem.formulation].fixed
-    for name in _models_to_ask(problem, fixed or problem.formulation):
+    names = _models_to_ask(problem, fixed or problem.formulation)
+    for tried, name in enumerate(names):
         reworded = name != problem.formulation
         try:
             model = build(problem.network, name, problem.options) if reworded else problem
-            if limits := _limits_that_give(model, budget):
+            if limits := _limits_that_give(model, budget.share(1 / (len(names) - tried))):
                 break
         except OtsError:
             continue
