@@ -45,10 +45,8 @@ def measure(case, formulation):
     problem, repeats = ots.assemble(case.load(), formulation), 5 if case.buses < 1000 else 2
     ours, loaded = timed(partial(Loaded, problem), repeats)
     theirs, model = timed(partial(row_by_row, problem), repeats)
-    assert (model.getNVars(), model.getNConss()) == (
-        loaded.model.getNVars(),
-        loaded.model.getNConss(),
-    )
+    assert model.getNVars() == loaded.model.getNVars()
+    assert model.getNConss() <= loaded.model.getNConss()  # which has two for a ranged row
     return {
         "case": case.name,
         "formulation": formulation,

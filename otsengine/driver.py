@@ -9,7 +9,6 @@ from typing import Any
 from otsengine.analysis.infeasibility import explain_infeasibility
 from otsengine.budget import Budget, Listener
 from otsengine.errors import UsageError
-from otsengine.mixed import solve_mixed
 from otsengine.opf.continuous import solve_continuous
 from otsengine.opf.outcome import account, with_condition
 from otsengine.opf.warm_up import after_compiling
@@ -65,7 +64,12 @@ def solve(
         uses_newton = problem.formulation != "dc-ots" if integer else problem.formulation == "ac"
         budget = after_compiling(budget, newton=uses_newton and solver != "ipopt")
     request = Request(budget, gap=gap, seed=seed, options=options or {})
-    result = (solve_mixed if integer else solve_continuous)(problem, solver, request)
+    if integer:
+        from otsengine.mixed import solve_mixed  # here, as it brings the whole search with it
+
+        result = solve_mixed(problem, solver, request)
+    else:
+        result = solve_continuous(problem, solver, request)
 
     notes: tuple[str, ...] = ()
     if result.status in (INFEASIBLE, LOCALLY_INFEASIBLE):

@@ -17,9 +17,9 @@ from otsengine.opf.continuous import solve_continuous
 from otsengine.opf.outcome import to_result
 from otsengine.opf.settle import cost_of, settle, with_prices
 from otsengine.problem import Problem
-from otsengine.result import Result
+from otsengine.result import Result, relative_gap
 from otsengine.solvers import choose_solver, run
-from otsengine.solvers.base import FEASIBLE, TOLERANCE, Request, Solution
+from otsengine.solvers.base import FEASIBLE, OPTIMAL, TOLERANCE, Request, Solution
 from otsengine.switching.bound import root_bound
 from otsengine.switching.plan import suggest_topology
 
@@ -50,12 +50,20 @@ def solve_mixed(problem: Problem, solver: str | None, request: Request) -> Resul
     bound = None
     if problem.as_assembled and FORMULATIONS[problem.formulation].meaning != APPROXIMATION:
         bound = root_bound(problem.network, problem.options, budget.share(0.4))
-    search = replace(budget, deadline=budget.deadline - min(reserve, budget.remaining / 2))
-    solution = run(name, problem, replace(request, budget=search, start=best and best.x))
+    if best and not solver and _closes(cost_of(best.result), bound, request.gap):
+        solution = Solution(best.result.solver, OPTIMAL, best.x)
+    else:
+        search = replace(budget, deadline=budget.deadline - min(reserve, budget.remaining / 2))
+        solution = run(name, problem, replace(request, budget=search, start=best and best.x))
     if bound is not None:
         solution = solution.knowing(bound)
     result = _finish(problem, _at_least_as_good(problem, solution, best), best, request)
     return replace(result, before=before and before.result)
+
+
+def _closes(cost: float, bound: float | None, gap: float) -> bool:
+    left = relative_gap(cost, bound)
+    return left is not None and left <= gap
 
 
 def _at_least_as_good(problem: Problem, solution: Solution, start: Fixed | None) -> Solution:

@@ -19,7 +19,8 @@ def operating_point(problem: Problem, x: Floats) -> OperatingPoint:
         return x[columns[name]].copy() if name in columns else np.full(count, absent)
 
     vm = x[columns["vm"]].copy() if "vm" in columns else np.sqrt(read("e", grid.buses).clip(min=0))
-    closed = read("z", grid.branches, 1.0) > 0.5
+    # Where z is relaxed, a branch that carries anything at all is not open.
+    closed = read("z", grid.branches, 1.0) > (0.5 if problem.integer.any() else 1e-6)
     return OperatingPoint(vm, read("va", grid.buses), read("pg", 0), read("qg", grid.units), closed)
 
 

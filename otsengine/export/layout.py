@@ -16,10 +16,17 @@ def legend(mark: str, kind: str, blocks: Mapping[str, slice]) -> bytes:
     return "".join(f"{mark} {kind} {s.start}-{s.stop - 1}: {name}\n" for name, s in filled).encode()
 
 
-def numbers(values: Floats | Indices) -> Words:
+def numbers(values: Floats | Indices, sign: str = "") -> Words:
     """Exact decimal text. Most coefficients repeat, so each distinct one is formatted once."""
-    distinct, position = np.unique(values, return_inverse=True)
-    return np.array(list(map(repr, distinct.tolist())), dtype="S")[position]
+    distinct = np.unique(values)
+    words = np.array([format(value, sign) for value in distinct.tolist()], dtype="S")
+    return words[np.searchsorted(distinct, values)]
+
+
+def names(prefix: bytes, count: int) -> Words:
+    """The prefix and eight digits: too long for a reader to take it for a fixed-format field."""
+    digits: Indices = np.arange(count)[:, None] // 10 ** np.arange(7, -1, -1) % 10 + ord("0")
+    return np.strings.add(prefix, digits.astype(np.uint8).view("S8").ravel())
 
 
 def tabulate(*fields: Words | bytes) -> NDArray[np.uint8]:
@@ -36,7 +43,7 @@ def tabulate(*fields: Words | bytes) -> NDArray[np.uint8]:
 
 
 def text(table: NDArray[np.uint8]) -> bytes:
-    return table.tobytes().replace(b"\0", b"")
+    return table.tobytes().translate(None, b"\0")
 
 
 def lines(*fields: Words | bytes) -> bytes:

@@ -4,8 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from otsengine.arrays import Indices
-from otsengine.export.layout import Words, legend, lines, numbers, tabulate, text
+from otsengine.export.layout import Words, legend, lines, names, numbers, tabulate, text
 from otsengine.problem import ONE, Cones, Problem
 
 VERSION = 1
@@ -14,9 +13,9 @@ VERSION = 1
 def write_mps(problem: Problem, path: Path) -> None:
     """Everything but the curves, which MPS cannot state. Cones become QCMATRIX sections."""
     height, width = problem.A.shape
-    columns, rows = _names(b"x", width), _names(b"r", height)
+    columns, rows = names(b"x", width), names(b"r", height)
     cones = all_cones(problem)
-    cone_rows = _names(b"q", len(cones))
+    cone_rows = names(b"q", len(cones))
     lower, upper = problem.row_lower, problem.row_upper
     sense = np.select([lower == upper, upper < np.inf, lower > -np.inf], [b"E", b"L", b"G"], b"N")
     side = np.where(upper < np.inf, upper, np.where(lower > -np.inf, lower, 0))
@@ -87,17 +86,11 @@ def _bounds(problem: Problem, columns: Words) -> bytes:
     )
 
 
-def _cone_sections(cones: Cones, names: Words, columns: Words) -> bytes:
+def _cone_sections(cones: Cones, labels: Words, columns: Words) -> bytes:
     (a, b), (u, v), weight = columns[cones.tail], columns[cones.head], cones.weight.prod(axis=0)
     square = cones.head[0] == cones.head[1]
     mixed = numbers(np.where(square, -weight, -weight / 2))
-    title = tabulate(b"QCMATRIX", names)[:, 1:]
+    title = tabulate(b"QCMATRIX", labels)[:, 1:]
     first, second = tabulate(u, v, mixed), tabulate(v, u, mixed)
     first[(cones.head == ONE).all(axis=0)] = second[square] = 0
     return text(np.hstack([title, tabulate(a, a, b"1"), tabulate(b, b, b"1"), first, second]))
-
-
-def _names(prefix: bytes, count: int) -> Words:
-    """The prefix and eight digits: too long for a reader to take it for a fixed-format field."""
-    digits: Indices = np.arange(count)[:, None] // 10 ** np.arange(7, -1, -1) % 10 + ord("0")
-    return np.strings.add(prefix, digits.astype(np.uint8).view("S8").ravel())

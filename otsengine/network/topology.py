@@ -30,21 +30,6 @@ def label_islands(count: int, f: Indices, t: Indices) -> Indices:
     return csgraph.connected_components(graph, directed=False)[1].astype(np.intp)
 
 
-def parallel_pairs(f: Indices, t: Indices, *, every: bool) -> tuple[Indices, Indices]:
-    """Branches that join the same two buses: `every` such pair, or a chain through each bundle."""
-    key = np.minimum(f, t) << 32 | np.maximum(f, t)
-    order = np.argsort(key, kind="stable")
-    key = key[order]
-    first, second = [order[:0]], [order[:0]]
-    for step in range(1, len(key) if every else 2):
-        alike = np.flatnonzero(key[step:] == key[:-step])
-        if not alike.size:
-            break
-        first.append(order[alike])
-        second.append(order[alike + step])
-    return np.concatenate(first), np.concatenate(second)
-
-
 @kernel
 def find_bridges(graph: Adjacency, closed: Mask) -> Mask:
     """Closed branches whose loss would split an island (Tarjan's depth-first low links)."""

@@ -117,7 +117,7 @@ def _disproof(problem: Problem, request: Request) -> Solution | None:
 
 
 def _globally(problem: Problem, request: Request) -> Result:
-    """SCIP, helped by a continuous solver: for a start, and for duals, since its own are unsound."""
+    """SCIP, with a continuous solver for its start and for duals, since its own are unsound."""
     if able_solvers(problem)[0] == "ipopt" and not has_ipopt():
         return to_result(problem, run("scip", problem, request))
     helper = Request(request.budget.share(0.4))

@@ -29,6 +29,7 @@ OPTIONS = {
     "sb": "yes",
     "option_file_name": "",
     "max_iter": 500,
+    "mumps_pivot_order": 0,  # minimum degree suits grids better than the automatic choice
     # By default IPOPT widens bounds by 1e-8 of their size, which can alone fail the AC check.
     "bound_relax_factor": 1e-10,
     "honor_original_bounds": "no",

@@ -2,6 +2,8 @@
 
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,8 @@ import pyscipopt
 from otsengine.arrays import Floats
 from otsengine.budget import Budget, Progress
 from otsengine.errors import UsageError
-from otsengine.export.mps import write_mps
+from otsengine.export.layout import lines, names, numbers
+from otsengine.export.lp import write_lp
 from otsengine.problem import Problem
 from otsengine.solvers.base import (
     FAILED,
@@ -33,38 +36,56 @@ OPTIONS = {
     # We bring a start of our own, and SCIP's NLP heuristics ignore its time limit.
     "nlp/disable": True,
 }
+EPIGRAPH = "quadobjvar"  # the reader's own column for a quadratic objective
 EVENTS = pyscipopt.SCIP_EVENTTYPE
 
 
 class Loaded:
-    """A SCIP model that holds the problem. pyscipopt has no sparse loader, so it reads a file."""
+    """A SCIP model that holds the problem.
+
+    pyscipopt has no sparse loader and is slow to wrap variables, so data travels in files.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        self.model = pyscipopt.Model()
+        self._problem, self.model = problem, pyscipopt.Model()
         self.model.hideOutput()
-        with tempfile.TemporaryDirectory(prefix="otsengine-") as folder:
-            write_mps(problem, Path(folder, "problem.mps"))
-            self.model.readProblem(str(Path(folder, "problem.mps")))
-        # By name, the reader's own variable for a quadratic objective comes before our columns.
-        variables = sorted(self.model.getVars(), key=lambda variable: variable.name)
-        *self.epigraph, _ = variables[: len(variables) - len(problem.cost) + 1]
-        self.columns = np.empty(len(problem.cost), object)
-        self.columns[:] = variables[len(self.epigraph) :]
-        for curve in problem.curves:
-            for row, given in zip(self.columns[curve.columns], curve.parameters, strict=True):
+        with _scratch("problem.lp") as path:
+            write_lp(problem, path)
+            self.model.readProblem(str(path))
+        if problem.curves:
+            self._add_curves()
+
+    def _add_curves(self) -> None:
+        columns = np.empty(len(self._problem.cost), object)
+        for variable in self.model.getVars():
+            if variable.name != EPIGRAPH:
+                columns[int(variable.name[1:])] = variable
+        for curve in self._problem.curves:
+            for row, given in zip(columns[curve.columns], curve.parameters, strict=True):
                 self.model.addCons(curve.formula(pyscipopt, *row, *given.tolist()) == 0)
 
-    def offer(self, x: Floats, quadratic_cost: float) -> None:
-        solution = self.model.createSol()
-        for variable, value in zip(self.columns, x.tolist(), strict=True):
-            self.model.setSolVal(solution, variable, value)
-        for variable in self.epigraph:
-            self.model.setSolVal(solution, variable, quadratic_cost)
-        self.model.addSol(solution)
+    def offer(self, x: Floats) -> None:
+        quadratic = self._problem.quadratic
+        epigraph = f"{EPIGRAPH} {float(quadratic @ x**2)}\n" * bool(quadratic.any())
+        with _scratch("start.sol") as path:
+            path.write_bytes(epigraph.encode() + lines(names(b"x", len(x)), numbers(x)))
+            self.model.readSol(str(path))
 
     def best_point(self) -> Floats:
-        solution = self.model.getBestSol()
-        return np.array([solution[variable] for variable in self.columns])
+        with _scratch("best.sol") as path:
+            self.model.writeBestSol(str(path))
+            nonzeros = np.fromregex(
+                path, r"(?m)^x(\d+) +(\S+)", [("at", np.intp), ("value", float)]
+            )
+        x = np.zeros(len(self._problem.cost))
+        x[nonzeros["at"]] = nonzeros["value"]
+        return x
+
+
+@contextmanager
+def _scratch(name: str) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="otsengine-") as folder:
+        yield Path(folder, name)
 
 
 class Watcher(pyscipopt.Eventhdlr):  # type: ignore[misc]
@@ -95,7 +116,7 @@ def solve(problem: Problem, request: Request) -> Solution:
         loaded = Loaded(problem)
         model = loaded.model
         if request.start is not None:
-            loaded.offer(request.start, float(problem.quadratic @ request.start**2))
+            loaded.offer(request.start)
         _configure(model, problem, request)
         model.includeEventhdlr(Watcher(loaded, budget, so_far), "otsengine", "best so far")
         so_far[0] = replace(so_far[0], load_seconds=time.perf_counter() - started)

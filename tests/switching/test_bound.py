@@ -59,11 +59,11 @@ def test_no_stage_of_the_bound_passes_the_optimum_even_under_a_poor_plan(seed):
 
 
 def test_current_limits_strengthen_a_congested_bound():
-    network = ots.load("pglib_opf_case118_ieee__api")
+    network = ots.load("pglib_opf_case3_lmbd__api")
     plain = ots.solve(ots.assemble(network, "soc-ots").relaxed())
     assert plain.meaning == "lower-bound"
     assert plain.bound == pytest.approx(plain.objective, rel=1e-5)
-    assert root_bound(network, Options(), Budget()) > plain.objective
+    assert root_bound(network, Options(), Budget()) > plain.objective * 1.0005
 
 
 def test_with_no_time_there_is_no_bound_and_a_reason():
