@@ -1,8 +1,8 @@
 """`switch` against published AC switching records, on DC switching, and on a large grid.
 
 python -m benchmarks.switching records RECORDS.csv FOLDER   60 s a case
-python -m benchmarks.switching dc case118Blumsack.m         6 minutes
-python -m benchmarks.switching large                        10 minutes
+python -m benchmarks.switching dc case118Blumsack.m         3 minutes
+python -m benchmarks.switching large                        5 minutes
 
 RECORDS.csv has the columns case, best_published and best_published_bound. A case is read from
 FOLDER if it is there, and else by its name.
@@ -16,7 +16,7 @@ import otsengine as ots
 from benchmarks.common import markdown, publish, write_table
 
 TIE = 1e-4
-DC_TARGETS = [(1, 10, 1947.27), (2, 10, 1840.04), (3, 10, 1761.27), (None, 300, 1566.74)]
+DC_TARGETS = [(1, 10, 1947.27), (2, 10, 1840.04), (3, 10, 1761.27), (None, 150, 1566.74)]
 
 
 def measure(network, seconds, **options):
@@ -129,7 +129,7 @@ def main():
     parsers[records].add_argument("--seconds", type=float, default=60)
     parsers[dc].add_argument("case")
     parsers[large].add_argument("case", nargs="?", default="pglib_opf_case9241_pegase")
-    parsers[large].add_argument("--seconds", type=float, default=590)
+    parsers[large].add_argument("--seconds", type=float, default=300)
     arguments = parser.parse_args()
     for model in ("ac", "dc"):  # so that no case pays for compilation
         ots.switch(ots.load("pglib_opf_case30_ieee"), model=model, time_limit=2)

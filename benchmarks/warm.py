@@ -20,33 +20,44 @@ FLIPS = 12
 def measure(case):
     """Over random flips that leave the grid whole and that a cold solve can solve."""
     grid, repeats = grid_of(case.load()), 3 if case.buses < 1000 else 1
-    kernel = Kernel(grid)
+    set_up, kernel = timed(partial(Kernel, grid), 3)
     before, trials = kernel.solve(), []
     for branch in np.random.default_rng(0).choice(np.flatnonzero(~grid.bridges), FLIPS, False):
         closed = np.arange(grid.branches) != branch
         cold_seconds, cold = timed(partial(kernel.solve, closed), repeats)
         if cold.status == "locally-optimal":
             warm_seconds, warm = timed(partial(kernel.solve, closed, before), repeats)
+            rough_seconds, _ = timed(partial(kernel.solve, closed, before, rough=True), repeats)
             same = warm.status == cold.status and agree(warm.cost, cold.cost)
-            trials.append((cold_seconds, warm_seconds, cold.iterations, warm.iterations, same))
-    cold_seconds, warm_seconds, cold_steps, warm_steps, same = np.mean(trials, axis=0)
+            seconds = cold_seconds, warm_seconds, rough_seconds
+            trials.append((*seconds, cold.iterations, warm.iterations, same))
+    cold_seconds, warm_seconds, rough_seconds, cold_steps, warm_steps, same = np.mean(
+        trials, axis=0
+    )
     return {
         "case": case.name,
         "same cost": f"{round(same * len(trials))} of {len(trials)}",
         "cold iterations": cold_steps,
         "warm iterations": warm_steps,
+        "set-up s": set_up,
         "cold s": cold_seconds,
         "warm s": warm_seconds,
         "warm / cold": warm_seconds / cold_seconds,
+        "warm / (set-up + cold)": warm_seconds / (set_up + cold_seconds),
+        "rough / cold": rough_seconds / cold_seconds,
     }
 
 
 def main():
     run = Run(__doc__)
     rows = list(map(measure, up_to(run.max_buses, CASES)))
-    share = np.exp(np.log([row["warm / cold"] for row in rows]).mean())
-    what = "warm over cold time, geometric mean"
-    run.report("warm", rows, [target(what, "a third", f"{share:.2f}", share <= 1 / 3)])
+    targets = []
+    for ratio in ("warm / cold", "warm / (set-up + cold)", "rough / cold"):
+        share = np.exp(np.log([row[ratio] for row in rows]).mean())
+        targets.append(
+            target(f"{ratio}, geometric mean", "a third", f"{share:.2f}", share <= 1 / 3)
+        )
+    run.report("warm", rows, targets)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from otsengine.errors import UsageError
 
 T = TypeVar("T")
 
-GRACE_SECONDS = 1.0
+GRACE_SECONDS = 0.5
 POLL_SECONDS = 0.05
 
 

@@ -77,7 +77,7 @@ def solve(
     elif budget.stop.is_set():
         notes = ("interrupted",)
     elif result.status in (FEASIBLE, LIMIT) and time_limit is not None:
-        notes = (f"the time limit of {time_limit:.3g} s ended the solve",)
+        notes = ("the time limit ended the solve",)
     result = replace(result, notes=result.notes + notes)
     result = account(result, started, problem.assemble_seconds)
     return with_condition(result, problem, condition, budget)

@@ -51,7 +51,9 @@ def test_a_users_whole_column_in_a_model_without_switches(case5):
     result = ots.solve(problem)
     costs = []
     for blocks in range(9):
-        fixed = {side: np.r_[getattr(case5.gen, side)[:4], 70 * blocks] for side in ("pmin", "pmax")}
+        fixed = {
+            side: np.r_[getattr(case5.gen, side)[:4], 70 * blocks] for side in ("pmin", "pmax")
+        }
         costs.append(solved(case5.replace(gen=fixed), "dc").objective or np.inf)
     assert (result.status, result.objective) == ("optimal", pytest.approx(min(costs)))
     assert np.isfinite(result.bus.lmp).all()

@@ -19,6 +19,7 @@ from otsengine.solvers import has_ipopt, run
 from otsengine.solvers.base import Request
 
 SHOWN = 5
+SECONDS = 20.0  # the most that an explanation may take
 NEGLIGIBLE = 1e-6
 BOUNDED = ("pg", "qg", "vm", "e", "pf", "angle")
 LIMIT_ROWS = ("angle_limit", "angle_max", "angle_min", "p_balance", "q_balance")
@@ -32,6 +33,7 @@ def explain_infeasibility(problem: Problem, budget: Budget) -> tuple[str, ...]:
     if short := _short_islands(problem.network):
         return short
     fixed = FORMULATIONS[problem.formulation].fixed
+    budget = budget.share(1, at_most=SECONDS)
     names = _models_to_ask(problem, fixed or problem.formulation)
     for tried, name in enumerate(names):
         reworded = name != problem.formulation
@@ -42,7 +44,7 @@ def explain_infeasibility(problem: Problem, budget: Budget) -> tuple[str, ...]:
         except OtsError:
             continue
     else:
-        return ()
+        return ("there was no time to find which limits must give",) * budget.spent
     where = f" in {name}{' with nothing opened' * bool(fixed)}" if reworded else ""
     more = f"; and {len(limits) - SHOWN} smaller ones" if len(limits) > SHOWN else ""
     return (f"a solution exists{where} if these limits give: {'; '.join(limits[:SHOWN])}{more}",)

@@ -1,5 +1,6 @@
 """What happens around a command: progress on a terminal, Ctrl-C, messages and the exit status."""
 
+import math
 import os
 import signal
 import sys
@@ -15,7 +16,7 @@ from otsengine.budget import Progress
 T = TypeVar("T")
 
 SOLVED, UNSOLVED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
-PATIENCE_SECONDS = 1.8  # after Ctrl-C, for the best answer so far
+PATIENCE_SECONDS = 10.0  # after Ctrl-C, for the best answer so far; a second one ends the wait
 
 
 def printable(text: str) -> str:
@@ -41,7 +42,7 @@ class Monitor:
     def __init__(self) -> None:
         self.stop = threading.Event()
         self._latest = Progress("reading")
-        self._started = time.monotonic()
+        self._started, self._interrupted = time.monotonic(), math.inf
 
     def report(self, progress: Progress) -> None:
         self._latest = progress
@@ -53,7 +54,7 @@ class Monitor:
         return max(time_limit - (time.monotonic() - self._started), time_limit / 2)
 
     def run(self, work: Callable[[], T]) -> T:
-        with _on_interrupt(self.stop.set), _compile_notice(), _live_line() as show:
+        with _on_interrupt(self._interrupt), _compile_notice(), _live_line() as show:
             pool = ThreadPoolExecutor(1)
             outcome = pool.submit(work)
             pool.shutdown(wait=False)
@@ -62,6 +63,13 @@ class Monitor:
             if not wait([outcome], PATIENCE_SECONDS).done:
                 raise KeyboardInterrupt
         return outcome.result()
+
+    def _interrupt(self) -> None:
+        # `timeout` and some shells deliver one interrupt twice in a row.
+        if time.monotonic() - self._interrupted > 0.5:
+            raise KeyboardInterrupt
+        self._interrupted = min(self._interrupted, time.monotonic())
+        self.stop.set()
 
     def status(self, solved: bool) -> int:
         return INTERRUPTED if self.stop.is_set() else SOLVED if solved else UNSOLVED

@@ -115,6 +115,7 @@ def switch(
             min_saving=min_saving,
             secure=secure,
             dc_model=dc_model,
+            condition=True,
             progress=monitor.report,
             stop=monitor.stop,
         )

@@ -23,6 +23,7 @@ from otsengine.problem import Problem
 from otsengine.result import (
     BranchResults,
     BusResults,
+    Condition,
     DcLineResults,
     GenResults,
     Result,
@@ -32,6 +33,7 @@ from otsengine.result import (
 from otsengine.solvers.base import FAILED, TOLERANCE, Solution
 
 CONDITION_SECONDS = 30.0  # the most that a solve spends on it; `condition` has no such limit
+SECONDS_TO_FACTOR_A_NONZERO = 5e-6  # about: a factorisation cannot be stopped once begun
 
 
 def to_result(problem: Problem, solution: Solution) -> Result:
@@ -115,8 +117,10 @@ def with_condition(
     if budget.stop.is_set():
         return result
     started = time.perf_counter()
-    budget = budget.extended(1.0).share(1, CONDITION_SECONDS)
-    measured = measure_condition(problem, result.x, budget)
+    budget = budget.extended(0.7).share(1, CONDITION_SECONDS)
+    measured = Condition(None, None, None, "out of time", converged=False)
+    if budget.remaining > SECONDS_TO_FACTOR_A_NONZERO * problem.size.nonzeros:
+        measured = measure_condition(problem, result.x, budget)
     result.seconds.add("condition", time.perf_counter() - started)
     return replace(result, _condition=measured)
 

@@ -36,6 +36,7 @@ OPTIONS = {
     # We bring a start of our own, and SCIP's NLP heuristics ignore its time limit.
     "nlp/disable": True,
 }
+SECONDS_TO_LOAD_A_NONZERO = 2e-6  # about: loading cannot be stopped once begun
 EPIGRAPH = "quadobjvar"  # the reader's own column for a quadratic objective
 EVENTS = pyscipopt.SCIP_EVENTTYPE
 
@@ -110,6 +111,8 @@ class Watcher(pyscipopt.Eventhdlr):  # type: ignore[misc]
 def solve(problem: Problem, request: Request) -> Solution:
     budget, so_far = request.budget, [Solution("scip", LIMIT)]
     running: list[Any] = []
+    if budget.remaining < SECONDS_TO_LOAD_A_NONZERO * problem.size.nonzeros:
+        return so_far[0]
 
     def work() -> Solution:
         started = time.perf_counter()

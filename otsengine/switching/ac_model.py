@@ -18,9 +18,6 @@ from otsengine.solvers.newton import Answer, Kernel
 from otsengine.solvers.newton.adapter import to_solution
 from otsengine.switching.trial import Trial
 
-# A warm trial that needs more iterations than this is rarely a winner.
-TRIAL_ITERATIONS = 40
-
 
 class AcModel:
     name = "ac"
@@ -45,19 +42,8 @@ class AcModel:
     ) -> Trial:
         state = warm.state if warm else None
         if exact or state is None:
-            answer = self._kernel.solve(closed, state, rough=not exact, budget=budget)
-            if answer.status != LOCALLY_OPTIMAL and state is not None:
-                answer = self._kernel.solve(closed, budget=budget)
-        else:
-            answer = self._kernel.solve(
-                closed,
-                state,
-                cutoff=cutoff,
-                rough=True,
-                max_iterations=TRIAL_ITERATIONS,
-                budget=budget,
-            )
-        return _trial(closed, answer)
+            return _trial(closed, self._kernel.solve(closed, state, rough=not exact, budget=budget))
+        return _trial(closed, self._kernel.probe(closed, state, cutoff, budget))
 
     def solve_from(self, point: OperatingPoint, budget: Budget) -> Trial:
         return _trial(point.closed, self._kernel.solve(point.closed, start=point, budget=budget))
@@ -90,5 +76,7 @@ class AcModel:
         return to_solution(problem, without_open)
 
 
-def _trial(closed: Mask, answer: Answer) -> Trial:
-    return Trial(closed, answer.cost, answer) if answer.status == LOCALLY_OPTIMAL else Trial(closed)
+def _trial(closed: Mask, answer: Answer | None) -> Trial:
+    if answer is None or answer.status != LOCALLY_OPTIMAL:
+        return Trial(closed)
+    return Trial(closed, answer.cost, answer)

@@ -32,10 +32,10 @@ class Finisher:
         self._board, self._models, self._budget = board, models, budget
 
     def best(self) -> Verified | None:
-        """The best plan that stands up to an exact solve. It gets time even after Ctrl-C."""
+        """The best plan with openings that stands up to an exact solve, even after Ctrl-C."""
         budget = self._budget.extended(1.2)
         for trial in reversed(self._board.records):
-            if plan := self._verify(self._models[0], trial, budget):
+            if trial.count and (plan := self._verify(self._models[0], trial, budget)):
                 return plan
         return None
 

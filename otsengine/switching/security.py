@@ -1,5 +1,6 @@
 """An N-1 screen by line outage distribution factors. It is a DC screen: it sees no voltages."""
 
+import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -43,11 +44,14 @@ class Screener:
         self._b = np.where(law.weight == 0, STIFF, np.where(law.b == 0, 1 / STIFF, law.b))
 
     def findings(self, closed: Mask, flows: Floats, budget: Budget) -> Findings | None:
-        """None if time runs out first."""
+        """None as soon as it is clear that time will run out first."""
         bridges, count = find_bridges(self._grid.adjacency, closed), self._grid.branches
         outage, branch, excess = [np.empty(0, np.intp)], [np.empty(0, np.intp)], [np.empty(0)]
+        done, started, total = 0, time.perf_counter(), int((closed & ~bridges).sum())
         for outages, overloads in self._overloads(closed, bridges, flows):
-            if budget.spent:
+            done += len(outages)
+            needed = (time.perf_counter() - started) * (total - done) / done
+            if needed > budget.remaining and (done > CHUNK or budget.spent):
                 return None
             row, column = np.nonzero(overloads > TOLERANCE)
             outage.append(outages[row])

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -83,23 +84,40 @@ class Kernel:
         will evidently end above `cutoff`, in $/h. A `rough` solve stops when the cost is known to
         about 1e-6, and if it is also warm makes no second attempt.
         """
+        goal = (ROUGH if rough else EXACT)._replace(cutoff=float(cutoff) / self._model.price)
+        attempts = islice(self._attempts(warm, start), 1 if rough and warm is not None else None)
+        return self._answer(*self._decide(closed, goal, attempts, max_iterations, budget))
+
+    def probe(self, closed: Mask, warm: Answer, cutoff: float, budget: Budget) -> Answer | None:
+        """A rough, warm solve that spends no time on an answer unless there is a solution."""
+        goal = ROUGH._replace(cutoff=float(cutoff) / self._model.price)
+        attempt = islice(self._attempts(warm, None), 1)
+        verdict, used = self._decide(closed, goal, attempt, WARM.patience, budget)
+        return self._answer(verdict, used) if verdict == OPTIMAL else None
+
+    def _answer(self, verdict: int, used: int) -> Answer:
+        return answer_of(self.grid, self._columns, self._model, self._work, STATUSES[verdict], used)
+
+    def _decide(
+        self, closed: Mask | None, goal: Goal, attempts: Iterator[Pace], limit: int, budget: Budget
+    ) -> tuple[int, int]:
+        """The verdict of the first attempt that reaches one, and the iterations of them all."""
         if closed is not None and np.shape(closed) != (self.grid.branches,):
             raise UsageError(f"closed needs a status for each of {self.grid.branches} branches")
         model, work = self._model, self._work
         work.switches.closed[:] = True if closed is None else closed
         set_switches(model, self._structure.pattern, work.switches)
-        goal = (ROUGH if rough else EXACT)._replace(cutoff=float(cutoff) / model.price)
 
         verdict, used = FAILED, 0
-        for pace in self._attempts(warm, start):
+        for pace in attempts:
             if self._bounds_cross:
                 verdict = INFEASIBLE
                 break
-            verdict, iterations = self._run(goal, pace, int(max_iterations) - used, budget)
+            verdict, iterations = self._run(goal, pace, int(limit) - used, budget)
             used += iterations
-            if verdict in (RUNNING, OPTIMAL, CUTOFF) or (rough and warm is not None):
+            if verdict in (RUNNING, OPTIMAL, CUTOFF):
                 break
-        return answer_of(self.grid, self._columns, model, work, STATUSES[verdict], used)
+        return verdict, used
 
     def _attempts(self, warm: Answer | None, start: OperatingPoint | None) -> Iterator[Pace]:
         """Put each start in place in turn, from the fastest to the safest, and yield its pace."""
