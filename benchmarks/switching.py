@@ -4,8 +4,8 @@ python -m benchmarks.switching records RECORDS.csv FOLDER   60 s a case
 python -m benchmarks.switching dc case118Blumsack.m         3 minutes
 python -m benchmarks.switching large                        5 minutes
 
-RECORDS.csv has the columns case, best_published and best_published_bound. A case is read from
-FOLDER if it is there, and else by its name.
+RECORDS.csv has the columns case, best_published and best_published_bound, as
+results/switching_records.csv does. A case is read from FOLDER if it is there, or else by its name.
 """
 
 import argparse
@@ -47,30 +47,30 @@ def percent(value, reference, digits=3):
 def records(arguments):
     rows = []
     with arguments.records.open(encoding="utf-8") as file:
-        published = list(csv.DictReader(file))
+        published = list(csv.DictReader(line for line in file if not line.startswith("#")))
     for record in published:
         path = arguments.folder / f"{record['case']}.m"
         row = measure(ots.load(path if path.exists() else record["case"]), arguments.seconds)
-        row["record"] = float(record["best_published"])
-        row["record_bound"] = float(record["best_published_bound"] or 0) or None
+        row["best_published"] = float(record["best_published"])
+        row["best_published_bound"] = float(record["best_published_bound"] or 0) or None
         rows.append(row)
         write_table("switching_records", rows)
     table = [
         {
             "case": row["case"].removeprefix("pglib_opf_"),
             "nothing opened": f"{row['baseline']:.2f}",
-            "record": f"{row['record']:.2f}",
+            "record": f"{row['best_published']:.2f}",
             "ours": f"{row['cost']:.2f}",
-            "below record, %": percent(row["cost"], row["record"]),
+            "below record, %": percent(row["cost"], row["best_published"]),
             "lines": row["lines"],
             "our gap, %": percent(row["bound"], row["cost"], 2),
-            "published gap, %": percent(row["record_bound"], row["record"], 2),
+            "published gap, %": percent(row["best_published_bound"], row["best_published"], 2),
         }
         for row in rows
     ]
-    matched = sum(row["cost"] <= row["record"] * (1 + TIE) for row in rows)
-    beaten = sum(row["cost"] < row["record"] * (1 - TIE) for row in rows)
-    too_high = sum((row["bound"] or 0) > row["record"] + 0.005 for row in rows)
+    matched = sum(row["cost"] <= row["best_published"] * (1 + TIE) for row in rows)
+    beaten = sum(row["cost"] < row["best_published"] * (1 - TIE) for row in rows)
+    too_high = sum((row["bound"] or 0) > row["best_published"] + 0.005 for row in rows)
     repeated = sum(abs((row["solved_again"] or 0) / row["cost"] - 1) < 1e-6 for row in rows)
     longest = max(row["seconds"] for row in rows)
     verdict = (

@@ -1,5 +1,6 @@
 """Each formulation as a short list of blocks. docs/formulations.md has the equations."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -210,4 +211,5 @@ def build(network: Network, name: str | int, options: Options) -> Problem:
             f"big-M {options.big_m:g} is below {model.valid_big_m:.4g}, the least that is proven "
             "valid here, so it may cut off the best solution"
         )
+        logging.getLogger(__name__).warning(model.notes[-1])
     return model.finish(formulation.name)

@@ -155,7 +155,6 @@ class Plan:
     steps: tuple[Step, ...]
     screen_before: Screen | None
     screen_after: Screen | None
-    market_before: Market
     trials: int
     exhaustive: bool
 

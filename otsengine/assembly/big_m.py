@@ -4,7 +4,7 @@ import numpy as np
 
 from otsengine.arrays import Floats
 from otsengine.assembly.builder import Builder
-from otsengine.assembly.flows import Flows
+from otsengine.assembly.flows import Flows, no_gain
 from otsengine.assembly.terms import Linear, Scale, Variables
 from otsengine.errors import UsageError
 
@@ -41,3 +41,4 @@ def big_m_flows(model: Builder, flow: Flows[Variables], value: Flows[Linear], z:
         zero_when_closed(model, f"{name}_law", expression - column, z, reach)
         most = choose_big_m(model, np.minimum(reach, column.upper))
         scaled_range(model, name, -most, column, most, z)
+    no_gain(model, flow)

@@ -52,10 +52,20 @@ def define_flows(model: Builder, flow: Flows[Variables], value: Flows[Linear]) -
         model.equal(f"{name}_law", expression, column)
 
 
+def no_gain(model: Builder, flow: Flows[Variables]) -> None:
+    """No branch delivers more than it takes, unless its resistance is negative.
+
+    That holds at any whole z. At a fractional one, only this row stops a big-M or bilinear branch
+    from making power, which would bring the root bound down to zero.
+    """
+    model.at_least("loss", flow.pf + flow.pt, 0.0, where=model.grid.branch.r >= 0)
+
+
 def bilinear_flows(model: Builder, flow: Flows[Variables], z: Variables) -> Flows[Variables]:
     """Columns for what each branch would carry if it were closed, with flow = z × that."""
     reach = physical_reach(model.grid)
     if_closed = Flows(*(model.variables(f"{name}_closed", -reach, reach) for name in Flows._fields))
     for name, actual, potential in zip(Flows._fields, flow, if_closed, strict=True):
         model.curve(Product, f"{name}_switch", [actual, z, potential])
+    no_gain(model, flow)
     return if_closed

@@ -9,6 +9,7 @@ from typer import Option
 
 import otsengine as ots
 from otsengine.cli import options as flags
+from otsengine.cli.model import ModelFlags, with_model_flags
 from otsengine.cli.runtime import SOLVED, Monitor, complain
 
 if TYPE_CHECKING:
@@ -16,19 +17,9 @@ if TYPE_CHECKING:
     from otsengine.result import Seconds
 
 
+@with_model_flags
 def assemble(
-    case: flags.Case,
-    formulation: flags.Formulation = "ac",
-    big_m: flags.BigM = "auto",
-    max_open: flags.MaxOpen = None,
-    switchable: flags.Switchable = None,
-    opened: flags.Open = None,
-    allow_islands: flags.AllowIslands = False,
-    dc_model: flags.DcModel = "matpower",
-    angle_limit: flags.AngleLimit = 60.0,
-    variables: flags.Variables = None,
-    rating: flags.Rating = "A",
-    fixed_power_factor: flags.FixedPowerFactor = False,
+    model: ModelFlags,
     json: flags.Json = False,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write .npz, .mps or .cbf.")
@@ -41,18 +32,7 @@ def assemble(
     from otsengine.stored import to_json
 
     def work() -> tuple[Problem, Seconds]:
-        network, read = flags.read_case(case, rating, fixed_power_factor, opened)
-        problem = ots.assemble(
-            network,
-            formulation,
-            big_m=flags.big_m_value(big_m),
-            max_open=max_open,
-            switchable=flags.rows(switchable),
-            allow_islands=allow_islands,
-            dc_model=dc_model,
-            angle_limit=angle_limit,
-            variables=variables,
-        )
+        problem, read = model.assemble()
         if output:
             ots.write_problem(problem, output)
         built = problem.assemble_seconds

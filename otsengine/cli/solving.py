@@ -10,6 +10,7 @@ from typer import Option
 
 import otsengine as ots
 from otsengine.cli import options as flags
+from otsengine.cli.model import ModelFlags, with_model_flags
 from otsengine.cli.runtime import Monitor, complain
 
 if TYPE_CHECKING:
@@ -22,21 +23,11 @@ Output = Annotated[
 Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a page with a drawing.")]
 
 
+@with_model_flags
 def solve(
-    case: flags.Case,
-    formulation: flags.Formulation = "ac",
+    model: ModelFlags,
     solver: flags.Solver = None,
-    big_m: flags.BigM = "auto",
-    max_open: flags.MaxOpen = None,
-    switchable: flags.Switchable = None,
-    opened: flags.Open = None,
-    allow_islands: flags.AllowIslands = False,
     relax: Annotated[bool, Option("--relax", help="Let statuses lie between 0 and 1.")] = False,
-    dc_model: flags.DcModel = "matpower",
-    angle_limit: flags.AngleLimit = 60.0,
-    variables: flags.Variables = None,
-    rating: flags.Rating = "A",
-    fixed_power_factor: flags.FixedPowerFactor = False,
     time_limit: flags.TimeLimit = None,
     gap: Annotated[float, Option(metavar="FRACTION", help="Stop at this relative gap.")] = 1e-4,
     seed: flags.Seed = 0,
@@ -49,18 +40,7 @@ def solve(
     monitor = _prepare(output, report)
 
     def work() -> tuple[Network, Result]:
-        network, seconds = flags.read_case(case, rating, fixed_power_factor, opened)
-        problem = ots.assemble(
-            network,
-            formulation,
-            big_m=flags.big_m_value(big_m),
-            max_open=max_open,
-            switchable=flags.rows(switchable),
-            allow_islands=allow_islands,
-            dc_model=dc_model,
-            angle_limit=angle_limit,
-            variables=variables,
-        )
+        problem, seconds = model.assemble()
         result = ots.solve(
             problem.relaxed() if relax and problem.integer.any() else problem,
             solver=solver,
@@ -72,7 +52,7 @@ def solve(
             stop=monitor.stop,
         )
         result.seconds.add("read", seconds)
-        return network, result
+        return problem.network, result
 
     return _deliver(monitor, *monitor.run(work), json, output, report)
 

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 import otsengine as ots
 from otsengine.cli import options as flags
+from otsengine.cli.model import ModelFlags, with_model_flags
 from otsengine.cli.runtime import Monitor, complain
 from otsengine.errors import UsageError
 from otsengine.files import check_writable
@@ -33,19 +34,9 @@ Workers = Annotated[int | None, Option(metavar="N", help="Worker processes; by d
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
 
+@with_model_flags
 def condition(
-    case: flags.Case,
-    formulation: flags.Formulation = "ac",
-    big_m: flags.BigM = "auto",
-    max_open: flags.MaxOpen = None,
-    switchable: flags.Switchable = None,
-    opened: flags.Open = None,
-    allow_islands: flags.AllowIslands = False,
-    dc_model: flags.DcModel = "matpower",
-    angle_limit: flags.AngleLimit = 60.0,
-    variables: flags.Variables = None,
-    rating: flags.Rating = "A",
-    fixed_power_factor: flags.FixedPowerFactor = False,
+    model: ModelFlags,
     full: Annotated[
         bool | None,
         Option(
@@ -72,18 +63,7 @@ def condition(
         check_writable(plot)
 
     def work() -> Explanation:
-        network, seconds = flags.read_case(case, rating, fixed_power_factor, opened)
-        problem = ots.assemble(
-            network,
-            formulation,
-            big_m=flags.big_m_value(big_m),
-            max_open=max_open,
-            switchable=flags.rows(switchable),
-            allow_islands=allow_islands,
-            dc_model=dc_model,
-            angle_limit=angle_limit,
-            variables=variables,
-        )
+        problem, seconds = model.assemble()
         limit = monitor.remaining(time_limit)
         found = ots.condition(
             problem, full=full, time_limit=limit, progress=monitor.report, stop=monitor.stop

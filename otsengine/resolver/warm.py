@@ -63,10 +63,8 @@ class WarmHighs:
             codes = np.array([*basis.row_status, *basis.col_status], np.intp)
             basic = np.full(sum(new.A.shape), float(highspy.HighsBasisStatus.kBasic.value))
             carried = BASIS_STATUSES[carry(old, new, codes, basic).astype(np.intp)].tolist()
-            basis.row_status, basis.col_status = (
-                carried[: new.A.shape[0]],
-                carried[new.A.shape[0] :],
-            )
+            height = new.A.shape[0]
+            basis.row_status, basis.col_status = carried[:height], carried[height:]
             basis.alien = True  # HiGHS then mends a basis of the wrong size or rank
             self._highs.setBasis(basis)
 
@@ -103,23 +101,11 @@ def _hessian(problem: Problem) -> Floats:
     return problem.quadratic / clarabel.cost_scale(problem)
 
 
-class ReloadedKernel(Kernel):
-    """Takes new loads without building its model again, which costs as much as a warm solve."""
-
-    def reload(self, grid: Grid) -> None:
-        if not same_but_for_loads(self.grid, grid):
-            self.update(grid)
-            return
-        old, new, buses = self.grid.bus, grid.bus, self._model.bus
-        load = buses.load - np.column_stack([old.pd, old.qd]) + np.column_stack([new.pd, new.qd])
-        self.grid, self._model = grid, self._model._replace(bus=buses._replace(load=load))
-
-
 class WarmNewton:
     """From the last iterate with its multipliers, or from its point alone after a new status."""
 
     def __init__(self) -> None:
-        self._kernel: ReloadedKernel | None = None
+        self._kernel: Kernel | None = None
         self._last: tuple[Problem, Floats, Answer] | None = None
 
     def solve(self, problem: Problem, request: Request) -> Solution:
@@ -136,10 +122,11 @@ class WarmNewton:
 
     def _kernel_for(self, grid: Grid) -> Kernel | None:
         if self._kernel is not None:
+            only_loads = same_but_for_loads(self._kernel.grid, grid)
             with suppress(UsageError):  # it refuses other buses or branches
-                self._kernel.reload(grid)
+                (self._kernel.update_loads if only_loads else self._kernel.update)(grid)
                 return self._kernel
-        self._kernel = None if why_not(grid) else ReloadedKernel(grid)
+        self._kernel = None if why_not(grid) else Kernel(grid)
         return self._kernel
 
     def _start(self, problem: Problem) -> dict[str, Any]:

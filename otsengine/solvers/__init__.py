@@ -1,11 +1,14 @@
 """The solvers, what each can take, and which is the default. Each is imported when first used."""
 
+import logging
 from importlib import import_module
 from importlib.util import find_spec
 
 from otsengine.errors import UsageError
 from otsengine.problem import Problem
 from otsengine.solvers.base import Request, Solution
+
+_log = logging.getLogger(__name__)
 
 MODULES = {
     "highs": "highs",
@@ -51,4 +54,5 @@ def has_ipopt() -> bool:
 
 def run(name: str, problem: Problem, request: Request) -> Solution:
     solution: Solution = import_module(f"{__name__}.{MODULES[name]}").solve(problem, request)
+    _log.info("%s ended as %s on %r", name, solution.status, problem)
     return solution

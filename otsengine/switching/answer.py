@@ -38,7 +38,6 @@ class Dossier:
             steps=self.steps,
             screen_before=screened.counts() if screened and solved_before else None,
             screen_after=self.screen_after.counts() if self.screen_after else None,
-            market_before=before.market,
             trials=self.trials,
             exhaustive=self.exhaustive,
         )
@@ -68,5 +67,5 @@ class Dossier:
     def _omissions(self) -> Iterator[str]:
         if missing := self.plan.trial.count - len(self.reclosing):
             yield f"there was no time to find the cost of reclosing {missing} of the lines"
-        if self.plan.result.objective is not None and not self.screen_after:
+        if self.plan.trial.solved and not self.screen_after:
             yield "there was no time for the N-1 screen"

@@ -1,5 +1,6 @@
 """What the workers of one search share: its rules, its limits, and the best plans so far."""
 
+import logging
 import math
 import threading
 from collections.abc import Callable
@@ -13,6 +14,8 @@ from otsengine.budget import Budget, Progress
 from otsengine.network.network import grid_of
 from otsengine.network.topology import find_bridges
 from otsengine.switching.trial import Model, Trial
+
+_log = logging.getLogger(__name__)
 
 # A rough solve knows its cost to about this share, so a smaller gain may be none.
 NOISE = 1e-6
@@ -131,6 +134,7 @@ class Board:
                 # The first record and the last few are there to fall back on.
                 self.records = [*self.records[:1], *self.records[1:][-8:], trial]
                 self._idle = 0
+                _log.debug("trial %d: %.2f $/h with %d open", self.trials, trial.cost, trial.count)
                 self.announce()
 
     def raise_bound(self, bound: float | None) -> None:

@@ -13,12 +13,14 @@ from otsengine.network import Network
 from otsengine.network.network import grid_of
 from otsengine.problem import Options, Problem
 from otsengine.solvers import choose_solver, run
-from otsengine.solvers.base import INFEASIBLE, Request, Solution
+from otsengine.solvers.base import FAILED, FEASIBLE, INFEASIBLE, Request, Solution
 from otsengine.switching.relaxation import strengthened
 from otsengine.switching.tightening import tighten
 
 # Branch and bound works to tolerances, so its bound is lowered by this share.
 SAFETY = 1e-5
+# On a large grid Clarabel's last iterations can spoil multipliers that were nearly right.
+STOP_SOONER = dict.fromkeys(("tol_feas", "tol_gap_rel", "tol_gap_abs"), 1e-6)
 ROUND_MUST_CLOSE = 0.1  # of the gap, for another round of tightening to follow
 
 
@@ -81,6 +83,9 @@ class Bound:
         else:
             problem = build(self._network, "dc-ots", self._options)
         solution = run("clarabel", problem.relaxed(), Request(budget))
+        if solution.status in (FAILED, FEASIBLE) and not budget.spent:
+            self._raise(solution.bound, ceiling)
+            solution = run("clarabel", problem.relaxed(), Request(budget, options=STOP_SOONER))
         self._root = problem, solution
         if solution.bound is None and solution.x is not None and not self._is_ac:
             cost = problem.objective(solution.x)  # free angles leave the dual nothing to prove

@@ -66,6 +66,9 @@ class Campaign:
             board = self._search(root)
             self._finish(board)
             self._prove(board)
+        elif found.baseline.result.objective is not None and not self._budget.spent:
+            found.notes.append("only IPOPT could solve the baseline, so nothing was searched")
+            self._bound.solve_root(self._budget)
         return self._conclude(), found.plan.problem
 
     def _feasible_topology(self) -> Trial:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from otsengine.arrays import Floats
 from otsengine.assembly.switches import may_open
 from otsengine.formulations import build
 from otsengine.network import Grid, Network
@@ -23,6 +24,7 @@ def strengthened(network: Network, options: Options) -> Problem:
     loose = replace(options, switchable=rows, allow_islands=True, variables="branch-flow")
     problem = build(network, "soc-ots", loose)
     problem = problem.with_rows("current_limit", _current_limits(problem), upper=0)
+    problem = replace(problem, upper=_with_current_bounds(problem))
     if options.allow_islands:
         return problem
     return problem.with_rows("degree", {"z": _incidence(grid)}, lower=1)
@@ -55,6 +57,17 @@ def _current_limits(problem: Problem) -> sparse.csr_array:
         entries = np.concatenate(list(terms.values())), (np.tile(np.arange(len(k)), 4), columns)
         blocks.append(sparse.csr_array(entries, shape=(len(k), width)))
     return sparse.csr_array(sparse.vstack(blocks))
+
+
+def _with_current_bounds(problem: Problem) -> Floats:
+    """The column bounds that the current limits imply. A dual bound is as good as its box."""
+    grid, upper = grid_of(problem.network), problem.upper.copy()
+    branch, current = grid.branch, upper[problem.columns["current"]]
+    with np.errstate(divide="ignore"):
+        at_end = branch.rating / grid.bus.vmin[branch.t]
+    charging = np.abs(branch.charging) / 2 * grid.bus.vmax[branch.t]
+    current.clip(max=(at_end + charging) ** 2, out=current)
+    return upper
 
 
 def _incidence(grid: Grid) -> sparse.csr_array:

@@ -62,6 +62,12 @@ class Kernel:
         self._work = empty_work(model, pattern)
         self._bounds_cross = bool((model.lower > model.upper + NARROW)[grid.branches :].any())
 
+    def update_loads(self, grid: Grid) -> None:
+        """As `update` for a grid that differs in nothing else, at a small part of the cost."""
+        old, new, buses = self.grid.bus, grid.bus, self._model.bus
+        load = buses.load - np.column_stack([old.pd, old.qd]) + np.column_stack([new.pd, new.qd])
+        self.grid, self._model = grid, self._model._replace(bus=buses._replace(load=load))
+
     def copy(self) -> "Kernel":
         twin = copy.copy(self)
         twin._work = empty_work(self._model, self._structure.pattern)
