@@ -1,5 +1,6 @@
 """Start-up of the command line: `--help`, a first solve that compiles, and a cached one."""
 
+import compileall
 import os
 import re
 import subprocess
@@ -8,15 +9,17 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import otsengine as ots
 from benchmarks.common import timed
 from benchmarks.run import Run, target
 
 HEAVY = {"numba", "scipy"}
-LIBRARIES = r"(?:numpy|numba|typer|rich|highspy|clarabel|cyipopt|pyscipopt)|scipy(?:\.[a-z]\w*)+"
+LIBRARIES = r"(?:numpy|numba|typer|pydantic|rich|highspy|clarabel|cyipopt|pyscipopt)|scipy(?:\.[a-z]\w*)+"
 
 
 def main():
     run = Run(__doc__, formulation="ac")
+    compileall.compile_dir(Path(ots.__file__).parent, quiet=1)  # as pip does on installing
     with tempfile.TemporaryDirectory() as cache:
 
         def python(*arguments):
@@ -35,10 +38,10 @@ def main():
         kernels = len(list(Path(cache).rglob("*.nbi")))
         libraries = sorted(name for name in imported(*solve) if re.fullmatch(LIBRARIES, name))
         heavy = HEAVY & imported(*usage)
-        help_seconds, bare, warm = (
-            timed(partial(python, *arguments), 7)[0]
-            for arguments in (usage, ("-c", f"import {', '.join(libraries)}"), solve)
-        )
+        # Taken in turn, so that a slow spell of the machine hits all three alike.
+        commands = (usage, ("-c", f"import {', '.join(libraries)}"), solve)
+        rounds = [[timed(partial(python, *command))[0] for command in commands] for _ in range(9)]
+        help_seconds, bare, warm = map(min, zip(*rounds, strict=True))
 
     packages = ", ".join(sorted({name.partition(".")[0] for name in libraries}))
     rows = [

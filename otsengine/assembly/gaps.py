@@ -9,9 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from otsengine.arrays import Floats, Indices, Mask, kernel
+from otsengine.arrays import Floats, Indices, Mask
 from otsengine.assembly.builder import Builder
 from otsengine.assembly.terms import Variables
+from otsengine.jit import kernel
 from otsengine.network import Grid
 from otsengine.network.topology import Adjacency
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from otsengine.arrays import Indices, kernel
+from otsengine.arrays import Indices
+from otsengine.jit import kernel
 from otsengine.network import Grid
 
 NONE = -1

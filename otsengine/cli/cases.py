@@ -58,7 +58,7 @@ def info(case: flags.Case, json: flags.Json = False) -> int:
     from otsengine.result import SCHEMA
     from otsengine.stored import to_json
 
-    network, _ = flags.read_case(case)
+    network, _ = Monitor().run(lambda: flags.read_case(case))
     service = service_of(network)
     notes = [*network.notes, *service.notes]
     try:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from otsengine.arrays import Indices, Mask, kernel
+from otsengine.arrays import Indices, Mask
+from otsengine.jit import kernel
 
 
 class Adjacency(NamedTuple):

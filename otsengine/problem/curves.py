@@ -11,7 +11,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from otsengine.arrays import Floats, Indices, kernel
+from otsengine.arrays import Floats, Indices
+from otsengine.jit import kernel
 
 Fill = Callable[[Floats, Floats, Floats, Floats, Floats], None]
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from otsengine.errors import CaseError
+from otsengine.io.matlab.decimals import read_table
 from otsengine.io.matlab.values import STEP_WORK, Array, Work
 
 TOKEN = re.compile(
@@ -28,6 +29,7 @@ EMPTY_CELL = re.compile(r"[,\n][ \t]*,")
 PLAIN_NAMES = re.compile(r"(?:[ \t]*'[^'\n]*'[ \t]*(?:;[ \t]*)?\n)+")
 # Rows are read a chunk at a time, so that one odd row sends only its neighbours the slow way.
 CHUNK = 2**16
+LARGE_FILE = 4_000_000  # characters
 
 
 class Token(NamedTuple):
@@ -111,7 +113,7 @@ class Scanner:
         if not rows.strip(" \t\n,") or ("," in rows and EMPTY_CELL.search(rows)):
             return None
         try:
-            block = np.loadtxt(rows.replace(",", " ").split("\n"), ndmin=2, comments=None)
+            block = read_table(rows.replace(",", " "), compiled=len(self.text) > LARGE_FILE)
         except ValueError:  # arithmetic, or a ragged row: both need the tokens
             return None
         self._slow_until = 0

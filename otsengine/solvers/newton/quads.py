@@ -13,7 +13,8 @@ from typing import Any, Protocol, cast
 from llvmlite import ir
 from numba import extending, types
 
-from otsengine.arrays import Floats, Function, kernel
+from otsengine.arrays import Floats
+from otsengine.jit import Function, kernel
 
 VECTOR = ir.VectorType(ir.DoubleType(), 4)
 FUSABLE = ("contract",)
