@@ -1,5 +1,7 @@
 """`ac`, `soc` and `dc` against PGLib's published results, in all three conditions."""
 
+import numpy as np
+
 import otsengine as ots
 from benchmarks.cases import agree, published, up_to, verdict
 from benchmarks.run import Run, target
@@ -33,13 +35,32 @@ def check_soc(case, ac, soc):
     return gap, case.soc_gap, why
 
 
-def check_dc(case, dc):
+def as_powermodels_reads(network):
+    """It turns a branch round if an earlier one runs the other way: r and x scale by tap²."""
+    branch, seen, scale = network.branch, set(), np.ones(len(network.branch))
+    for row, ends in enumerate(zip(branch.from_bus, branch.to_bus, strict=True)):
+        if ends[::-1] in seen:
+            scale[row] = (branch.tap[row] or 1) ** 2
+        else:
+            seen.add(ends)
+    return network.replace(branch={"r": branch.r * scale, "x": branch.x * scale})
+
+
+def explain_dc(case, network, cost):
+    turned = solved(as_powermodels_reads(network), "dc", dc_model="admittance").objective
+    why = f"{cost / case.dc - 1:+.3%} off"
+    if turned is not None and agree(turned, case.dc):
+        why += f"; {turned:,.0f} with antiparallel transformers turned round, as PowerModels does"
+    return why
+
+
+def check_dc(case, network, dc):
     if case.dc is None:
         why = None if dc.status == "infeasible" else f"published as infeasible, here {dc.status}"
     elif dc.objective is None:
         why = f"{dc.solver} ended as {dc.status}"
     else:
-        why = None if agree(dc.objective, case.dc) else f"{dc.objective / case.dc - 1:+.3%} off"
+        why = None if agree(dc.objective, case.dc) else explain_dc(case, network, dc.objective)
     return dc.objective, case.dc, why
 
 
@@ -49,7 +70,7 @@ def measure(case):
     checks = {
         "ac": check_ac(case, ac),
         "soc gap": check_soc(case, ac, solved(network, "soc")),
-        "dc": check_dc(case, solved(network, "dc", dc_model="admittance")),
+        "dc": check_dc(case, network, solved(network, "dc", dc_model="admittance")),
     }
     row = {"case": case.name}
     for name, (ours, theirs, why) in checks.items():

@@ -14,7 +14,9 @@ from benchmarks.common import timed
 from benchmarks.run import Run, target
 
 HEAVY = {"numba", "scipy"}
-LIBRARIES = r"(?:numpy|numba|typer|pydantic|rich|highspy|clarabel|cyipopt|pyscipopt)|scipy(?:\.[a-z]\w*)+"
+LIBRARIES = (
+    r"numpy|numba|typer|pydantic|rich|highspy|clarabel|cyipopt|pyscipopt|scipy(?:\.[a-z]\w*)+"
+)
 
 
 def main():

@@ -25,36 +25,48 @@ from otsengine.solvers.base import (
 )
 
 NO_IPOPT = "IPOPT was not there to try again: install the extra otsengine[ipopt]"
+UNDERSTUDY = {"newton": "ipopt", "clarabel": "ipopt", "highs": "clarabel"}
+TITLES = {"ipopt": "IPOPT", "clarabel": "Clarabel"}
 STALLED = (FAILED, LOCALLY_INFEASIBLE)
 
 
 def solve_continuous(problem: Problem, solver: str | None, request: Request) -> Result:
-    """With no solver named, IPOPT takes over where the default one fails."""
+    """With no solver named, another takes over where the default one fails."""
     name = choose_solver(problem, solver)
     result = _attempt(problem, name, request)
     inexact = result.status == FEASIBLE and name == "clarabel"
-    if solver or name == "ipopt" or not (result.status in STALLED or inexact):
+    if solver or name not in UNDERSTUDY or not (result.status in STALLED or inexact):
         return result
     if request.budget.spent:
         return result
     request = replace(request, options={})
     if result.status == LOCALLY_INFEASIBLE and (proof := _disproof(problem, request)):
         return to_result(problem, proof)
-    if not has_ipopt():
+    if UNDERSTUDY[name] == "ipopt" and not has_ipopt():
         return replace(result, notes=(*result.notes, NO_IPOPT))
-    second = _attempt(problem, "ipopt", request)
+    second = _attempt(problem, UNDERSTUDY[name], request)
     if second.objective is None and result.objective is not None:
         return result
-    note = f"{name} ended as {result.status}, so IPOPT took over"
-    second = replace(second, notes=(*second.notes, note))
-    return with_bound(second, result.bound)
+    note = f"{name} ended as {result.status}, so {TITLES[UNDERSTUDY[name]]} took over"
+    return with_bound(replace(second, notes=(*second.notes, note)), result.bound)
 
 
 def _attempt(problem: Problem, name: str, request: Request) -> Result:
     if name == "scip":
         return _globally(problem, request)
-    solution = _from_starts(problem, request) if name == "ipopt" else run(name, problem, request)
+    ways = {"ipopt": _from_starts, "clarabel": _conic}
+    solution = ways[name](problem, request) if name in ways else run(name, problem, request)
     return to_result(problem, solution)
+
+
+def _conic(problem: Problem, request: Request) -> Solution:
+    """Clarabel, and again with shorter steps if it stalls short of its tolerances."""
+    first = run("clarabel", problem, request)
+    if first.status not in (FAILED, FEASIBLE) or request.budget.spent:
+        return first
+    options = {"max_step_fraction": 0.9, **request.options}
+    second = run("clarabel", problem, replace(request, options=options))
+    return first if second.x is None else second
 
 
 def _from_starts(problem: Problem, request: Request) -> Solution:

@@ -23,6 +23,8 @@ from otsengine.solvers.base import (
     finite,
 )
 
+# On larger grids the simplex method is the slower one, and can stall on an infeasible case.
+SIMPLEX_ROWS = 5000
 LIMITS = (Status.kTimeLimit, Status.kInterrupt, Status.kIterationLimit, Status.kSolutionLimit)
 
 
@@ -49,7 +51,9 @@ def load(problem: Problem, options: Mapping[str, Any]) -> Any:
 
 def solve(problem: Problem, request: Request) -> Solution:
     started, budget, integer = time.perf_counter(), request.budget, bool(problem.integer.any())
-    options = {"mip_rel_gap": request.gap, "random_seed": request.seed}
+    options: dict[str, Any] = {"mip_rel_gap": request.gap, "random_seed": request.seed}
+    if problem.A.shape[0] > SIMPLEX_ROWS and not (integer or problem.quadratic.any()):
+        options["solver"] = "ipm"
     highs = load(problem, {"time_limit": budget.remaining, **options, **request.options})
     if integer and request.start is not None:
         columns = np.arange(len(request.start), dtype=np.int32)
@@ -69,15 +73,6 @@ def solve(problem: Problem, request: Request) -> Solution:
 
     def work() -> Solution:
         highs.run()
-        if not integer and highs.getModelStatus() not in (
-            Status.kOptimal,
-            Status.kInfeasible,
-            *LIMITS,
-        ):
-            # The simplex method can lose its way among the large susceptances of short branches.
-            highs.clearSolver()
-            highs.setOptionValue("solver", "ipm")
-            highs.run()
         return read(highs, integer, loaded)
 
     highs.HandleUserInterrupt = True
