@@ -35,19 +35,21 @@ def check_soc(case, ac, soc):
     return gap, case.soc_gap, why
 
 
-def as_powermodels_reads(network):
-    """It turns a branch round if an earlier one runs the other way: r and x scale by tap²."""
-    branch, seen, scale = network.branch, set(), np.ones(len(network.branch))
-    for row, ends in enumerate(zip(branch.from_bus, branch.to_bus, strict=True)):
-        if ends[::-1] in seen:
-            scale[row] = (branch.tap[row] or 1) ** 2
-        else:
-            seen.add(ends)
+def with_antiparallel_turned(network):
+    """PowerModels turns one side of each antiparallel bundle round, which scales r and x by tap².
+
+    Its choice of side is arbitrary. This turns the side that runs from the higher bus number.
+    """
+    branch = network.branch
+    ends = list(zip(branch.from_bus, branch.to_bus, strict=True))
+    present = set(ends)
+    turned = np.array([f > t and (t, f) in present for f, t in ends]) & (branch.tap != 0)
+    scale = np.where(turned, branch.tap**2, 1)
     return network.replace(branch={"r": branch.r * scale, "x": branch.x * scale})
 
 
 def explain_dc(case, network, cost):
-    turned = solved(as_powermodels_reads(network), "dc", dc_model="admittance").objective
+    turned = solved(with_antiparallel_turned(network), "dc", dc_model="admittance").objective
     why = f"{cost / case.dc - 1:+.3%} off"
     if turned is not None and agree(turned, case.dc):
         why += f"; {turned:,.0f} with antiparallel transformers turned round, as PowerModels does"
