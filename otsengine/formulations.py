@@ -206,7 +206,7 @@ def build(network: Network, name: str | int, options: Options) -> Problem:
             raise UsageError(f"{formulation.name} exists in the ecs variables only")
     model = Builder(network, options)
     BLOCKS[formulation.name](model)
-    if not isinstance(options.big_m, str) and options.big_m < (model.valid_big_m or 0):
+    if options.big_m_is_below(model.valid_big_m):
         model.notes.append(
             f"big-M {options.big_m:g} is below {model.valid_big_m:.4g}, the least that is proven "
             "valid here, so it may cut off the best solution"

@@ -15,9 +15,9 @@ from otsengine.formulations import build
 from otsengine.network.network import grid_of
 from otsengine.opf.continuous import solve_continuous
 from otsengine.opf.outcome import to_result
-from otsengine.opf.settle import cost_of, settle, with_prices
+from otsengine.opf.settle import cost_of, is_proven, settle, with_prices
 from otsengine.problem import Problem
-from otsengine.result import Result, relative_gap
+from otsengine.result import Result
 from otsengine.solvers import choose_solver, run
 from otsengine.solvers.base import FEASIBLE, OPTIMAL, TOLERANCE, Request, Solution
 from otsengine.switching.bound import root_bound
@@ -50,7 +50,7 @@ def solve_mixed(problem: Problem, solver: str | None, request: Request) -> Resul
     bound = None
     if problem.as_assembled and FORMULATIONS[problem.formulation].meaning != APPROXIMATION:
         bound = root_bound(problem.network, problem.options, budget.share(0.4))
-    if best and not solver and _closes(cost_of(best.result), bound, request.gap):
+    if best and not solver and is_proven(best.result.objective, bound, request.gap):
         solution = Solution(best.result.solver, OPTIMAL, best.x)
     else:
         search = replace(budget, deadline=budget.deadline - min(reserve, budget.remaining / 2))
@@ -59,11 +59,6 @@ def solve_mixed(problem: Problem, solver: str | None, request: Request) -> Resul
         solution = solution.knowing(bound)
     result = _finish(problem, _at_least_as_good(problem, solution, best), best, request)
     return replace(result, before=before and before.result)
-
-
-def _closes(cost: float, bound: float | None, gap: float) -> bool:
-    left = relative_gap(cost, bound)
-    return left is not None and left <= gap
 
 
 def _at_least_as_good(problem: Problem, solution: Solution, start: Fixed | None) -> Solution:
@@ -85,8 +80,7 @@ def _finish(problem: Problem, solution: Solution, start: Fixed | None, request: 
         final = _fix(problem, whole, request.budget.extended(0.7))
     if final is None:
         return to_result(problem, solution)
-    fixed_m = problem.options.big_m
-    if final.x is None and not isinstance(fixed_m, str) and fixed_m < (problem.valid_big_m or 0):
+    if final.x is None and problem.options.big_m_is_below(problem.valid_big_m):
         return with_prices(to_result(problem, solution), final.result)  # M has cut that point off
     x = solution.x if final.x is None else final.x
     return settle(problem, solution, replace(final.result, x=x), request.gap)

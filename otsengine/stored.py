@@ -13,6 +13,7 @@ from otsengine.errors import CaseError, UsageError
 from otsengine.files import PathLike, atomic
 from otsengine.io import read_text, write_case
 from otsengine.network import Network
+from otsengine.network.tables import bus_rows
 from otsengine.result import SCHEMA, Condition, Result
 
 DTYPES: dict[object, type] = {Floats: np.float64, Indices: np.intp, Mask: np.bool_}
@@ -70,10 +71,8 @@ def write_solved_case(network: Network, result: Result, path: PathLike) -> None:
             for name, values in columns.items()
         }
 
-    by_id = np.argsort(network.bus.id)
-
     def vm_at(ids: Indices) -> Floats:
-        return result.bus.vm[by_id[np.searchsorted(network.bus.id[by_id], ids)]]
+        return result.bus.vm[bus_rows(network.bus, ids)]
 
     gen, line, branch = network.gen, network.dcline, result.branch
     solved = network.open(result.opened).replace(

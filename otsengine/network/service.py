@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from otsengine.arrays import Indices
-from otsengine.network.tables import ISOLATED, REFERENCE
+from otsengine.network.tables import ISOLATED, REFERENCE, bus_rows
 from otsengine.network.topology import label_islands
 
 if TYPE_CHECKING:
@@ -31,14 +31,9 @@ class Service(NamedTuple):
 
 def find_service(network: Network) -> Service:
     bus, gen, branch, dcline = network.bus, network.gen, network.branch, network.dcline
-    by_id = np.argsort(bus.id)
-
-    def rows_of(*ids: Indices) -> Indices:
-        return by_id[np.searchsorted(bus.id[by_id], np.array(ids))]
-
-    (gen_bus,) = rows_of(gen.bus)
-    branch_ends = rows_of(branch.from_bus, branch.to_bus)
-    dcline_ends = rows_of(dcline.from_bus, dcline.to_bus)
+    gen_bus = bus_rows(bus, gen.bus)
+    branch_ends = bus_rows(bus, [branch.from_bus, branch.to_bus])
+    dcline_ends = bus_rows(bus, [dcline.from_bus, dcline.to_bus])
 
     listed = bus.kind != ISOLATED
     gen_on = (gen.status > 0) & listed[gen_bus]

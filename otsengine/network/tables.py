@@ -173,3 +173,9 @@ class DcLines(Table):
 
 
 NO_DC_LINES = DcLines(np.empty(0, np.intp), np.empty(0, np.intp))
+
+
+def bus_rows(bus: Buses, ids: ArrayLike) -> Indices:
+    """The 0-based rows of these bus ids, which must all be in the table."""
+    by_id = np.argsort(bus.id)
+    return by_id[np.searchsorted(bus.id[by_id], np.asarray(ids))]

@@ -16,6 +16,11 @@ def cost_of(result: Result) -> float:
     return math.inf if result.objective is None else result.objective
 
 
+def is_proven(objective: float | None, bound: float | None, gap: float) -> bool:
+    left = relative_gap(objective, bound)
+    return left is not None and left <= gap
+
+
 def with_bound(result: Result, bound: float | None) -> Result:
     if bound is None:
         return result
@@ -55,5 +60,5 @@ def settle(problem: Problem, solution: Solution, refined: Result, gap: float) ->
     )
     result = with_bound(result, solution.bound)
     allowed = gap + FLATTERY * (solution.status == OPTIMAL)
-    proven = result.gap is not None and result.gap <= allowed
+    proven = is_proven(result.objective, result.bound, allowed)
     return replace(result, status=OPTIMAL if proven else FEASIBLE)

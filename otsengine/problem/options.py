@@ -33,6 +33,10 @@ class Options:
         if self.variables not in (None, "ecs", "branch-flow"):
             raise UsageError(f"the variables must be ecs or branch-flow, not {self.variables!r}")
 
+    def big_m_is_below(self, valid: float | None) -> bool:
+        """Whether M is fixed, and at less than this."""
+        return not isinstance(self.big_m, str) and self.big_m < (valid or 0)
+
 
 def _between(low: float, value: object, high: float) -> bool:
     return isinstance(value, Real) and low < float(value) < high

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from otsengine.network.network import service_of
-from otsengine.opf.settle import cost_of, with_bound
+from otsengine.opf.settle import cost_of, is_proven, with_bound
 from otsengine.result import Opening, Plan, Result, Seconds, Step
 from otsengine.solvers.base import DEFAULT_GAP, FEASIBLE, OPTIMAL, finite
 from otsengine.switching.finish import Verified
@@ -30,7 +30,7 @@ class Dossier:
 
     def result(self, status_if_unsolved: str) -> Result:
         result, before = with_bound(self.plan.result, self.bound), self.baseline.result
-        proven = result.gap is not None and result.gap <= DEFAULT_GAP
+        proven = is_proven(result.objective, result.bound, DEFAULT_GAP)
         solved_before, screened = before.objective is not None, self.screen_before
         summary = Plan(
             saving=cost_of(before) - cost_of(result) if solved_before else None,
