@@ -149,7 +149,7 @@ def _run(cell: Cell) -> Point:
     big_m, least = cell.options.big_m, problem.valid_big_m
     point = Point(
         *(cell.network.name, big_m, cell.options.max_open, result.status),
-        valid=isinstance(big_m, str) or big_m >= (least or 0),
+        valid=not cell.options.big_m_is_below(least),
         valid_big_m=least,
         objective=result.objective,
         gap=result.gap,
