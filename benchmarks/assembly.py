@@ -12,7 +12,7 @@ from benchmarks.cases import LADDER, up_to
 from benchmarks.common import timed
 from benchmarks.peers import egret_soc
 from benchmarks.run import Run, points, target, times_faster
-from otsengine.catalogue import FORMULATIONS
+from otsengine.formulations import FORMULATIONS
 from otsengine.network.network import grid_of
 
 HEADLINE = "case9241_pegase"

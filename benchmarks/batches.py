@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import hardware, markdown, publish, timed, write_table
-from otsengine.spreadsheet import write_csv
+from otsengine.support.spreadsheet import write_csv
 
 CASE, FORMULATION = "pglib_opf_case118_ieee", "soc"
 

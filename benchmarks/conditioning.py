@@ -5,9 +5,9 @@ python -m benchmarks.conditioning
 
 import otsengine as ots
 from benchmarks.common import hardware, markdown, publish, timed, write_table
-from otsengine.analysis.conditioning import constraint_matrix
-from otsengine.analysis.singular import dense_extremes, sparse_extremes
-from otsengine.budget import Budget
+from otsengine.conditioning.measure import constraint_matrix
+from otsengine.conditioning.singular import dense_extremes, sparse_extremes
+from otsengine.support.budget import Budget
 
 ACCURACY = (
     ("case39", "soc-ots-mccormick", {"big_m": 1e8}),

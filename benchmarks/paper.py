@@ -9,7 +9,7 @@ import otsengine as ots
 from benchmarks.common import DOCS, hardware, markdown, publish, write_table
 from otsengine.report.figures import figure
 from otsengine.report.summary import money
-from otsengine.workers import open_executor
+from otsengine.support.workers import open_executor
 
 CASES = ("case9", "case39", "case118")
 RATED = ("pglib_opf_case118_ieee", "pglib_opf_case118_ieee__api")

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 from scipy import sparse
 
-from otsengine.io.catalog import find_case
+from otsengine.io.names import find_case
 from otsengine.network.network import grid_of
 
 

@@ -8,7 +8,7 @@ import otsengine as ots
 from benchmarks.cases import PREFIX, up_to
 from benchmarks.common import timed
 from benchmarks.run import Run, points, times_faster
-from otsengine.io.catalog import find_case
+from otsengine.io.names import find_case
 
 CASES = ("case14_ieee", "case118_ieee", "case1354_pegase", "case9241_pegase", "case78484_epigrids")
 

@@ -7,8 +7,8 @@ import numpy as np
 from benchmarks.cases import agree, up_to
 from benchmarks.common import timed
 from benchmarks.run import Run, target
+from otsengine.kernels.newton import Kernel
 from otsengine.network.network import grid_of
-from otsengine.solvers.newton import Kernel
 
 CASES = (
     *("case118_ieee", "case118_ieee__api", "case300_ieee", "case500_goc"),

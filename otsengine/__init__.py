@@ -12,9 +12,8 @@ from otsengine.errors import CaseError, OtsError, UsageError
 
 if TYPE_CHECKING:
     from otsengine.batches import batch
-    from otsengine.budget import Progress
-    from otsengine.driver import solve
     from otsengine.export import read_problem, write_problem
+    from otsengine.export.stored import read_result, write_result, write_solved_case
     from otsengine.formulations import assemble
     from otsengine.io import load, write_case
     from otsengine.network import Branches, Buses, DcLines, Generators, Network
@@ -22,15 +21,16 @@ if TYPE_CHECKING:
     from otsengine.report.page import write_report
     from otsengine.resolver import Resolver
     from otsengine.result import Result
-    from otsengine.stored import read_result, write_result, write_solved_case
+    from otsengine.solving.driver import solve
     from otsengine.studies.comparison import compare
     from otsengine.studies.explain import condition
     from otsengine.studies.sweeps import sweep
+    from otsengine.support.budget import Progress
     from otsengine.switching.plan import switch
 
 _HOMES = {
-    "Progress": "budget",
-    "solve": "driver",
+    "Progress": "support.budget",
+    "solve": "solving.driver",
     "assemble": "formulations",
     "load": "io",
     "write_case": "io",
@@ -41,9 +41,9 @@ _HOMES = {
     "Network": "network",
     "Problem": "problem",
     "Result": "result",
-    "read_result": "stored",
-    "write_result": "stored",
-    "write_solved_case": "stored",
+    "read_result": "export.stored",
+    "write_result": "export.stored",
+    "write_solved_case": "export.stored",
     "switch": "switching.plan",
     "condition": "studies.explain",
     "compare": "studies.comparison",

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from otsengine.arrays import Floats, Indices, Mask
 from otsengine.problem import Size
+from otsengine.support.arrays import Floats, Indices, Mask
 
 SCHEMA = 1
 NOT_STORED = {"stored": False}

@@ -1,1 +1,1 @@
-"""What a solution means: is it AC-feasible, what are its prices, how hard is its matrix."""
+"""What a solution means: is it AC-feasible, what are its prices, or why is there none."""

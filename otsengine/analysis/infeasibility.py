@@ -5,18 +5,17 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from otsengine.arrays import Floats, Indices
 from otsengine.assembly.lift import flat_point, lift
-from otsengine.budget import Budget
-from otsengine.catalogue import FORMULATIONS
 from otsengine.errors import OtsError
-from otsengine.formulations import build
+from otsengine.formulations import FORMULATIONS, build
 from otsengine.network import Network
 from otsengine.network.network import grid_of
 from otsengine.network.service import some
 from otsengine.problem import Problem
 from otsengine.solvers import has_ipopt, run
 from otsengine.solvers.base import Request
+from otsengine.support.arrays import Floats, Indices
+from otsengine.support.budget import Budget
 
 SHOWN = 5
 SECONDS = 20.0  # the most that an explanation may take

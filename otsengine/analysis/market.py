@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otsengine.arrays import Floats
 from otsengine.network import Grid
 from otsengine.network.network import grid_of
 from otsengine.problem import Problem
 from otsengine.result import Market
 from otsengine.solvers.base import Duals
+from otsengine.support.arrays import Floats
 
 # An interior-point solver leaves a trace of a price on every limit.
 CONGESTED_ABOVE = 1e-3  # $/MVAh

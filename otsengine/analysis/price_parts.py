@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from otsengine.arrays import Floats
 from otsengine.network import Grid
 from otsengine.network.grid import OperatingPoint
+from otsengine.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

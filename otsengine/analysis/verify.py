@@ -5,9 +5,9 @@ It shares no code with assembly or the per-unit grid, so a mistake in those cann
 
 import numpy as np
 
-from otsengine.arrays import Complexes, Floats, Indices, Mask
 from otsengine.network import Network
 from otsengine.result import BusResults, DcLineResults, GenResults
+from otsengine.support.arrays import Complexes, Floats, Indices, Mask
 
 
 def ac_violations(

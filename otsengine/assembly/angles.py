@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from otsengine.arrays import Floats
 from otsengine.assembly.big_m import zero_when_closed
 from otsengine.assembly.builder import Builder
 from otsengine.assembly.gaps import open_angle_gap
 from otsengine.assembly.terms import Linear, Variables
 from otsengine.errors import UsageError
+from otsengine.support.arrays import Floats
 
 Range = tuple[Floats, Floats]
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from otsengine.arrays import Floats
 from otsengine.assembly.builder import Builder
 from otsengine.assembly.flows import Flows, no_gain
 from otsengine.assembly.terms import Linear, Scale, Variables
 from otsengine.errors import UsageError
+from otsengine.support.arrays import Floats
 
 
 def choose_big_m(model: Builder, valid: Floats) -> Scale:

@@ -4,7 +4,6 @@ import time
 
 import numpy as np
 
-from otsengine.arrays import Floats, Indices, Mask
 from otsengine.assembly.arena import Arena
 from otsengine.assembly.pack import Block, entries, pack
 from otsengine.assembly.terms import Linear, Scale, Variables, pick
@@ -12,6 +11,7 @@ from otsengine.network import Network
 from otsengine.network.network import grid_of
 from otsengine.problem import Cones, Options, Owners, Problem
 from otsengine.problem.curves import Curve
+from otsengine.support.arrays import Floats, Indices, Mask
 
 NO_OWNER = Owners("", np.zeros(1, np.intp))
 

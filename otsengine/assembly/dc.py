@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otsengine.arrays import Floats
 from otsengine.assembly.angles import switched_angle_limits
 from otsengine.assembly.big_m import choose_big_m, scaled_range, zero_when_closed
 from otsengine.assembly.builder import Builder
 from otsengine.assembly.gaps import open_angle_gap
 from otsengine.assembly.terms import Linear, Variables
 from otsengine.network import Grid
+from otsengine.support.arrays import Floats
 
 # Negative reactance can amplify loop flows without limit, so unrated branches get this margin.
 LOOP_FLOW_MARGIN = 10.0

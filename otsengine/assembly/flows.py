@@ -4,12 +4,12 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from otsengine.arrays import Floats
 from otsengine.assembly.builder import Builder
 from otsengine.assembly.terms import Linear, Variables
 from otsengine.network import Grid
 from otsengine.problem import ONE, Cones
 from otsengine.problem.curves import Product
+from otsengine.support.arrays import Floats
 
 T_co = TypeVar("T_co", covariant=True)
 

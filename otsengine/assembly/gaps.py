@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from otsengine.arrays import Floats, Indices, Mask
 from otsengine.assembly.builder import Builder
 from otsengine.assembly.terms import Variables
-from otsengine.jit import kernel
 from otsengine.network import Grid
 from otsengine.network.topology import Adjacency
+from otsengine.support.arrays import Floats, Indices, Mask
+from otsengine.support.jit import kernel
 
 # Bus visits spent on one branch's detours, which keeps assembly linear in the size of the grid.
 EFFORT = 20_000

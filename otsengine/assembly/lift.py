@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.sparse.linalg import spsolve
 
-from otsengine.arrays import Floats, Mask
 from otsengine.assembly.flows import Flows
 from otsengine.network import Grid
 from otsengine.network.grid import OperatingPoint
 from otsengine.network.network import grid_of
 from otsengine.problem import Problem
+from otsengine.support.arrays import Floats, Mask
 
 
 def operating_point(problem: Problem, x: Floats) -> OperatingPoint:

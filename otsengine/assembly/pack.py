@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from otsengine.arrays import Floats, Indices
 from otsengine.assembly.arena import Arena
 from otsengine.assembly.terms import Scale, Term
-from otsengine.jit import kernel
+from otsengine.support.arrays import Floats, Indices
+from otsengine.support.jit import kernel
 
 Offsets = NDArray[np.int32]
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from otsengine.arrays import Indices
-from otsengine.jit import kernel
 from otsengine.network import Grid
+from otsengine.support.arrays import Indices
+from otsengine.support.jit import kernel
 
 NONE = -1
 

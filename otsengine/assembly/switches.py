@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from otsengine.arrays import Mask
 from otsengine.assembly.big_m import scaled_range
 from otsengine.assembly.builder import NO_OWNER, Builder
 from otsengine.assembly.terms import Variables
 from otsengine.network import Network
 from otsengine.network.network import grid_of
 from otsengine.problem import Options
+from otsengine.support.arrays import Mask
 
 
 def may_open(network: Network, options: Options) -> Mask:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otsengine.arrays import Floats, Indices
+from otsengine.support.arrays import Floats, Indices
 
 Scale = float | Floats
 

@@ -10,9 +10,9 @@ from typing import Any
 
 from otsengine.batches.job import Job
 from otsengine.errors import CaseError, OtsError, UsageError
-from otsengine.files import PathLike, atomic
 from otsengine.io import read_text
-from otsengine.spreadsheet import write_csv
+from otsengine.support.files import PathLike, atomic
+from otsengine.support.spreadsheet import write_csv
 
 VERSION = 1
 FROM_RESULT = ("status", "objective", "bound", "gap", "baseline", "opened", "violation")

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from otsengine.budget import Budget
-from otsengine.driver import solve
 from otsengine.errors import UsageError
 from otsengine.export.network import network_arrays, network_settings
+from otsengine.export.stored import plain, to_json
 from otsengine.formulations import assemble, switchable_rows
 from otsengine.network import Network
 from otsengine.solvers import choose_solver
 from otsengine.solvers.base import check_seed
-from otsengine.stored import plain, to_json
+from otsengine.solving.driver import solve
+from otsengine.support.budget import Budget
 from otsengine.switching.plan import switch
 
 RELEASE = version("otsengine")

@@ -9,11 +9,11 @@ from typing import Any
 from otsengine.batches.folder import PENDING, Folder, Row
 from otsengine.batches.job import plan_job
 from otsengine.batches.scenarios import Scenario, read_scenarios
-from otsengine.budget import Budget, Listener, Progress
 from otsengine.errors import OtsError, UsageError
-from otsengine.files import PathLike
 from otsengine.network import Network
-from otsengine.workers import open_executor, run_all
+from otsengine.support.budget import Budget, Listener, Progress
+from otsengine.support.files import PathLike
+from otsengine.support.workers import open_executor, run_all
 
 Changes = Mapping[str, Any]
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from otsengine.batches.table import Line, decimal_mark, read_lines, to_number
 from otsengine.errors import UsageError
-from otsengine.files import PathLike
 from otsengine.io.rows import LIST_CHARACTERS, ONE_NUMBER, read_rows
 from otsengine.network import Network
+from otsengine.support.files import PathLike
 
 NAME, SCALE, NOTE = "scenario", "load_scale", "note"
 OUTAGES = {"branch_out": "branch", "gen_out": "gen"}

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from otsengine.errors import UsageError
-from otsengine.files import PathLike
 from otsengine.io import read_text
+from otsengine.support.files import PathLike
 
 DELIMITERS = ",;\t|"
 HINT = re.compile('"?sep=(.)"?')  # Excel's

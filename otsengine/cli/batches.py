@@ -46,7 +46,7 @@ def batch(
 ) -> int:
     """Solve many scenarios of load changes and outages, in parallel, into a folder."""
     from otsengine.io.text import needs_code_page
-    from otsengine.workers import open_executor
+    from otsengine.support.workers import open_executor
 
     monitor = Monitor()
     options: dict[str, Any] = {
@@ -85,8 +85,8 @@ def batch(
 
 def _print(rows: list[dict[str, Any]], folder: Path, json: bool) -> None:
     from otsengine.cli.tables import print_pairs
+    from otsengine.export.stored import to_json
     from otsengine.result import SCHEMA
-    from otsengine.stored import to_json
 
     if json:
         print(to_json({"schema": SCHEMA, "scenarios": rows}))

@@ -28,8 +28,8 @@ def assemble(
     """Build a formulation's matrices, report their size, and export them."""
     flags.check_output(output, (".npz", ".mps", ".cbf"))
     from otsengine.cli.tables import print_problem
+    from otsengine.export.stored import to_json
     from otsengine.result import SCHEMA, Seconds
-    from otsengine.stored import to_json
 
     def work() -> tuple[Problem, Seconds]:
         problem, read = model.assemble()
@@ -54,9 +54,9 @@ def assemble(
 def info(case: flags.Case, json: flags.Json = False) -> int:
     """Count what a case holds, and list what a solve would leave out or refuse."""
     from otsengine.cli.tables import print_pairs
+    from otsengine.export.stored import to_json
     from otsengine.network.network import grid_of, service_of
     from otsengine.result import SCHEMA
-    from otsengine.stored import to_json
 
     network, _ = Monitor().run(lambda: flags.read_case(case))
     service = service_of(network)

@@ -9,19 +9,24 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from otsengine.catalogue import FORMULATIONS
 from otsengine.errors import UsageError
-from otsengine.files import check_writable
+from otsengine.support.files import check_writable
 
 if TYPE_CHECKING:
     from otsengine.network import Network
+
+# Spelt out, since the formulations bring numba with them, and --help should not wait for that.
+FORMULATION_NAMES = (
+    "dc, ac, soc-angle, soc-mccormick, dc-ots, ac-ots, soc-ots-bilinear, soc-ots-bigm, "
+    "soc-ots-mccormick, soc, soc-ots"
+)
 
 Case = Annotated[
     str, Argument(metavar="CASE", help="A file, or the name of a bundled or installed case.")
 ]
 Formulation = Annotated[
     str,
-    Option("--formulation", "-f", metavar="NAME|1..9", help=f"{', '.join(FORMULATIONS)}."),
+    Option("--formulation", "-f", metavar="NAME|1..9", help=f"{FORMULATION_NAMES}."),
 ]
 Solver = Annotated[
     str | None, Option(metavar="NAME", help="highs, scip, ipopt, clarabel or newton.")

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from typing import Any, NoReturn, TypeVar
 
-from otsengine.budget import Progress
+from otsengine.support.budget import Progress
 
 T = TypeVar("T")
 

@@ -121,7 +121,7 @@ def _deliver(
 ) -> int:
     """Print first, so that a file that cannot be written loses nothing."""
     from otsengine.cli.tables import print_result
-    from otsengine.stored import to_json
+    from otsengine.export.stored import to_json
 
     solved = result.objective is not None
     with suppress(BrokenPipeError):  # as under `| head`

@@ -14,7 +14,7 @@ from otsengine.cli import options as flags
 from otsengine.cli.model import ModelFlags, with_model_flags
 from otsengine.cli.runtime import Monitor, complain
 from otsengine.errors import UsageError
-from otsengine.files import check_writable
+from otsengine.support.files import check_writable
 
 if TYPE_CHECKING:
     from otsengine.studies.explain import Explanation
@@ -54,8 +54,8 @@ def condition(
     """Measure a formulation's condition number, and explain it."""
     monitor = Monitor()
     from otsengine.cli.tables import print_listing, print_pairs
+    from otsengine.export.stored import to_json
     from otsengine.report.plots import check_picture
-    from otsengine.stored import to_json
     from otsengine.studies.findings import finding_listings, findings
 
     if plot:
@@ -157,9 +157,9 @@ def _conduct(
 ) -> int:
     """Neither a closed pipe nor a file that cannot be written loses the other output."""
     from otsengine.cli.tables import print_listing
-    from otsengine.stored import to_json
+    from otsengine.export.stored import to_json
     from otsengine.studies.study import check_destination
-    from otsengine.workers import open_executor
+    from otsengine.support.workers import open_executor
 
     for path in outputs:
         check_destination(path)

@@ -6,8 +6,8 @@ from otsengine.errors import UsageError
 from otsengine.export.cbf import write_cbf
 from otsengine.export.mps import write_mps
 from otsengine.export.npz import read_npz, write_npz
-from otsengine.files import PathLike, atomic
 from otsengine.problem import Problem
+from otsengine.support.files import PathLike, atomic
 
 WRITERS = {".npz": write_npz, ".mps": write_mps, ".cbf": write_cbf}
 

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from otsengine.arrays import Floats, Indices
 from otsengine.export.layout import legend, lines, numbers
 from otsengine.export.mps import all_cones
 from otsengine.problem import ONE, Problem
+from otsengine.support.arrays import Floats, Indices
 
 VERSION = 1
 Domain = tuple[str, int]

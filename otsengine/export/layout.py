@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from otsengine.arrays import Floats, Indices
+from otsengine.support.arrays import Floats, Indices
 
 Words = NDArray[np.bytes_]
 

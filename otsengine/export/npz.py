@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from otsengine.catalogue import FORMULATIONS
 from otsengine.errors import CaseError, UsageError
 from otsengine.export.network import (
     Arrays,
@@ -20,11 +19,11 @@ from otsengine.export.network import (
     network_settings,
     rebuild_network,
 )
-from otsengine.files import PathLike
-from otsengine.formulations import build
+from otsengine.formulations import FORMULATIONS, build
 from otsengine.io.text import MAX_FILE_BYTES, read_bytes
 from otsengine.problem import ONE, Cones, Options, Owners, Problem
 from otsengine.problem.curves import Arctangent, PolarFlow, Product
+from otsengine.support.files import PathLike
 
 VERSION = 1
 MAX_UNPACKED_BYTES = 8 * MAX_FILE_BYTES

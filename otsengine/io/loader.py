@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from otsengine.errors import CaseError, UsageError
-from otsengine.files import PathLike
-from otsengine.io.catalog import find_case
 from otsengine.io.m_file import read_m
 from otsengine.io.mat_file import read_mat
+from otsengine.io.names import find_case
 from otsengine.io.powerio_file import read_json, read_raw
 from otsengine.io.ppc import to_network
 from otsengine.io.text import needs_code_page
 from otsengine.network import Network
+from otsengine.support.files import PathLike
 
 READERS = {".m": read_m, ".mat": read_mat, ".raw": read_raw, ".json": read_json}
 

@@ -6,11 +6,11 @@ import re
 from pathlib import Path
 
 from otsengine.errors import CaseError
-from otsengine.extras import require
 from otsengine.io.powerio_tables import Conversion
 from otsengine.io.ppc import to_network
 from otsengine.io.text import read_text
 from otsengine.network import Network
+from otsengine.support.extras import require
 
 FIRST_RECORD = re.compile(r"^[ \t]*[^@\s][^/\n]*", re.MULTILINE)
 # Sections that only label things, so that leaving them out is worth no note.

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from otsengine.arrays import Floats
 from otsengine.errors import CaseError
 from otsengine.network.service import some
 from otsengine.network.tables import ISOLATED
+from otsengine.support.arrays import Floats
 
 Record = dict[str, Any]
 

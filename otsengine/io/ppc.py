@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from otsengine.arrays import Floats
 from otsengine.errors import CaseError
 from otsengine.io.fields import as_matlab, sort_fields
 from otsengine.network import Branches, Buses, DcLines, Generators, Network
 from otsengine.network.service import some
+from otsengine.support.arrays import Floats
 
 REQUIRED = ("baseMVA", "bus", "gen", "branch")
 READ = (*REQUIRED, "version", "gencost", "dcline", "dclinecost", "bus_name")

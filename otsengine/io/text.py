@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from otsengine.errors import UsageError
-from otsengine.files import PathLike
+from otsengine.support.files import PathLike
 
 MAX_FILE_BYTES = 2**29
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otsengine.arrays import Floats
 from otsengine.errors import UsageError
-from otsengine.files import PathLike, atomic
 from otsengine.io.fields import FIELD_NAME, as_matlab
 from otsengine.io.m_file import FORMAT_LABEL, FORMAT_VERSION
 from otsengine.io.ppc import READ
 from otsengine.network import Network
 from otsengine.network.tables import Table
+from otsengine.support.arrays import Floats
+from otsengine.support.files import PathLike, atomic
 
 FURTHER_GEN = "pc1 pc2 qc1min qc1max qc2min qc2max ramp_agc ramp_10 ramp_30 ramp_q apf"
 FLOWS = ("pf", "qf", "pt", "qt")

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from otsengine.arrays import Floats, Mask
 from otsengine.errors import CaseError
 from otsengine.network.tables import ISOLATED, Table
+from otsengine.support.arrays import Floats, Mask
 
 if TYPE_CHECKING:
     from otsengine.network.network import Network

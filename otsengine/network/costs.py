@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otsengine.arrays import Floats, Indices, Mask
 from otsengine.errors import CaseError
+from otsengine.support.arrays import Floats, Indices, Mask
 
 PIECEWISE = 1
 # Files round their breakpoints, so a slope may fall by this share and still count as convex.

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from otsengine.arrays import Complexes, Floats, Indices, Mask
 from otsengine.network.costs import Costs
 from otsengine.network.service import Service
 from otsengine.network.topology import Adjacency, adjacency, find_bridges
+from otsengine.support.arrays import Complexes, Floats, Indices, Mask
 
 
 class Nodes(NamedTuple):

@@ -9,13 +9,13 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otsengine.arrays import Floats, Indices
 from otsengine.errors import CaseError, UsageError
 from otsengine.network.checks import check_network
 from otsengine.network.grid import Grid
 from otsengine.network.per_unit import to_grid, to_nodes
 from otsengine.network.service import Service, find_service
 from otsengine.network.tables import NO_DC_LINES, Branches, Buses, DcLines, Generators
+from otsengine.support.arrays import Floats, Indices
 
 T = TypeVar("T")
 

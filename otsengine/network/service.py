@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from otsengine.arrays import Indices
 from otsengine.network.tables import ISOLATED, REFERENCE, bus_rows
 from otsengine.network.topology import label_islands
+from otsengine.support.arrays import Indices
 
 if TYPE_CHECKING:
     from otsengine.network.network import Network

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otsengine.arrays import Floats, Indices
 from otsengine.errors import CaseError
+from otsengine.support.arrays import Floats, Indices
 
 ISOLATED = 4
 REFERENCE = 3

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from otsengine.arrays import Indices, Mask
-from otsengine.jit import kernel
+from otsengine.support.arrays import Indices, Mask
+from otsengine.support.jit import kernel
 
 
 class Adjacency(NamedTuple):

@@ -3,11 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from otsengine.arrays import Floats
 from otsengine.assembly.lift import filled, flat_point, lift, operating_point
-from otsengine.catalogue import AC_FEASIBLE, FORMULATIONS
 from otsengine.errors import OtsError
-from otsengine.formulations import build
+from otsengine.formulations import AC_FEASIBLE, FORMULATIONS, build
 from otsengine.network.grid import OperatingPoint
 from otsengine.network.network import grid_of
 from otsengine.opf.outcome import to_result
@@ -23,6 +21,7 @@ from otsengine.solvers.base import (
     Request,
     Solution,
 )
+from otsengine.support.arrays import Floats
 
 NO_IPOPT = "IPOPT was not there to try again: install the extra otsengine[ipopt]"
 UNDERSTUDY = {"newton": "ipopt", "clarabel": "ipopt", "highs": "clarabel"}

@@ -8,22 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from otsengine.analysis.conditioning import measure_condition
 from otsengine.analysis.market import read_prices, summarise
 from otsengine.analysis.price_parts import PriceParts
 from otsengine.analysis.verify import ac_violations
-from otsengine.arrays import Floats, Indices
 from otsengine.assembly.flows import Flows
 from otsengine.assembly.lift import operating_point
-from otsengine.budget import Budget
-from otsengine.catalogue import AC_FEASIBLE, APPROXIMATION, FORMULATIONS
+from otsengine.formulations import AC_FEASIBLE, APPROXIMATION, FORMULATIONS
 from otsengine.network.grid import OperatingPoint
 from otsengine.network.network import grid_of
 from otsengine.problem import Problem
 from otsengine.result import (
     BranchResults,
     BusResults,
-    Condition,
     DcLineResults,
     GenResults,
     Result,
@@ -31,9 +27,7 @@ from otsengine.result import (
     relative_gap,
 )
 from otsengine.solvers.base import FAILED, TOLERANCE, Solution
-
-CONDITION_SECONDS = 30.0  # the most that a solve spends on it; `condition` has no such limit
-SECONDS_TO_FACTOR_A_NONZERO = 5e-6  # about: a factorisation cannot be stopped once begun
+from otsengine.support.arrays import Floats, Indices
 
 
 def to_result(problem: Problem, solution: Solution) -> Result:
@@ -104,25 +98,6 @@ def to_result(problem: Problem, solution: Solution) -> Result:
         notes=notes,
         x=solution.x,
     )
-
-
-def with_condition(
-    result: Result, problem: Problem, condition: bool | None, budget: Budget
-) -> Result:
-    """Measure it now, never, or (None) when it is first read. A Jacobian needs a solution."""
-    if condition is False or (problem.curves and result.x is None):
-        return result
-    if condition is None:
-        return replace(result, _condition=partial(measure_condition, problem, result.x))
-    if budget.stop.is_set():
-        return result
-    started = time.perf_counter()
-    budget = budget.extended(0.7).share(1, CONDITION_SECONDS)
-    measured = Condition(None, None, None, "out of time", converged=False)
-    if budget.remaining > SECONDS_TO_FACTOR_A_NONZERO * problem.size.nonzeros:
-        measured = measure_condition(problem, result.x, budget)
-    result.seconds.add("condition", time.perf_counter() - started)
-    return replace(result, _condition=measured)
 
 
 def account(result: Result, started: float, assemble: float) -> Result:

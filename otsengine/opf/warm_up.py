@@ -6,10 +6,10 @@ from functools import cache
 
 import numpy as np
 
-from otsengine.budget import Budget
 from otsengine.formulations import assemble
 from otsengine.network import Branches, Buses, Generators, Network
 from otsengine.network.network import grid_of
+from otsengine.support.budget import Budget
 
 LONGER_THAN_LOADING = 2.0  # seconds: kernels come from their cache in less
 
@@ -33,7 +33,7 @@ def _exercise(newton: bool) -> None:
     )
     assemble(network, "dc-ots")
     if newton:
-        from otsengine.solvers.newton import Kernel  # here, so that other solves never load it
+        from otsengine.kernels.newton import Kernel  # here, so that other solves never load it
 
         kernel = Kernel(grid_of(network))
         kernel.solve(ring > 0, kernel.solve())

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from otsengine.arrays import Floats, Indices
 from otsengine.problem.problem import ONE, Problem
+from otsengine.support.arrays import Floats, Indices
 
 
 class Pattern:

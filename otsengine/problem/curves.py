@@ -11,8 +11,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from otsengine.arrays import Floats, Indices
-from otsengine.jit import kernel
+from otsengine.support.arrays import Floats, Indices
+from otsengine.support.jit import kernel
 
 Fill = Callable[[Floats, Floats, Floats, Floats, Floats], None]
 

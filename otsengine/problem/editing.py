@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from otsengine.arrays import Floats
 from otsengine.errors import UsageError
+from otsengine.support.arrays import Floats
 
 # Starts and results read these blocks by name wherever they find one.
 RESERVED = re.compile(

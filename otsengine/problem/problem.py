@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from otsengine.arrays import Floats, Indices, Mask
 from otsengine.errors import UsageError
 from otsengine.network import Network
 from otsengine.network.network import service_of
 from otsengine.problem.curves import Curve, SquaredCone
 from otsengine.problem.editing import check_new_name, coefficients, patched, rebounded, span_of
 from otsengine.problem.options import Options
+from otsengine.support.arrays import Floats, Indices, Mask
 
 if TYPE_CHECKING:
     from otsengine.problem.callbacks import Callbacks

@@ -6,12 +6,12 @@ from html import escape
 import numpy as np
 
 from otsengine.analysis.market import CONGESTED_ABOVE
-from otsengine.arrays import Floats, Indices
 from otsengine.network import Network
 from otsengine.network.network import service_of
 from otsengine.report.figures import figure
 from otsengine.report.layout import lay_out
 from otsengine.result import Result
+from otsengine.support.arrays import Floats, Indices
 
 WIDTH, TALLEST, MARGIN = 600, 520, 24
 CHEAP_TO_DEAR = np.array(

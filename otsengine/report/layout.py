@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from otsengine.arrays import Complexes, Floats, Indices
+from otsengine.support.arrays import Complexes, Floats, Indices
 
 PAIRS = 500_000  # of a bus and a pivot: a small grid has every bus as a pivot
 ROUNDS = 120

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from otsengine.arrays import Floats, Indices
 from otsengine.network import Network
 from otsengine.report.figures import MARKET_HEADERS, figure, market_figures
 from otsengine.report.summary import Listing, money
 from otsengine.result import Result
+from otsengine.support.arrays import Floats, Indices
 
 MOST_ROWS = 500
 

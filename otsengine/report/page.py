@@ -7,13 +7,13 @@ from importlib.resources import files
 import numpy as np
 
 from otsengine.errors import UsageError
-from otsengine.files import PathLike, atomic
 from otsengine.network import Network
 from otsengine.report.drawing import Drawing
 from otsengine.report.listings import element_listings, market_listing
 from otsengine.report.savings import savings_chart
 from otsengine.report.summary import MEANINGS, Listing, money, plan_listings, summary
 from otsengine.result import Result
+from otsengine.support.files import PathLike, atomic
 
 HEAD = (
     '<!doctype html><html lang="en"><head><meta charset="utf-8">'

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from otsengine.errors import UsageError
-from otsengine.extras import require
-from otsengine.files import PathLike, atomic
+from otsengine.support.extras import require
+from otsengine.support.files import PathLike, atomic
 
 PICTURES = (".png", ".svg", ".pdf")
 MARKERS = "osD^vP"

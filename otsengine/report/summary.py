@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from otsengine.catalogue import AC_FEASIBLE, APPROXIMATION, LOWER_BOUND
+from otsengine.formulations import AC_FEASIBLE, APPROXIMATION, LOWER_BOUND
 from otsengine.problem import Size
 from otsengine.result import Condition, Plan, Result, Screen, Seconds
 

@@ -16,11 +16,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from otsengine.arrays import Floats, Indices, Mask
 from otsengine.problem import Problem
 from otsengine.resolver.carry import carry, same_matrix
 from otsengine.solvers import clarabel
 from otsengine.solvers.base import OPTIMAL, Duals, Request, Solution
+from otsengine.support.arrays import Floats, Indices, Mask
 
 TOLERANCE = 1e-8  # per unit, and in units of a typical marginal cost
 # Keeps the system regular when limits coincide, as on parallel lines, or when costs tie.

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from otsengine.arrays import Floats, Indices
 from otsengine.network import Grid
 from otsengine.network.network import service_of
 from otsengine.problem import Problem
+from otsengine.support.arrays import Floats, Indices
 
 
 def same_matrix(one: sparse.csr_array, other: sparse.csr_array) -> bool:

@@ -7,14 +7,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Protocol
 
-from otsengine.budget import Budget
-from otsengine.catalogue import find_formulation
-from otsengine.driver import solve
+from otsengine.analysis.conditioning import with_condition
 from otsengine.errors import UsageError
-from otsengine.formulations import assemble, build
+from otsengine.formulations import assemble, build, find_formulation
 from otsengine.network import Network
 from otsengine.network.network import grid_of
-from otsengine.opf.outcome import account, to_result, with_condition
+from otsengine.opf.outcome import account, to_result
 from otsengine.problem import Problem
 from otsengine.resolver.active_set import WarmActiveSet
 from otsengine.resolver.carry import same_but_for_loads
@@ -22,6 +20,8 @@ from otsengine.resolver.warm import WarmClarabel, WarmHighs, WarmNewton
 from otsengine.result import Result
 from otsengine.solvers import choose_solver
 from otsengine.solvers.base import LOCALLY_OPTIMAL, OPTIMAL, Request, Solution
+from otsengine.solving.driver import solve
+from otsengine.support.budget import Budget
 
 REUSABLE = ("dc", "soc", "ac")
 

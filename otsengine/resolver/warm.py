@@ -6,9 +6,10 @@ from typing import Any
 import highspy
 import numpy as np
 
-from otsengine.arrays import Floats
 from otsengine.assembly.lift import filled, flat_point, operating_point
 from otsengine.errors import UsageError
+from otsengine.kernels.newton import Answer, Kernel, why_not
+from otsengine.kernels.newton.columns import columns_of
 from otsengine.network import Grid
 from otsengine.network.network import grid_of
 from otsengine.problem import Problem
@@ -16,9 +17,8 @@ from otsengine.resolver.carry import carry, same_but_for_loads, same_matrix
 from otsengine.solvers import clarabel, highs
 from otsengine.solvers.base import FAILED, LIMIT, Request, Solution
 from otsengine.solvers.conic import ConicForm, conic_form
-from otsengine.solvers.newton import Answer, Kernel, why_not
-from otsengine.solvers.newton.adapter import to_solution
-from otsengine.solvers.newton.columns import columns_of
+from otsengine.solvers.newton import to_solution
+from otsengine.support.arrays import Floats
 
 # A warm start that needs more than this is slower than a cold one.
 WARM_ITERATIONS = 30

@@ -10,13 +10,7 @@ from otsengine.solvers.base import Request, Solution
 
 _log = logging.getLogger(__name__)
 
-MODULES = {
-    "highs": "highs",
-    "scip": "scip",
-    "ipopt": "ipopt",
-    "clarabel": "clarabel",
-    "newton": "newton.adapter",
-}
+SOLVERS = ("highs", "scip", "ipopt", "clarabel", "newton")
 
 
 def able_solvers(problem: Problem) -> list[str]:
@@ -39,8 +33,8 @@ def choose_solver(problem: Problem, name: str | None) -> str:
     able = able_solvers(problem)
     if name is None:
         return able[0]
-    if name not in MODULES:
-        raise UsageError(f"unknown solver {name!r}: use {', '.join(MODULES)}")
+    if name not in SOLVERS:
+        raise UsageError(f"unknown solver {name!r}: use {', '.join(SOLVERS)}")
     if name not in able:
         edited = "" if problem.as_assembled else " once it is edited"
         advice = f"use {' or '.join(able)}"
@@ -53,6 +47,6 @@ def has_ipopt() -> bool:
 
 
 def run(name: str, problem: Problem, request: Request) -> Solution:
-    solution: Solution = import_module(f"{__name__}.{MODULES[name]}").solve(problem, request)
+    solution: Solution = import_module(f"{__name__}.{name}").solve(problem, request)
     _log.info("%s ended as %s on %r", name, solution.status, problem)
     return solution

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
-from otsengine.arrays import Floats
-from otsengine.budget import Budget
 from otsengine.errors import UsageError
+from otsengine.support.arrays import Floats
+from otsengine.support.budget import Budget
 
 OPTIMAL, LOCALLY_OPTIMAL, FEASIBLE = "optimal", "locally-optimal", "feasible"
 INFEASIBLE, LOCALLY_INFEASIBLE, LIMIT, FAILED = (

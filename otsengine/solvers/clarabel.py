@@ -8,7 +8,6 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from otsengine.budget import Budget, Progress
 from otsengine.errors import UsageError
 from otsengine.problem import Problem
 from otsengine.solvers.base import (
@@ -22,6 +21,7 @@ from otsengine.solvers.base import (
     Solution,
 )
 from otsengine.solvers.conic import ConicForm, conic_form
+from otsengine.support.budget import Budget, Progress
 
 SETTINGS = {"verbose": False, "direct_solve_method": "qdldl", "max_iter": 300}
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from otsengine.arrays import Floats, Indices
 from otsengine.problem import ONE, Cones, Problem
 from otsengine.solvers.base import Duals
+from otsengine.support.arrays import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)

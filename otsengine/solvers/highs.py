@@ -8,7 +8,6 @@ import highspy
 import numpy as np
 from highspy import HighsModelStatus as Status
 
-from otsengine.budget import Progress
 from otsengine.errors import UsageError
 from otsengine.problem import Problem
 from otsengine.solvers.base import (
@@ -22,6 +21,7 @@ from otsengine.solvers.base import (
     Solution,
     finite,
 )
+from otsengine.support.budget import Progress
 
 # On larger grids the simplex method is the slower one, and can stall on an infeasible case.
 SIMPLEX_ROWS = 5000

@@ -5,10 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from otsengine.arrays import Floats
-from otsengine.budget import Budget, Progress
 from otsengine.errors import UsageError
-from otsengine.extras import require
 from otsengine.problem import Callbacks, Problem
 from otsengine.solvers.base import (
     FAILED,
@@ -22,6 +19,9 @@ from otsengine.solvers.base import (
     Request,
     Solution,
 )
+from otsengine.support.arrays import Floats
+from otsengine.support.budget import Budget, Progress
+from otsengine.support.extras import require
 
 CONVERGED, ACCEPTABLE, STUCK_INFEASIBLE, STOPPED = 0, 1, 2, 5
 OPTIONS = {

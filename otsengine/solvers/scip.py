@@ -11,8 +11,6 @@ from typing import Any
 import numpy as np
 import pyscipopt
 
-from otsengine.arrays import Floats
-from otsengine.budget import Budget, Progress
 from otsengine.errors import UsageError
 from otsengine.export.layout import lines, names, numbers
 from otsengine.export.lp import write_lp
@@ -27,6 +25,8 @@ from otsengine.solvers.base import (
     Solution,
     finite,
 )
+from otsengine.support.arrays import Floats
+from otsengine.support.budget import Budget, Progress
 
 OPTIONS = {
     "misc/catchctrlc": False,

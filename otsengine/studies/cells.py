@@ -9,17 +9,17 @@ from contextlib import nullcontext, suppress
 from functools import cache
 from typing import NamedTuple, TypeVar
 
-from otsengine.budget import Budget, Listener, Progress
-from otsengine.driver import solve
+from otsengine.analysis.conditioning import with_condition
 from otsengine.errors import OtsError, UsageError
-from otsengine.files import PathLike
 from otsengine.formulations import build
 from otsengine.io import load
 from otsengine.network import Network
-from otsengine.opf.outcome import with_condition
 from otsengine.problem import Options, Problem
 from otsengine.result import Result
-from otsengine.workers import open_executor, run_all
+from otsengine.solving.driver import solve
+from otsengine.support.budget import Budget, Listener, Progress
+from otsengine.support.files import PathLike
+from otsengine.support.workers import open_executor, run_all
 
 Value = TypeVar("Value")
 Cases = Network | PathLike | Iterable[Network | PathLike]

@@ -5,20 +5,19 @@ from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 
-from otsengine.budget import Budget, Listener
-from otsengine.catalogue import AC_FEASIBLE, FORMULATIONS, find_formulation
-from otsengine.driver import solve
 from otsengine.errors import UsageError
-from otsengine.files import PathLike
-from otsengine.formulations import assemble
+from otsengine.formulations import AC_FEASIBLE, FORMULATIONS, assemble, find_formulation
 from otsengine.problem import Options
 from otsengine.report.figures import MARKET_HEADERS, figure, market_figures
 from otsengine.report.plots import Curve, Panel, plot_curves
 from otsengine.report.summary import Listing, money
 from otsengine.result import Market, Result
 from otsengine.solvers.base import INFEASIBLE, LOCALLY_INFEASIBLE
+from otsengine.solving.driver import solve
 from otsengine.studies.cells import Cases, Cell, Lost, networks_of, run_cells
 from otsengine.studies.study import Study, percent_above_lowest
+from otsengine.support.budget import Budget, Listener
+from otsengine.support.files import PathLike
 
 PAPER = tuple(model.name for model in FORMULATIONS.values() if model.number)
 NO_AC_COST = {INFEASIBLE: "AC-infeasible", LOCALLY_INFEASIBLE: "locally infeasible"}

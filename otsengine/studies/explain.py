@@ -8,23 +8,22 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
-from otsengine.analysis.conditioning import (
+from otsengine.conditioning.kkt import kkt_matrix
+from otsengine.conditioning.measure import (
     condition_of,
     constraint_matrix,
     equilibrated,
     measure_condition,
 )
-from otsengine.analysis.kkt import kkt_matrix
-from otsengine.arrays import Floats
-from otsengine.budget import Budget, Listener
-from otsengine.catalogue import FORMULATIONS
-from otsengine.driver import DEFAULT_SECONDS, solve
 from otsengine.errors import UsageError
-from otsengine.files import PathLike
-from otsengine.formulations import build
+from otsengine.formulations import FORMULATIONS, build
 from otsengine.problem import Callbacks, Problem, Size
 from otsengine.report.plots import plot_sparsity
 from otsengine.result import NOT_STORED, SCHEMA, Condition, Seconds
+from otsengine.solving.driver import DEFAULT_SECONDS, solve
+from otsengine.support.arrays import Floats
+from otsengine.support.budget import Budget, Listener
+from otsengine.support.files import PathLike
 
 FULL_BELOW = 250_000  # nonzeros: each further figure takes as long as the first
 CARRIERS, LEAST_SHARE = 5, 0.01

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from otsengine.errors import UsageError
-from otsengine.files import PathLike, atomic
+from otsengine.export.stored import plain, to_json
 from otsengine.report.plots import PICTURES, check_picture
 from otsengine.report.summary import Listing
 from otsengine.result import SCHEMA
-from otsengine.spreadsheet import write_csv
-from otsengine.stored import plain, to_json
+from otsengine.support.files import PathLike, atomic
+from otsengine.support.spreadsheet import write_csv
 
 Row = TypeVar("Row")
 

@@ -8,18 +8,18 @@ from numbers import Integral
 from statistics import median
 from typing import Any
 
-from otsengine.budget import Budget, Listener
-from otsengine.catalogue import find_formulation
-from otsengine.driver import solve
 from otsengine.errors import UsageError
-from otsengine.files import PathLike
+from otsengine.formulations import find_formulation
 from otsengine.problem import Options, Problem
 from otsengine.report.figures import figure
 from otsengine.report.plots import Curve, Panel, plot_curves
 from otsengine.report.summary import Listing, money
 from otsengine.solvers.base import OPTIMAL
+from otsengine.solving.driver import solve
 from otsengine.studies.cells import Cases, Cell, Lost, networks_of, run_cells
 from otsengine.studies.study import Study, percent_above_lowest
+from otsengine.support.budget import Budget, Listener
+from otsengine.support.files import PathLike
 
 
 @dataclass(frozen=True)

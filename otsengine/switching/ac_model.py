@@ -7,15 +7,15 @@ from typing import Self
 
 import numpy as np
 
-from otsengine.arrays import Floats, Mask
-from otsengine.budget import Budget
+from otsengine.kernels.newton import Answer, Kernel
 from otsengine.network import Network
 from otsengine.network.grid import OperatingPoint
 from otsengine.network.network import grid_of
 from otsengine.problem import Options, Problem
 from otsengine.solvers.base import LOCALLY_OPTIMAL, Solution
-from otsengine.solvers.newton import Answer, Kernel
-from otsengine.solvers.newton.adapter import to_solution
+from otsengine.solvers.newton import to_solution
+from otsengine.support.arrays import Floats, Mask
+from otsengine.support.budget import Budget
 from otsengine.switching.trial import Trial
 
 

@@ -6,7 +6,7 @@ merely cost a little it can move freely, and it is steered away from them as the
 
 import numpy as np
 
-from otsengine.arrays import Mask
+from otsengine.support.arrays import Mask
 from otsengine.switching.board import Board
 from otsengine.switching.dc_model import DcModel
 from otsengine.switching.trial import Trial, flipped

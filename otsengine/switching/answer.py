@@ -8,9 +8,9 @@ import numpy as np
 from otsengine.network.network import service_of
 from otsengine.opf.settle import cost_of, is_proven, with_bound
 from otsengine.result import Opening, Plan, Result, Seconds, Step
+from otsengine.security.screen import Findings
 from otsengine.solvers.base import DEFAULT_GAP, FEASIBLE, OPTIMAL, finite
 from otsengine.switching.finish import Verified
-from otsengine.switching.security import Findings
 
 
 @dataclass

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otsengine.arrays import Indices, Mask
 from otsengine.assembly.switches import may_open
-from otsengine.budget import Budget, Progress
 from otsengine.network.network import grid_of
 from otsengine.network.topology import find_bridges
+from otsengine.support.arrays import Indices, Mask
+from otsengine.support.budget import Budget, Progress
 from otsengine.switching.trial import Model, Trial
 
 _log = logging.getLogger(__name__)

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from otsengine.analysis.infeasibility import explain_infeasibility
-from otsengine.arrays import Indices
-from otsengine.budget import Budget, Progress
+from otsengine.bounds.bound import Bound
 from otsengine.opf.settle import cost_of
 from otsengine.problem import Problem
 from otsengine.result import Result
+from otsengine.security.screen import Screener
 from otsengine.solvers.base import INFEASIBLE, LIMIT, LOCALLY_INFEASIBLE
+from otsengine.support.arrays import Indices
+from otsengine.support.budget import Budget, Progress
 from otsengine.switching.answer import Dossier
 from otsengine.switching.board import Board, Rules
-from otsengine.switching.bound import Bound
 from otsengine.switching.finish import Finisher
 from otsengine.switching.search import Errand, search
-from otsengine.switching.security import Screener
 from otsengine.switching.starts import dc_suggestion, find_feasible, solve_baseline
 from otsengine.switching.trial import Model, Trial
 

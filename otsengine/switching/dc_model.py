@@ -10,15 +10,15 @@ from highspy import HighsModelStatus
 from numpy.typing import NDArray
 from scipy import sparse
 
-from otsengine.arrays import Floats, Indices, Mask
 from otsengine.assembly.dc import dc_law
-from otsengine.budget import Budget
 from otsengine.formulations import build
 from otsengine.network import Network
 from otsengine.network.network import grid_of
 from otsengine.problem import Options, Problem
 from otsengine.solvers import choose_solver, highs, run
 from otsengine.solvers.base import OPTIMAL, Request, Solution
+from otsengine.support.arrays import Floats, Indices, Mask
+from otsengine.support.budget import Budget
 from otsengine.switching.trial import Trial
 
 Bounds = tuple[NDArray[np.int32], Floats, Floats]  # positions, lower and upper

@@ -8,11 +8,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from otsengine.budget import Budget
 from otsengine.formulations import build
 from otsengine.opf.outcome import to_result
 from otsengine.problem import Problem
 from otsengine.result import Result, Step
+from otsengine.support.budget import Budget
 from otsengine.switching.board import Board
 from otsengine.switching.search import in_parallel
 from otsengine.switching.trial import Model, Trial, flipped

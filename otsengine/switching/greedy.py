@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from otsengine.arrays import Floats, Indices, Mask
+from otsengine.support.arrays import Floats, Indices, Mask
 from otsengine.switching.board import Board
 from otsengine.switching.trial import Model, Trial, flipped
 

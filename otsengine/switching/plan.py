@@ -9,17 +9,18 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otsengine.arrays import Mask
-from otsengine.budget import Budget, Listener
+from otsengine.analysis.conditioning import with_condition
 from otsengine.errors import OtsError, UsageError
 from otsengine.formulations import switchable_rows
 from otsengine.network import Network
 from otsengine.network.network import grid_of
-from otsengine.opf.outcome import account, with_condition
+from otsengine.opf.outcome import account
 from otsengine.opf.warm_up import after_compiling
 from otsengine.problem import Options, Problem
 from otsengine.result import Result
 from otsengine.solvers.base import check_seed
+from otsengine.support.arrays import Mask
+from otsengine.support.budget import Budget, Listener
 from otsengine.switching.ac_model import AcModel
 from otsengine.switching.board import Board, Rules
 from otsengine.switching.campaign import Campaign, Settings

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from otsengine.arrays import Indices
+from otsengine.support.arrays import Indices
 from otsengine.switching.board import Board
 from otsengine.switching.greedy import Climb, all_topologies, beam, try_each
 from otsengine.switching.trial import Model, Trial

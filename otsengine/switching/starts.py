@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from otsengine.arrays import Indices
 from otsengine.assembly.lift import operating_point
-from otsengine.budget import Budget
 from otsengine.formulations import build
 from otsengine.network import Generators, Network
 from otsengine.network.network import grid_of
 from otsengine.opf.continuous import solve_continuous
 from otsengine.opf.outcome import to_result
 from otsengine.solvers.base import Request
+from otsengine.support.arrays import Indices
+from otsengine.support.budget import Budget
 from otsengine.switching.ac_model import AcModel
 from otsengine.switching.board import Board, Rules
 from otsengine.switching.dc_model import DcModel

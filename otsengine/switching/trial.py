@@ -7,11 +7,11 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from otsengine.arrays import Floats, Mask
-from otsengine.budget import Budget
 from otsengine.network import Network
 from otsengine.problem import Options, Problem
 from otsengine.solvers.base import Solution
+from otsengine.support.arrays import Floats, Mask
+from otsengine.support.budget import Budget
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from otsengine.arrays import Floats, Indices, Mask
 from otsengine.network.topology import label_islands
+from otsengine.support.arrays import Floats, Indices, Mask
 from otsengine.switching.anneal import anneal
 from otsengine.switching.board import Board
 from otsengine.switching.dc_model import DcModel

@@ -3,7 +3,7 @@ import re
 import pytest
 
 import otsengine as ots
-from otsengine.catalogue import FORMULATIONS
+from otsengine.formulations import FORMULATIONS
 from tests.grids import solved
 
 

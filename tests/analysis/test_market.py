@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import otsengine as ots
-from otsengine.catalogue import FORMULATIONS
+from otsengine.formulations import FORMULATIONS
 from otsengine.solvers import able_solvers
 
 NETWORK = ots.load("pglib_opf_case5_pjm")

@@ -9,6 +9,8 @@ import pytest
 
 import otsengine as ots
 from otsengine.cli import run
+from otsengine.cli.options import FORMULATION_NAMES
+from otsengine.formulations import FORMULATIONS
 
 COMMAND = [sys.executable, "-m", "otsengine"]
 KEYS = {
@@ -129,6 +131,10 @@ def test_an_infeasible_case_is_status_1_with_a_reason(cli, tmp_path):
     assert (status, strict(out)["status"], strict(out)["objective"]) == (1, "infeasible", None)
     assert any("315 MW of load" in line for line in err)
     assert not (tmp_path / "plan.m").exists()
+
+
+def test_help_names_every_formulation():
+    assert FORMULATION_NAMES.split(", ") == list(FORMULATIONS)
 
 
 def test_help_loads_no_heavy_library():

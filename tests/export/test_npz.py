@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import otsengine as ots
-from otsengine.catalogue import FORMULATIONS
+from otsengine.formulations import FORMULATIONS
 
 
 def rewritten(path, **changes):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import otsengine as ots
-from otsengine.catalogue import FORMULATIONS
+from otsengine.formulations import FORMULATIONS
 
 pytestmark = pytest.mark.parametrize("formulation", FORMULATIONS)
 

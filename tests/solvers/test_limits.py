@@ -5,9 +5,9 @@ import threading
 import pytest
 
 import otsengine as ots
-from otsengine.budget import Budget
 from otsengine.solvers import run
 from otsengine.solvers.base import Request
+from otsengine.support.budget import Budget
 
 PAIRS = [
     *(("dc", solver) for solver in ("highs", "clarabel", "ipopt", "scip")),

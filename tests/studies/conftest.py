@@ -1,6 +1,6 @@
 import pytest
 
-from otsengine.workers import open_executor
+from otsengine.support.workers import open_executor
 
 
 @pytest.fixture(scope="package")

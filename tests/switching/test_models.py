@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 
 import otsengine as ots
-from otsengine.budget import Budget
 from otsengine.problem import Options
+from otsengine.support.budget import Budget
 from otsengine.switching.ac_model import AcModel
 from otsengine.switching.anneal import anneal
 from otsengine.switching.board import Board, Rules

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from otsengine.arrays import Floats
-from otsengine.jit import kernel
+from otsengine.support.arrays import Floats
+from otsengine.support.jit import kernel
 
 # Digits and powers of ten up to these are exact floats, so their quotient is correctly rounded.
 MOST_DIGITS = 15

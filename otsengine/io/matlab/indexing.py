@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from otsengine.arrays import Indices
 from otsengine.errors import CaseError
 from otsengine.io.matlab.values import (
     MAX_ELEMENTS,
@@ -13,6 +12,7 @@ from otsengine.io.matlab.values import (
     is_cell,
     numbers,
 )
+from otsengine.support.arrays import Indices
 
 Subscript = Array | None  # None is a lone colon
 

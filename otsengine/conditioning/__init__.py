@@ -1,0 +1,1 @@
+"""How hard a problem's matrix is: its extreme singular values, and its KKT matrix."""

@@ -1,0 +1,172 @@
+"""The largest and the smallest nonzero singular value of a sparse matrix.
+
+A value counts as zero below max(rows, columns) · eps · σ_max, as in `numpy.linalg.matrix_rank`.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import eigh_tridiagonal
+from scipy.sparse.linalg import splu
+
+from otsengine.support.arrays import Floats
+from otsengine.support.budget import Budget
+
+EPS = float(np.finfo(float).eps)
+DENSE_WORK = 4e8  # rows · columns · the fewer of them: a fraction of a second
+STEPS, RESTARTS, SHIFTS = 30, 8, 6
+# Lanczos residuals. The loose one serves in a cluster, where any member is near enough.
+TIGHT, LOOSE = 1e-4, 2e-3
+
+
+class Triplet(NamedTuple):
+    """A singular value, with its vectors over the rows and over the columns."""
+
+    sigma: float
+    left: Floats
+    right: Floats
+
+    def transposed(self) -> "Triplet":
+        return Triplet(self.sigma, self.right, self.left)
+
+
+class Extremes(NamedTuple):
+    """None where nothing is known. Short of convergence, the two values lie too close together."""
+
+    largest: Triplet | None
+    smallest: Triplet | None
+    rank_deficient: bool | None
+    converged: bool
+
+
+UNKNOWN = Extremes(None, None, None, False)
+
+
+def suits_dense(matrix: sparse.csr_array) -> bool:
+    return min(matrix.shape) ** 2 * max(matrix.shape) <= DENSE_WORK
+
+
+def dense_extremes(matrix: sparse.csr_array, vectors: bool) -> Extremes:
+    if vectors:
+        left, sigma, right = np.linalg.svd(matrix.toarray(), full_matrices=False)
+    else:
+        sigma = np.linalg.svd(matrix.toarray(), compute_uv=False)
+        left, right = np.empty((0, len(sigma))), np.empty((len(sigma), 0))
+    rank = int((sigma > sigma[0] * max(matrix.shape) * EPS).sum())
+    largest, smallest = (Triplet(float(sigma[k]), left[:, k], right[k]) for k in (0, rank - 1))
+    return Extremes(largest, smallest, rank < len(sigma), True)
+
+
+def sparse_extremes(matrix: sparse.csr_array, budget: Budget) -> Extremes:
+    """Lanczos on AᵀA for the largest value, and on a damped pseudo-inverse for the smallest."""
+    if matrix.shape[0] < matrix.shape[1]:
+        found = sparse_extremes(matrix.T.tocsr(), budget)
+        largest, smallest = (triplet and triplet.transposed() for triplet in found[:2])
+        return found._replace(largest=largest, smallest=smallest)
+    square, right, converged = _lanczos(lambda v: matrix.T @ (matrix @ v), matrix.shape[1], budget)
+    sigma = square**0.5
+    found = _smallest(matrix, sigma, budget)
+    largest = Triplet(sigma, matrix @ right / sigma, right)
+    return found._replace(largest=largest, converged=found.converged and converged)
+
+
+class PseudoInverse:
+    """(AᵀA + δ²)⁻¹ Aᵀ, which turns each singular value σ into σ / (σ² + δ²), and 0 into 0.
+
+    It factors K = [[δ, A], [Aᵀ, -δ]] with pivoting: forming AᵀA would square the condition.
+    """
+
+    def __init__(self, matrix: sparse.csr_array, shift: float) -> None:
+        self.shift, (self._height, self._width) = shift, matrix.shape
+        above, below = (shift * sparse.eye_array(count) for count in matrix.shape)
+        system = sparse.block_array([[above, matrix], [matrix.T, -below]], format="csc")
+        # A long row, such as the cap on openings, would fill the factors if taken as a pivot.
+        lengths = np.diff(system.indptr)
+        self._weight = np.where(lengths > 2 * np.sqrt(len(lengths)), 2.0**-30, 1.0)
+        system.data *= self._weight[system.indices]
+        self._factors = splu(system, diag_pivot_thresh=0.1, relax=1, panel_size=8)
+
+    def times(self, by_row: Floats) -> Floats:
+        return self._solve(np.pad(by_row, (0, self._width)))[self._height :]
+
+    def transpose_times(self, by_column: Floats) -> Floats:
+        return self._solve(np.pad(by_column, (self._height, 0)))[: self._height]
+
+    def null_part(self, by_column: Floats) -> Floats:
+        """δ² (AᵀA + δ²)⁻¹, which keeps the directions with σ well below δ and no others."""
+        return -self.shift * self._solve(np.pad(by_column, (self._height, 0)))[self._height :]
+
+    def is_null(self, by_column: Floats) -> bool:
+        return bool(by_column @ self.null_part(by_column) > by_column @ by_column / 2)
+
+    def _solve(self, right_side: Floats) -> Floats:
+        return np.asarray(self._factors.solve(right_side * self._weight))
+
+
+def _smallest(matrix: sparse.csr_array, sigma_max: float, budget: Budget) -> Extremes:
+    """σ / (σ² + δ²) peaks at the value nearest δ, and proves that none lies between σ and δ² / σ.
+
+    So the search is over once that gap reaches from a nonzero value down to zero. A smaller δ
+    widens it, but lets rounding errors in the null space, of size eps σ_max / δ², drown the peak.
+    """
+    zero, found = max(matrix.shape) * EPS * sigma_max, UNKNOWN
+    shift, reach = max(zero, sigma_max * np.sqrt(EPS / 1000)), min(zero, 100 * EPS * sigma_max)
+    for _ in range(SHIFTS):
+        if budget.spent:
+            break
+        try:
+            inverse = PseudoInverse(matrix, shift)
+        except (RuntimeError, MemoryError):  # a solve must not lose its result over this
+            break
+        nearest, converged = _nearest(inverse, matrix.shape[1], budget)
+        if nearest.sigma <= zero:  # a value that counts as zero is in the way: aim above it
+            reach = zero
+            shift = np.sqrt(zero * found.smallest.sigma) if found.smallest else 10 * shift
+            continue
+        deficient = inverse.is_null(inverse.null_part(_random(matrix.shape[1])))
+        found = Extremes(None, nearest, deficient, False)
+        if shift <= nearest.sigma and shift * (shift / nearest.sigma) <= zero * (1 + LOOSE):
+            return found._replace(converged=converged)
+        shift = max(zero, np.sqrt(reach * nearest.sigma))
+    return found
+
+
+def _nearest(inverse: PseudoInverse, width: int, budget: Budget) -> tuple[Triplet, bool]:
+    square, right, converged = _lanczos(
+        lambda v: inverse.times(inverse.transpose_times(v)), width, budget
+    )
+    # peak = σ / (σ² + δ²) has one root on each side of δ.
+    peak, shift = max(square, np.finfo(float).tiny) ** 0.5, inverse.shift
+    above = (1 + np.sqrt(max(1 - (2 * peak * shift) ** 2, 0))) / (2 * peak)
+    sigma = shift**2 / above if inverse.is_null(right) else above
+    return Triplet(float(sigma), inverse.transpose_times(right) / peak, right), converged
+
+
+def _lanczos(
+    operator: Callable[[Floats], Floats], size: int, budget: Budget
+) -> tuple[float, Floats, bool]:
+    """The largest eigenvalue of a symmetric operator, its vector, and whether they converged."""
+    basis, vector = np.empty((STEPS + 1, size)), _random(size)
+    for restart in range(RESTARTS):
+        basis[0] = vector / np.linalg.norm(vector)
+        diagonal, beside = np.empty(STEPS), np.empty(STEPS)
+        for k in range(STEPS):
+            known, image = basis[: k + 1], operator(basis[k])
+            diagonal[k] = basis[k] @ image
+            for _ in range(2):  # once leaves rounding errors that grow
+                image -= (known @ image) @ known
+            beside[k] = np.linalg.norm(image)
+            values, weights = eigh_tridiagonal(diagonal[: k + 1], beside[:k])
+            residual = abs(beside[k] * weights[-1, -1])
+            converged = residual <= (LOOSE if restart else TIGHT) * values[-1]
+            if converged or budget.spent or beside[k] == 0:
+                return float(values[-1]), weights[:, -1] @ known, bool(converged)
+            basis[k + 1] = image / beside[k]
+        vector = weights[:, -1] @ known
+    return float(values[-1]), vector, False
+
+
+def _random(size: int) -> Floats:
+    return np.random.default_rng(0).standard_normal(size)

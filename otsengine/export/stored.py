@@ -1,0 +1,114 @@
+"""Results as strict JSON and back, and as solved MATPOWER cases."""
+
+import json
+import math
+import types
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from otsengine.errors import CaseError, UsageError
+from otsengine.io import read_text, write_case
+from otsengine.network import Network
+from otsengine.network.tables import bus_rows
+from otsengine.result import SCHEMA, Condition, Result
+from otsengine.support.arrays import Floats, Indices, Mask
+from otsengine.support.files import PathLike, atomic
+
+DTYPES: dict[object, type] = {Floats: np.float64, Indices: np.intp, Mask: np.bool_}
+
+
+def plain(value: Any) -> Any:
+    """Dicts, lists and scalars for any of our results, with None in place of NaN."""
+    if isinstance(value, Result):
+        condition = plain(value.condition)  # first, so that its seconds are counted
+        return {"schema": value.schema, **_stored_fields(value), "condition": condition}
+    if is_dataclass(value):
+        return _stored_fields(value)
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        return np.where(np.isfinite(value), value.astype(object), np.array(None)).tolist()
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.item()) if value.ndim == 0 else value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON for a result."""
+    return json.dumps(plain(value), allow_nan=False)
+
+
+def write_result(result: Result, path: PathLike) -> None:
+    """Write the JSON that `--json` prints."""
+    with atomic(path) as draft:
+        draft.write_text(to_json(result) + "\n", encoding="utf-8")
+
+
+def read_result(path: PathLike) -> Result:
+    """Open a result that this or an earlier release wrote."""
+    try:
+        stored = json.loads(read_text(path))
+        if stored["schema"] > SCHEMA:
+            raise CaseError(f"{path} has schema {stored['schema']}: it needs a later otsengine")
+        result: Result = _rebuild(Result, stored)
+        return replace(result, _condition=_rebuild(Condition, stored["condition"]))
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise CaseError(f"{path} is not an otsengine result: {error!r}") from None
+
+
+def write_solved_case(network: Network, result: Result, path: PathLike) -> None:
+    """Write the case with the result's statuses, voltages, dispatch, flows and prices."""
+    if result.objective is None:
+        raise UsageError(f"there is no solution to write to {path}")
+
+    def known(table: Any, **columns: Floats) -> dict[str, Floats]:
+        return {
+            name: np.where(np.isnan(values), getattr(table, name), values)
+            for name, values in columns.items()
+        }
+
+    def vm_at(ids: Indices) -> Floats:
+        return result.bus.vm[bus_rows(network.bus, ids)]
+
+    gen, line, branch = network.gen, network.dcline, result.branch
+    solved = network.open(result.opened).replace(
+        bus=known(network.bus, vm=result.bus.vm, va=result.bus.va),
+        gen=known(gen, pg=result.gen.pg, qg=result.gen.qg, vg=vm_at(gen.bus)),
+        dcline=known(line, **vars(result.dcline), vf=vm_at(line.from_bus), vt=vm_at(line.to_bus)),
+    )
+    qf, qt = np.nan_to_num(branch.qf), np.nan_to_num(branch.qt)
+    at_from = np.hypot(branch.pf, qf) >= np.hypot(branch.pt, qt)
+    columns = {"lmp": result.bus.lmp, "lmp_q": result.bus.lmp_q}
+    columns |= {"pf": branch.pf, "qf": qf, "pt": branch.pt, "qt": qt}
+    columns |= {"mu_sf": branch.fmp * at_from, "mu_st": branch.fmp * ~at_from}
+    write_case(
+        solved,
+        path,
+        comment=f"Solved as {result.formulation}: {result.objective:.6f} $/h, {result.meaning}.",
+        solution={name: np.nan_to_num(values) for name, values in columns.items()},
+    )
+
+
+def _stored_fields(value: Any) -> dict[str, Any]:
+    names = [entry.name for entry in fields(value) if entry.metadata.get("stored", True)]
+    return {name: plain(getattr(value, name)) for name in names}
+
+
+def _rebuild(kind: Any, stored: Any) -> Any:
+    """Undo `plain`, led by the type annotations."""
+    if stored is None:
+        return None
+    if kind in DTYPES:
+        return np.array(stored, dtype=DTYPES[kind])
+    if isinstance(kind, types.UnionType):
+        return _rebuild(get_args(kind)[0], stored)
+    if get_origin(kind) is tuple:
+        return tuple(_rebuild(get_args(kind)[0], item) for item in stored)
+    if isinstance(kind, type) and is_dataclass(kind):
+        hints = get_type_hints(kind)
+        return kind(**{key: _rebuild(hints[key], stored[key]) for key in hints if key in stored})
+    return stored

@@ -1,0 +1,16 @@
+"""Each formulation as a short list of blocks. docs/formulations.md has the equations."""
+
+from otsengine.formulations.building import assemble, build, switchable_rows
+from otsengine.formulations.formulation import AC_FEASIBLE, APPROXIMATION, LOWER_BOUND
+from otsengine.formulations.registry import FORMULATIONS, find_formulation
+
+__all__ = [
+    "AC_FEASIBLE",
+    "APPROXIMATION",
+    "FORMULATIONS",
+    "LOWER_BOUND",
+    "assemble",
+    "build",
+    "find_formulation",
+    "switchable_rows",
+]

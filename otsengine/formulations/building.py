@@ -1,0 +1,67 @@
+"""`assemble`: a formulation's blocks, built on a network."""
+
+import logging
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+
+from otsengine.assembly.builder import Builder
+from otsengine.errors import UsageError
+from otsengine.formulations.registry import find_formulation
+from otsengine.network import Network
+from otsengine.network.network import branch_positions
+from otsengine.problem import Options, Problem
+
+
+def assemble(
+    network: Network,
+    formulation: str | int = "ac",
+    *,
+    big_m: float | str = "auto",
+    max_open: int | None = None,
+    switchable: ArrayLike | None = None,
+    allow_islands: bool = False,
+    dc_model: str = "matpower",
+    angle_limit: float = 60.0,
+    variables: str | None = None,
+) -> Problem:
+    """Build the matrices of a formulation, given by name or by the paper's number.
+
+    big_m: "auto" for a valid M in each row, or one number for all rows.
+    max_open: how many branches may open.
+    switchable: which may: 1-based rows of the branch table, or a boolean mask over it.
+    allow_islands: whether switching may cut the grid apart.
+    dc_model: "matpower" (b = 1 / (x tap), with shifts) or "admittance" (b = x / (r² + x²)).
+    angle_limit: degrees, for the paper's cone models where the file has no limit under 90°.
+    variables: "ecs" or "branch-flow", the variables that the cone is written in.
+
+    A formulation ignores the options that it has no use for.
+    """
+    rows = switchable_rows(network, switchable)
+    options = Options(big_m, max_open, rows, allow_islands, dc_model, angle_limit, variables)
+    return build(network, formulation, options)
+
+
+def switchable_rows(network: Network, switchable: ArrayLike | None) -> tuple[int, ...] | None:
+    if not isinstance(network, Network):
+        raise UsageError(f"expected a Network, as from load(), not {type(network).__name__}")
+    if switchable is None:
+        return None
+    return tuple((branch_positions(network, switchable) + 1).tolist())
+
+
+def build(network: Network, name: str | int, options: Options) -> Problem:
+    formulation = find_formulation(name)
+    if formulation.variables:
+        options = replace(options, variables=options.variables or formulation.variables[0])
+        if options.variables not in formulation.variables:
+            raise UsageError(f"{formulation.name} exists in the ecs variables only")
+    model = Builder(network, options)
+    formulation.blocks(model)
+    if options.big_m_is_below(model.valid_big_m):
+        model.notes.append(
+            f"big-M {options.big_m:g} is below {model.valid_big_m:.4g}, the least that is proven "
+            "valid here, so it may cut off the best solution"
+        )
+        logging.getLogger(__package__).warning(model.notes[-1])
+    return model.finish(formulation.name)

@@ -1,0 +1,1 @@
+"""Sparse matrices of 4×4 blocks by bus: their arithmetic, pattern and factors."""

@@ -1,0 +1,116 @@
+"""What a solve returns, in the grid's units."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from otsengine.kernels.newton.columns import Columns, injection_bounds, injections_of
+from otsengine.kernels.newton.model import VA, VM, Model, P, Q
+from otsengine.kernels.newton.state import Iterate, Work
+from otsengine.network.grid import Grid, OperatingPoint
+from otsengine.support.arrays import Floats
+
+Status = Literal["locally-optimal", "locally-infeasible", "cutoff", "limit", "failed"]
+
+
+class Memory(NamedTuple):
+    """The last iterate, whose multipliers are in units of `price` $/h."""
+
+    iterate: Iterate
+    price: float
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """The last iterate, which is a solution if the status is "locally-optimal".
+
+    `cost` is in $/h, and the prices in $/h per p.u. or per radian. `price_p` and `price_q`, by bus,
+    are the cost of more load. `price_from` and `price_to`, by branch, are the saving from more
+    rating at that end. `price_angle` by branch, `price_vm` by bus and `price_injection` by
+    injection are the multiplier of the upper bound less that of the lower.
+    """
+
+    status: Status
+    cost: float
+    iterations: int
+    point: OperatingPoint
+    price_p: Floats
+    price_q: Floats
+    price_from: Floats
+    price_to: Floats
+    price_angle: Floats
+    price_vm: Floats
+    price_injection: Floats
+    memory: Memory = field(repr=False)
+
+    def __post_init__(self) -> None:
+        for value in (*vars(self).values(), *self.point):
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+
+
+def answer_of(
+    grid: Grid, columns: Columns, model: Model, work: Work, status: Status, iterations: int
+) -> Answer:
+    last = Iterate._make(array.copy() for array in work.point)
+    branches, buses, units = grid.branches, grid.buses, grid.units
+    injection = injections_of(grid, columns, last.column)
+    dual = model.price * last.dual
+    bounds = dual[2 * branches : -len(model.upper)] - dual[-len(model.upper) :]
+    price_p, price_q = model.price * last.bus[:, P], model.price * last.bus[:, Q]
+    va, anchor = last.bus[:, VA], work.switches.anchor
+    origin = va.copy()
+    origin[anchor[grid.service.reference]] = va[grid.service.reference]
+    return Answer(
+        status=status,
+        cost=grid.costs.total(injection),
+        iterations=iterations,
+        point=OperatingPoint(
+            vm=last.bus[:, VM].copy(),
+            va=va - origin[anchor],
+            p=injection[:units],
+            q=injection[units:],
+            closed=work.switches.closed.copy(),
+        ),
+        price_p=price_p,
+        price_q=price_q,
+        price_from=dual[:branches],
+        price_to=dual[branches : 2 * branches],
+        price_angle=bounds[:branches],
+        price_vm=np.where(
+            model.bus.fixed,
+            -model.price * work.values.bus[:, VM],
+            bounds[branches : branches + buses],
+        ),
+        price_injection=_bound_prices(grid, injection, price_p, price_q),
+        memory=Memory(last, model.price),
+    )
+
+
+def _bound_prices(grid: Grid, injection: Floats, price_p: Floats, price_q: Floats) -> Floats:
+    """What each injection earns beyond its marginal cost, which only a bound can hold back."""
+    costs, (leader, follower, gain, _) = grid.costs, grid.links
+    earned = np.concatenate([price_p[grid.unit.bus], price_q[grid.unit.bus]])
+    surplus = earned - 2 * costs.quadratic * injection - costs.linear
+    if not (leader.size or costs.owner.size):
+        return surplus
+    surplus[leader] += gain * surplus[follower]
+    surplus[follower] = 0.0
+
+    # At a kink, any slope between those of the segments that meet there is a marginal cost.
+    first = np.flatnonzero(np.diff(costs.owner, prepend=-1))
+    owners, top = costs.owner[first], np.zeros(len(injection))
+    top[owners] = costs.piecewise(injection)
+    below = top[costs.owner] - costs.slope * injection[costs.owner] - costs.intercept
+    touches = below <= 1e-6 * (1 + np.abs(costs.slope))
+    least = np.minimum.reduceat(np.where(touches, costs.slope, np.inf), first)
+    most = np.maximum.reduceat(np.where(touches, costs.slope, -np.inf), first)
+    surplus[owners] -= np.clip(surplus[owners], least, most)
+
+    # Of a linked pair, the one that is nearer to the bound it is pushed towards bears the price.
+    lower, upper = injection_bounds(grid)
+    surplus[follower] = surplus[leader] / gain
+    room = np.where(surplus > 0, upper - injection, injection - lower)
+    surplus[np.where(room[follower] < room[leader] - 1e-9, leader, follower)] = 0.0
+    return surplus

@@ -1,0 +1,160 @@
+"""AC optimal power flow on one grid, solved again and again under other statuses and data."""
+
+import copy
+import math
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from otsengine.errors import UsageError
+from otsengine.kernels.newton.answer import Answer, Status, answer_of
+from otsengine.kernels.newton.columns import columns_of, values_of
+from otsengine.kernels.newton.iteration import Course, iterate
+from otsengine.kernels.newton.model import NARROW, edges_of, model_of, structure_of, why_not
+from otsengine.kernels.newton.progress import CUTOFF, FAILED, INFEASIBLE, OPTIMAL, RUNNING, Goal
+from otsengine.kernels.newton.start import start_at, start_cold, start_warm
+from otsengine.kernels.newton.state import empty_work
+from otsengine.kernels.newton.steps import Pace
+from otsengine.kernels.newton.switches import set_switches
+from otsengine.network.grid import Grid, OperatingPoint
+from otsengine.support.arrays import Mask
+from otsengine.support.budget import Budget
+
+STATUSES: dict[int, Status] = {
+    RUNNING: "limit",
+    OPTIMAL: "locally-optimal",
+    INFEASIBLE: "locally-infeasible",
+    CUTOFF: "cutoff",
+    FAILED: "failed",
+}
+EXACT = Goal(violation=1e-8, stationarity=1e-6, gap=1e-9)
+ROUGH = Goal(violation=1e-4, stationarity=1e-3, gap=1e-6)
+BOLD = Pace(near=1e-2, overshoot=1.4, centring=0.0, lag=0.0, patience=100)
+WARM = BOLD._replace(patience=40)
+CAREFUL = Pace(near=0.0, overshoot=1.0, centring=0.1, lag=10.0, patience=300)
+# The careful attempt starts further from the limits.
+BOLD_MU, CAREFUL_MU = 1.0, 10.0
+# Iterations times blocks of the factor between two looks at the budget: some tens of milliseconds.
+SLICE = 300_000
+UNLIMITED = Budget()
+
+
+class Kernel:
+    """Orders the buses once. One thread may use a kernel at a time; give each its own `copy`."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._edges = edges_of(grid)
+        self._structure = structure_of(grid)
+        self.update(grid)
+
+    def update(self, grid: Grid) -> None:
+        """Take other loads, costs, limits and impedances on the same buses and branches."""
+        pattern = self._structure.pattern
+        sizes = len(pattern.order), len(self._structure.branch_block)
+        if (grid.buses, grid.branches) != sizes or not np.array_equal(edges_of(grid), self._edges):
+            raise UsageError("the grid has other buses, branches or links than the kernel's")
+        if cause := why_not(grid):
+            raise UsageError(f"newton cannot solve this grid: {cause}")
+        self.grid = grid
+        self._columns = columns_of(grid)
+        self._model = model = model_of(grid, self._columns, self._structure)
+        self._work = empty_work(model, pattern)
+        self._bounds_cross = bool((model.lower > model.upper + NARROW)[grid.branches :].any())
+
+    def update_loads(self, grid: Grid) -> None:
+        """As `update` for a grid that differs in nothing else, at a small part of the cost."""
+        old, new, buses = self.grid.bus, grid.bus, self._model.bus
+        load = buses.load - np.column_stack([old.pd, old.qd]) + np.column_stack([new.pd, new.qd])
+        self.grid, self._model = grid, self._model._replace(bus=buses._replace(load=load))
+
+    def copy(self) -> "Kernel":
+        twin = copy.copy(self)
+        twin._work = empty_work(self._model, self._structure.pattern)
+        return twin
+
+    def solve(
+        self,
+        closed: Mask | None = None,
+        warm: Answer | None = None,
+        *,
+        start: OperatingPoint | None = None,
+        cutoff: float = math.inf,
+        rough: bool = False,
+        max_iterations: int = 500,
+        budget: Budget = UNLIMITED,
+    ) -> Answer:
+        """Solve with the branches in `closed`, by default all. They may form new islands.
+
+        Start from the answer `warm`, else from the point `start`, else cold. Give up once the cost
+        will evidently end above `cutoff`, in $/h. A `rough` solve stops when the cost is known to
+        about 1e-6, and if it is also warm makes no second attempt.
+        """
+        goal = (ROUGH if rough else EXACT)._replace(cutoff=float(cutoff) / self._model.price)
+        attempts = islice(self._attempts(warm, start), 1 if rough and warm is not None else None)
+        return self._answer(*self._decide(closed, goal, attempts, max_iterations, budget))
+
+    def probe(self, closed: Mask, warm: Answer, cutoff: float, budget: Budget) -> Answer | None:
+        """A rough, warm solve that spends no time on an answer unless there is a solution."""
+        goal = ROUGH._replace(cutoff=float(cutoff) / self._model.price)
+        attempt = islice(self._attempts(warm, None), 1)
+        verdict, used = self._decide(closed, goal, attempt, WARM.patience, budget)
+        return self._answer(verdict, used) if verdict == OPTIMAL else None
+
+    def _answer(self, verdict: int, used: int) -> Answer:
+        return answer_of(self.grid, self._columns, self._model, self._work, STATUSES[verdict], used)
+
+    def _decide(
+        self, closed: Mask | None, goal: Goal, attempts: Iterator[Pace], limit: int, budget: Budget
+    ) -> tuple[int, int]:
+        """The verdict of the first attempt that reaches one, and the iterations of them all."""
+        if closed is not None and np.shape(closed) != (self.grid.branches,):
+            raise UsageError(f"closed needs a status for each of {self.grid.branches} branches")
+        model, work = self._model, self._work
+        work.switches.closed[:] = True if closed is None else closed
+        set_switches(model, self._structure.pattern, work.switches)
+
+        verdict, used = FAILED, 0
+        for pace in attempts:
+            if self._bounds_cross:
+                verdict = INFEASIBLE
+                break
+            verdict, iterations = self._run(goal, pace, int(limit) - used, budget)
+            used += iterations
+            if verdict in (RUNNING, OPTIMAL, CUTOFF):
+                break
+        return verdict, used
+
+    def _attempts(self, warm: Answer | None, start: OperatingPoint | None) -> Iterator[Pace]:
+        """Put each start in place in turn, from the fastest to the safest, and yield its pace."""
+        model, pattern, work = self._model, self._structure.pattern, self._work
+        if warm is not None and self._can_resume(warm):
+            start_warm(model, work, warm.memory.iterate, warm.memory.price / model.price)
+            yield WARM
+        elif start is not None:
+            if (len(start.vm), len(start.p)) != (self.grid.buses, self.grid.units):
+                raise UsageError("the start has other buses or units than the kernel's grid")
+            values = values_of(self._columns, np.concatenate([start.p, start.q]))
+            start_at(model, work, start.va, start.vm, values, BOLD_MU)
+            yield BOLD
+        start_cold(model, pattern, work, BOLD_MU)
+        yield BOLD
+        start_cold(model, pattern, work, CAREFUL_MU)
+        yield CAREFUL
+
+    def _can_resume(self, warm: Answer) -> bool:
+        """Not from multipliers that have diverged, nor from those of other cost segments."""
+        if (len(warm.price_p), len(warm.price_from)) != (self.grid.buses, self.grid.branches):
+            raise UsageError("the warm answer has other buses or branches than the kernel's grid")
+        alike = len(warm.memory.iterate.column) == len(self._work.point.column)
+        return alike and warm.status not in ("locally-infeasible", "failed")
+
+    def _run(self, goal: Goal, pace: Pace, allowed: int, budget: Budget) -> tuple[int, int]:
+        """The verdict of one attempt, and its iterations. It fails if it outlasts its patience."""
+        pattern, course = self._structure.pattern, Course()
+        last = min(allowed, pace.patience)
+        while course.verdict == RUNNING and course.iterations < last and not budget.spent:
+            until = min(course.iterations + 1 + SLICE // len(pattern.row), last)
+            course = iterate(self._model, pattern, self._work, goal, pace, course, until)
+        stalled = course.verdict == RUNNING and allowed > course.iterations == pace.patience
+        return FAILED if stalled else course.verdict, course.iterations

@@ -1,0 +1,128 @@
+"""The first iterate: from nothing, from an operating point, or from an earlier solution."""
+
+import math
+
+import numpy as np
+
+from otsengine.kernels.blocks.factor import factorise, substitute
+from otsengine.kernels.blocks.pattern import Pattern
+from otsengine.kernels.blocks.quads import in_place
+from otsengine.kernels.newton.barrier import centred_slack
+from otsengine.kernels.newton.equations import evaluate_bounds, evaluate_flows, evaluate_gradient
+from otsengine.kernels.newton.model import VA, VM, Model, P, Q
+from otsengine.kernels.newton.state import Iterate, Switches, Work
+from otsengine.support.arrays import Floats
+
+# The admittance, in p.u., that ties a cold magnitude to the middle of its range.
+HOLD, FIXED_HOLD = 10.0, 1e9
+# How far, in p.u., a wide or infinite range is taken to reach when finding its middle.
+MAGNITUDE_SPAN, COLUMN_SPAN = 0.2, 10.0
+# Shares of a range: how far inside it a start lies, and the least slack of a bound and a rating.
+MARGIN, BOUND_SLACK, RATING_SLACK = 0.2, 0.1, 0.3
+# A warm start opens a gap of WARM_GAP · disturbance^1.5, with mu kept within these limits.
+WARM_GAP, LEAST_MU, MOST_MU = 0.05, 1e-7, 5e-3
+
+
+def start_cold(model: Model, pattern: Pattern, work: Work, mu: float) -> None:
+    x, system = work.point.bus, work.system
+    magnitudes = slice(len(model.branch.f), len(model.branch.f) + len(x))
+    columns = slice(magnitudes.stop, None)
+    x[:, VM] = _middle(model.lower[magnitudes], model.upper[magnitudes], 1.0, MAGNITUDE_SPAN)
+    _level(model, work.switches, x, system.matrix)
+    factorise(pattern, system.matrix, 0.0, False, system.factor)
+    substitute(pattern, system.factor, x)
+    values = _middle(model.lower[columns], model.upper[columns], 0.0, COLUMN_SPAN)
+    start_at(model, work, x[:, VA], x[:, VM], values, mu)
+
+
+def start_at(model: Model, work: Work, va: Floats, vm: Floats, columns: Floats, mu: float) -> None:
+    """Near the given variables but well inside their bounds, with every s z at `mu`."""
+    switches, point, step, values, _ = work
+    width = np.clip(model.upper - model.lower, 0.0, 1.0)
+    variables = slice(len(model.branch.f), None)
+    lower, upper = model.lower + MARGIN * width, model.upper - MARGIN * width
+    inside = np.clip(np.concatenate([vm, columns]), lower[variables], upper[variables])
+    point.bus[:, VA], point.bus[:, VM], point.column[:] = va, inside[: len(vm)], inside[len(vm) :]
+    point.bus[:, P], point.bus[:, Q] = 1.0, 0.0
+    evaluate_flows(model, switches, point, values)
+    evaluate_bounds(model, point, values)
+    rating, bound = RATING_SLACK * model.branch.rating, BOUND_SLACK * np.maximum(width, 1e-6)
+    least = np.concatenate([rating, rating, bound, bound])
+    point.slack[:] = np.where(switches.active, np.maximum(np.abs(values.limit), least), 1.0)
+    point.dual[:] = switches.active * mu / point.slack
+    step.slack[:] = step.dual[:] = 0.0  # a failed attempt may have left NaN
+
+
+def _middle(lower: Floats, upper: Floats, usual: float, span: float) -> Floats:
+    nearest = np.clip(usual, lower, upper)
+    middle: Floats = (np.maximum(lower, nearest - span) + np.minimum(upper, nearest + span)) / 2
+    return middle
+
+
+@in_place
+def _level(model: Model, switches: Switches, x: Floats, matrix: Floats) -> None:
+    """The system for the voltages, near those in `x`, that drive the least through the branches.
+
+    Flat voltages would drive huge flows through transformers and phase shifters of low impedance.
+    """
+    branch = model.branch
+    for k in range(matrix.size):
+        matrix.flat[k] = 0.0
+    for i in range(len(x)):
+        hold = FIXED_HOLD if model.bus.fixed[i] else HOLD
+        matrix[i, VA, VA], matrix[i, VM, VM] = 1.0 * (switches.anchor[i] == i), hold
+        matrix[i, P, P] = matrix[i, Q, Q] = 1.0
+        x[i, VA], x[i, VM], x[i, P], x[i, Q] = 0.0, hold * x[i, VM], 0.0, 0.0
+    for b in range(len(branch.f)):
+        f, t, block, ratio = branch.f[b], branch.t[b], branch.block[b], 1 / branch.tap[b]
+        y = switches.closed[b] * math.hypot(branch.terms[b, 2, 0], branch.terms[b, 2, 1])
+        matrix[f, VA, VA] += y
+        matrix[t, VA, VA] += y
+        matrix[block, VA, VA] -= y
+        x[f, VA] += y * branch.shift[b]
+        x[t, VA] -= y * branch.shift[b]
+        matrix[f, VM, VM] += y * ratio * ratio
+        matrix[t, VM, VM] += y
+        matrix[block, VM, VM] -= y * ratio
+
+
+@in_place
+def start_warm(model: Model, work: Work, old: Iterate, rescale: float) -> None:
+    """Take an earlier iterate, and back away from the limits as far as the data have changed."""
+    switches, point, step, values, _ = work
+    first = len(model.branch.f)
+    for i in range(len(point.bus)):
+        point.bus[i, VA] = old.bus[i, VA]
+        point.bus[i, VM] = min(max(old.bus[i, VM], model.lower[first + i]), model.upper[first + i])
+        point.bus[i, P], point.bus[i, Q] = rescale * old.bus[i, P], rescale * old.bus[i, Q]
+    first += len(point.bus)
+    for k in range(len(point.column)):
+        point.column[k] = min(max(old.column[k], model.lower[first + k]), model.upper[first + k])
+    for k in range(len(point.dual)):
+        point.dual[k] = switches.active[k] * rescale * old.dual[k]
+        step.slack[k] = step.dual[k] = 0.0
+    evaluate_flows(model, switches, point, values)
+    evaluate_bounds(model, point, values)
+    evaluate_gradient(model, point, values)
+
+    mu = WARM_GAP * _disturbance(model, work) ** 1.5 / max(len(point.dual), 1)
+    mu = min(max(mu, LEAST_MU), MOST_MU)
+    for k in range(len(point.dual)):
+        lead = abs(values.limit[k]) - point.dual[k]
+        point.slack[k] = centred_slack(lead, mu) if switches.active[k] else 1.0
+        point.dual[k] = switches.active[k] * mu / point.slack[k]
+
+
+@in_place
+def _disturbance(model: Model, work: Work) -> float:
+    """The sum of the imbalances, the violations, and the marginal costs that meet no price."""
+    values, total = work.values, 0.0
+    for i in range(len(values.bus)):
+        total += abs(values.bus[i, P]) + abs(values.bus[i, Q])
+    for k in range(len(values.limit)):
+        if work.switches.active[k] and values.limit[k] > 0:
+            total += values.limit[k]
+    for k in range(len(values.column)):
+        if not model.supply.fixed[k]:
+            total += abs(values.column[k])
+    return total

@@ -1,0 +1,108 @@
+"""An N-1 screen by line outage distribution factors. It is a DC screen: it sees no voltages."""
+
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from otsengine.assembly.dc import dc_law
+from otsengine.network import Network
+from otsengine.network.network import grid_of
+from otsengine.network.topology import find_bridges
+from otsengine.result import Screen
+from otsengine.support.arrays import Floats, Indices, Mask
+from otsengine.support.budget import Budget
+
+TOLERANCE = 1e-5  # p.u. of overload
+CHUNK = 128  # outages at a time, so that memory stays linear in the size of the grid
+STIFF = 1e6  # p.u. susceptance for a branch with no reactance
+
+
+class Findings(NamedTuple):
+    """By outage: whether it islands load, and the overload of each branch in p.u."""
+
+    islanding: Mask
+    overloads: sparse.csr_array
+
+    def counts(self) -> Screen:
+        overloading = int(np.count_nonzero(np.diff(self.overloads.indptr)))
+        return Screen(int(self.islanding.sum()), overloading, self.overloads.nnz)
+
+
+class Screener:
+    """The emergency rating is rate C, or else rate A."""
+
+    def __init__(self, network: Network, dc_model: str) -> None:
+        self._grid = grid = grid_of(network)
+        rate_a, rate_c = network.branch.rate_a, network.branch.rate_c
+        emergency = np.where(rate_c > 0, rate_c, rate_a)[grid.service.branch] / grid.base_mva
+        self._emergency = np.where(emergency > 0, emergency, np.inf)
+        law = dc_law(grid, dc_model)
+        self._b = np.where(law.weight == 0, STIFF, np.where(law.b == 0, 1 / STIFF, law.b))
+
+    def findings(self, closed: Mask, flows: Floats, budget: Budget) -> Findings | None:
+        """None as soon as it is clear that time will run out first."""
+        bridges, count = find_bridges(self._grid.adjacency, closed), self._grid.branches
+        outage, branch, excess = [np.empty(0, np.intp)], [np.empty(0, np.intp)], [np.empty(0)]
+        done, started, total = 0, time.perf_counter(), int((closed & ~bridges).sum())
+        for outages, overloads in self._overloads(closed, bridges, flows):
+            done += len(outages)
+            needed = (time.perf_counter() - started) * (total - done) / done
+            if needed > budget.remaining and (done > CHUNK or budget.spent):
+                return None
+            row, column = np.nonzero(overloads > TOLERANCE)
+            outage.append(outages[row])
+            branch.append(column)
+            excess.append(overloads[row, column])
+        where = np.concatenate(outage), np.concatenate(branch)
+        matrix = sparse.csr_array((np.concatenate(excess), where), shape=(count, count))
+        return Findings(self._islanding(closed, bridges), matrix)
+
+    def no_worse(self, closed: Mask, flows: Floats, before: Findings, budget: Budget) -> bool:
+        """No outage islands load that it did not before, or gives a new or worse overload."""
+        bridges = find_bridges(self._grid.adjacency, closed)
+        if (self._islanding(closed, bridges) & ~before.islanding).any():
+            return False
+        return not any(
+            budget.spent or (overloads > before.overloads[outages].toarray() + TOLERANCE).any()
+            for outages, overloads in self._overloads(closed, bridges, flows)
+        )
+
+    def _overloads(
+        self, closed: Mask, bridges: Mask, flows: Floats
+    ) -> Iterator[tuple[Indices, Floats]]:
+        """Chunks of outages, each with the excess over every branch's rating."""
+        grid, b = self._grid, self._b * closed
+        f, t = grid.branch.f, grid.branch.t
+        factor = splu(grid.laplacian(b), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        candidates = np.flatnonzero(closed & ~bridges)
+        for first in range(0, len(candidates), CHUNK):
+            outages = candidates[first : first + CHUNK]
+            each = np.arange(len(outages))
+            transfer = np.zeros((len(outages), grid.buses))
+            transfer[each, f[outages]], transfer[each, t[outages]] = 1, -1
+            angles = factor.solve(transfer.T).T
+            ptdf = b * (angles[:, f] - angles[:, t])
+            # after[k, l] = flow[l] + PTDF[k, l] / (1 - PTDF[k, k]) · flow[k]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                after = flows + ptdf * (flows[outages] / (1 - ptdf[each, outages]))[:, None]
+                after[each, outages] = 0
+                excess = np.abs(after) - self._emergency
+            yield outages, excess
+
+    def _islanding(self, closed: Mask, bridges: Mask) -> Mask:
+        """The bridges whose smaller side has load."""
+        grid, island = self._grid, self._grid.service.island
+        # If every bus sends a unit to the reference, a bridge carries one for each bus behind it.
+        marks = np.column_stack([np.ones(grid.buses), grid.bus.pd > 0])
+        potential = splu(grid.laplacian(closed.astype(float))).solve(marks)
+        buses, loads = np.abs(potential[grid.branch.f] - potential[grid.branch.t]).round().T
+        all_buses, all_loads = (
+            np.bincount(island, mark)[island[grid.branch.f]] for mark in marks.T
+        )
+        return np.asarray(
+            bridges & (np.where(2 * buses <= all_buses, loads, all_loads - loads) > 0)
+        )

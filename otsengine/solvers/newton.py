@@ -1,0 +1,57 @@
+"""The kernel behind the interface that all solvers share."""
+
+import time
+
+import numpy as np
+
+from otsengine.assembly.lift import lift, operating_point
+from otsengine.errors import UsageError
+from otsengine.kernels.newton import Answer, Kernel, why_not
+from otsengine.network.network import grid_of
+from otsengine.problem import Problem
+from otsengine.solvers.base import FAILED, LIMIT, LOCALLY_OPTIMAL, Duals, Request, Solution
+from otsengine.support.budget import Progress
+
+
+def solve(problem: Problem, request: Request) -> Solution:
+    if unknown := set(request.options) - {"max_iterations"}:
+        raise UsageError(f"newton has no option {min(unknown)!r}, only max_iterations")
+    grid, budget = grid_of(problem.network), request.budget
+    if cause := why_not(grid):
+        return Solution("newton", FAILED, notes=(f"newton cannot take this case: {cause}",))
+    budget.report(Progress("newton"))
+    started = time.perf_counter()
+    kernel = Kernel(grid)
+    loaded = time.perf_counter() - started
+    start = None if request.start is None else operating_point(problem, request.start)
+    answer = kernel.solve(start=start, budget=budget, **request.options)
+    return to_solution(problem, answer, loaded, out_of_time=budget.spent)
+
+
+def to_solution(
+    problem: Problem, answer: Answer, load_seconds: float = 0.0, *, out_of_time: bool = False
+) -> Solution:
+    """The answer in the columns of an `ac` problem on the same grid."""
+    solved = answer.status == LOCALLY_OPTIMAL
+    return Solution(
+        "newton",
+        FAILED if answer.status == LIMIT and not out_of_time else answer.status,
+        x=lift(problem, answer.point) if solved else None,
+        duals=_duals(problem, answer) if solved else None,
+        iterations=answer.iterations,
+        load_seconds=load_seconds,
+    )
+
+
+def _duals(problem: Problem, answer: Answer) -> Duals:
+    """Of the balances, limits and bounds. The kernel has no rows for links and cost segments."""
+    rows, columns = np.zeros(problem.A.shape[0]), np.zeros(problem.A.shape[1])
+    owners, units = problem.owners, len(answer.point.p)
+    rows[problem.rows["p_balance"]] = answer.price_p
+    rows[problem.rows["q_balance"]] = answer.price_q
+    rows[problem.rows["angle_limit"]] = -answer.price_angle[owners["angle_limit"].elements]
+    columns[problem.columns["vm"]] = -answer.price_vm
+    columns[problem.columns["pg"]] = -answer.price_injection[:units]
+    columns[problem.columns["qg"]] = -answer.price_injection[units:]
+    ends = {"rating_from": answer.price_from, "rating_to": answer.price_to}
+    return Duals(rows, columns, {end: price[owners[end].elements] for end, price in ends.items()})

@@ -1,0 +1,1 @@
+"""`solve`: from a problem to its verified result."""

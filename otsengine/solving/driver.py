@@ -1,0 +1,86 @@
+"""`solve` itself: its arguments, its time limit, and the notes on how it ended."""
+
+import threading
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from otsengine.analysis.conditioning import with_condition
+from otsengine.analysis.infeasibility import explain_infeasibility
+from otsengine.errors import UsageError
+from otsengine.opf.continuous import solve_continuous
+from otsengine.opf.outcome import account
+from otsengine.opf.warm_up import after_compiling
+from otsengine.problem import Problem
+from otsengine.result import Result
+from otsengine.solvers import choose_solver
+from otsengine.solvers.base import (
+    DEFAULT_GAP,
+    FEASIBLE,
+    INFEASIBLE,
+    LIMIT,
+    LOCALLY_INFEASIBLE,
+    Request,
+    check_seed,
+)
+from otsengine.support.budget import Budget, Listener
+
+# Branch and bound may never finish, least of all on a nonconvex model.
+DEFAULT_SECONDS = {"convex": 300.0, "nonconvex": 60.0}
+
+
+def solve(
+    problem: Problem,
+    *,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    gap: float = DEFAULT_GAP,
+    seed: int = 0,
+    options: Mapping[str, Any] | None = None,
+    condition: bool | None = None,
+    progress: Listener | None = None,
+    stop: threading.Event | None = None,
+) -> Result:
+    """Solve an assembled problem.
+
+    solver: highs, scip, ipopt, clarabel or newton. A solver that is named is never replaced.
+    time_limit: seconds. Branch and bound defaults to 300, or 60 on a nonconvex model.
+    gap: the relative gap at which branch and bound stops.
+    options: passed to the solver under its own names.
+    condition: measure the condition number now (True), never (False), or when first read.
+    progress: called with a `Progress` now and then, possibly from another thread.
+    stop: set it from any thread to end with the best answer so far.
+    """
+    if not isinstance(problem, Problem):
+        raise UsageError(f"expected a Problem, as from assemble(), not {type(problem).__name__}")
+    if not 0 <= gap <= 1:
+        raise UsageError(f"the gap must be a fraction between 0 and 1, not {gap}")
+    check_seed(seed)
+    started, integer = time.perf_counter(), problem.integer.any()
+    if (choose_solver(problem, solver) == "scip" or integer) and time_limit is None:
+        time_limit = DEFAULT_SECONDS["nonconvex" if problem.curves else "convex"]
+    budget = Budget.of(time_limit, stop, progress)
+    if time_limit is not None:
+        uses_newton = problem.formulation != "dc-ots" if integer else problem.formulation == "ac"
+        budget = after_compiling(budget, newton=uses_newton and solver != "ipopt")
+    request = Request(budget, gap=gap, seed=seed, options=options or {})
+    if integer:
+        from otsengine.solving.mixed import (
+            solve_mixed,
+        )  # here, as it brings the whole search with it
+
+        result = solve_mixed(problem, solver, request)
+    else:
+        result = solve_continuous(problem, solver, request)
+
+    notes: tuple[str, ...] = ()
+    if result.status in (INFEASIBLE, LOCALLY_INFEASIBLE):
+        notes = explain_infeasibility(problem, budget)
+    elif budget.stop.is_set():
+        notes = ("interrupted",)
+    elif result.status in (FEASIBLE, LIMIT) and time_limit is not None:
+        notes = ("the time limit ended the solve",)
+    result = replace(result, notes=result.notes + notes)
+    result = account(result, started, problem.assemble_seconds)
+    return with_condition(result, problem, condition, budget)

@@ -1,0 +1,1 @@
+"""What every package leans on: array types, compiling, deadlines, files and workers."""

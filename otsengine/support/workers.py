@@ -1,0 +1,202 @@
+"""Many independent tasks on local worker processes, a Dask cluster, or any other executor."""
+
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from itertools import islice
+from numbers import Integral
+from typing import IO, Any, TypeVar, cast
+
+from otsengine.errors import OtsError, UsageError
+from otsengine.support.budget import POLL_SECONDS
+from otsengine.support.extras import require
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+IN_FLIGHT = 256  # enough to keep a cluster busy, and few enough to hold in memory
+ATTEMPTS = 2  # a task that outlives neither of two workers is taken to be what kills them
+CONNECT_SECONDS = 10
+ONE_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+BOOT = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+
+
+@contextmanager
+def open_executor(workers: int | None = None, scheduler: str | None = None) -> Iterator[Executor]:
+    """Local workers, by default one a core, or the Dask cluster at an address.
+
+    Leaving the block abandons unfinished tasks, and ends the local workers.
+    """
+    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
+        raise UsageError(f"the number of workers must be 1, 2, 3, ..., not {workers!r}")
+    if scheduler is None:
+        with LocalWorkers(workers or _cores()) as executor:
+            yield executor
+        return
+    if workers is not None:
+        raise UsageError("a cluster has its own workers: give a scheduler or a number, not both")
+    distributed = require("distributed", "dask", "a scheduler address")
+    try:
+        client = distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UsageError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+    try:
+        yield client.get_executor(pure=False)
+    finally:
+        client.close()
+
+
+def run_all(
+    executor: Executor,
+    function: Callable[[Item], Value],
+    items: Iterable[Item],
+    stop: threading.Event | None = None,
+) -> Iterator[tuple[int, Value | Exception]]:
+    """Yield each item's position, with its value or its exception, as the tasks finish.
+
+    Once `stop` is set, the tasks that have finished are yielded and the rest are cancelled.
+    """
+    stop, waiting = stop or threading.Event(), enumerate(items)
+    running: dict[Future[Value], int] = {}
+    finished: queue.SimpleQueue[Future[Value]] = queue.SimpleQueue()
+    try:
+        while not (stop.is_set() and finished.empty()):
+            room = 0 if stop.is_set() else IN_FLIGHT - len(running)
+            for index, item in islice(waiting, room):
+                future = _submit(executor, function, item)
+                running[future] = index
+                future.add_done_callback(finished.put)
+            if not running:
+                return
+            try:
+                future = finished.get(timeout=POLL_SECONDS)
+            except queue.Empty:
+                continue
+            yield running.pop(future), _outcome(future)
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _submit(executor: Executor, function: Callable[[Item], Value], item: Item) -> Future[Value]:
+    try:
+        return executor.submit(function, item)
+    except RuntimeError as error:  # the executor is broken or shut down
+        refused: Future[Value] = Future()
+        refused.set_exception(error)
+        return refused
+
+
+def _outcome(future: Future[Value]) -> Value | Exception:
+    try:
+        return future.result()
+    except Exception as error:
+        return error
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class LocalWorkers(Executor):
+    """Each of its threads drives one fresh interpreter, started when first needed.
+
+    Unlike in a `ProcessPoolExecutor`, a worker that dies is replaced and takes no other task with
+    it, and the caller's main module is never run again. So a function must be importable.
+    """
+
+    def __init__(self, workers: int) -> None:
+        self._threads = ThreadPoolExecutor(workers, "otsengine-worker")
+        self._processes: dict[int, subprocess.Popen[bytes]] = {}
+        self._lock, self._closed = threading.Lock(), False
+
+    def submit(self, fn: Callable[..., Value], /, *args: Any, **kwargs: Any) -> Future[Value]:
+        return self._threads.submit(self._call, (fn, args, kwargs))
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """Always at once: a solve may run for minutes, and its caller has moved on."""
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        with self._lock:
+            self._closed = True
+            for process in self._processes.values():
+                process.kill()
+        self._threads.shutdown()
+        for thread in list(self._processes):
+            self._retire(thread)
+
+    def _call(self, task: object) -> Any:
+        message = pickle.dumps(task)
+        for _ in range(ATTEMPTS):
+            process = self._process()
+            try:
+                _send(cast(IO[bytes], process.stdin), message)
+                reply = pickle.load(cast(IO[bytes], process.stdout))
+            except (OSError, EOFError, pickle.UnpicklingError):
+                status = self._retire(threading.get_ident())
+                continue
+            value, error = pickle.loads(reply)
+            if error is not None:
+                raise error
+            return value
+        raise OtsError(f"its worker died each of {ATTEMPTS} times, last with exit status {status}")
+
+    def _process(self) -> subprocess.Popen[bytes]:
+        with self._lock:
+            if self._closed:
+                raise OtsError("the workers have been shut down")
+            if (thread := threading.get_ident()) not in self._processes:
+                self._processes[thread] = subprocess.Popen(
+                    [sys.executable, "-c", BOOT, *sys.path],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.DEVNULL,
+                    env=os.environ | ONE_THREAD,
+                    start_new_session=True,  # Ctrl-C is the parent's to handle
+                )
+            return self._processes[thread]
+
+    def _retire(self, thread: int) -> int:
+        with self._lock:
+            process = self._processes.pop(thread)
+        with suppress(OSError), process:
+            process.kill()
+        return process.wait()
+
+
+def serve() -> None:
+    """A worker's life: tasks come on standard input, and it ends when that closes."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a task prints must not mix with the replies
+    tasks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                tasks.put(pickle.load(sys.stdin.buffer))
+        finally:
+            os._exit(0)  # even in mid-task, so that a killed parent leaves no orphan
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        try:
+            function, args, kwargs = pickle.loads(tasks.get())
+            reply = pickle.dumps((function(*args, **kwargs), None))
+        except Exception as error:
+            reply = pickle.dumps((None, error))
+        _send(replies, reply)
+
+
+def _send(pipe: IO[bytes], message: bytes) -> None:
+    """Wrapped once more, so that a message that fails to load leaves the pipe in step."""
+    pickle.dump(message, pipe)
+    pipe.flush()
