@@ -1,17 +1,11 @@
 """The one place where a case's data is validated, whatever it was read from."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from otsengine.errors import CaseError
+from otsengine.network.case import Case
 from otsengine.network.tables import ISOLATED, Table
 from otsengine.support.arrays import Floats, Mask
-
-if TYPE_CHECKING:
-    from otsengine.network.network import Network
 
 LIMITS = {
     "bus": [("vmin", "vmax")],
@@ -32,7 +26,7 @@ def refuse(label: str, broken: Mask, cause: str, *shown: Floats) -> None:
         raise CaseError(f"{label} row {row + 1}: {cause.format(*values)}")
 
 
-def check_network(network: Network) -> None:
+def check_network(network: Case) -> None:
     bus, gen, branch, dcline = network.bus, network.gen, network.branch, network.dcline
     if not 0 < network.base_mva < np.inf:
         raise CaseError(f"baseMVA must be a positive number, not {network.base_mva:g}")
@@ -69,7 +63,7 @@ def _check_numbers(table: Table, in_service: Mask) -> None:
         refuse(table.label, in_service & (upper == -np.inf), f"{high} is -Inf")
 
 
-def _check_buses(network: Network) -> None:
+def _check_buses(network: Case) -> None:
     bus = network.bus.columns()
     repeated = np.ones(len(network.bus), bool)
     repeated[np.unique(bus["id"], return_index=True)[1]] = False
@@ -84,7 +78,7 @@ def _check_buses(network: Network) -> None:
             refuse(table.label, ~np.isin(ids, bus["id"]), "unknown bus {}", ids)
 
 
-def _check_branches(network: Network) -> None:
+def _check_branches(network: Case) -> None:
     branch = network.branch.columns()
     closed = branch["status"] > 0
     loop = closed & (branch["from_bus"] == branch["to_bus"])

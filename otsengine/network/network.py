@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from otsengine.errors import CaseError, UsageError
+from otsengine.network.case import Case
 from otsengine.network.checks import check_network
 from otsengine.network.grid import Grid
 from otsengine.network.per_unit import to_grid, to_nodes
 from otsengine.network.service import Service, find_service
-from otsengine.network.tables import NO_DC_LINES, Branches, Buses, DcLines, Generators
+from otsengine.network.tables import Buses
 from otsengine.support.arrays import Floats, Indices
 
 T = TypeVar("T")
@@ -23,27 +24,13 @@ TABLES = ("bus", "gen", "branch", "dcline")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Network:
+class Network(Case):
     """Every row of a case, out-of-service ones included, checked once on construction.
 
     `gencost` and `dclinecost` are MATPOWER cost tables. `rating` picks the column that limits
     branch flows. `fixed_power_factor` ties the reactive power of dispatchable loads to their real
     power, as MATPOWER does. `extras` carries the data that no model reads, for the writer.
     """
-
-    bus: Buses
-    gen: Generators
-    branch: Branches
-    gencost: Floats | None = None
-    dcline: DcLines = NO_DC_LINES
-    dclinecost: Floats | None = None
-    base_mva: float = 100.0
-    name: str = "network"
-    bus_names: tuple[str, ...] | None = None
-    rating: str = "A"
-    fixed_power_factor: bool = False
-    notes: tuple[str, ...] = ()
-    extras: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("gencost", "dclinecost"):

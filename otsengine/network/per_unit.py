@@ -1,22 +1,16 @@
 """From the file's rows, units and conventions to the arrays that the models read."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from otsengine.errors import CaseError
+from otsengine.network.case import Case
 from otsengine.network.checks import refuse
 from otsengine.network.costs import CostRows, Costs, read_costs
 from otsengine.network.grid import Grid, Lines, Links, Nodes, Units
 from otsengine.network.service import Service
 
-if TYPE_CHECKING:
-    from otsengine.network.network import Network
 
-
-def to_grid(network: Network, service: Service) -> Grid:
+def to_grid(network: Case, service: Service) -> Grid:
     if not service.bus.size:
         raise CaseError(f"{network.name} has no load or generation in service")
     units = _units(network, service)
@@ -31,13 +25,13 @@ def to_grid(network: Network, service: Service) -> Grid:
     )
 
 
-def to_nodes(network: Network, service: Service) -> Nodes:
+def to_nodes(network: Case, service: Service) -> Nodes:
     bus, rows = network.bus, service.bus
     powers = (power[rows] / network.base_mva for power in (bus.pd, bus.qd, bus.gs, bus.bs))
     return Nodes._make([*powers, bus.vmin[rows], bus.vmax[rows]])
 
 
-def _lines(network: Network, service: Service) -> Lines:
+def _lines(network: Case, service: Service) -> Lines:
     branch, rows = network.branch, service.branch
     shorted = np.zeros(len(branch), bool)
     shorted[rows] = (branch.r[rows] == 0) & (branch.x[rows] == 0)
@@ -59,7 +53,7 @@ def _lines(network: Network, service: Service) -> Lines:
     )
 
 
-def _units(network: Network, service: Service) -> Units:
+def _units(network: Case, service: Service) -> Units:
     gen, line, g, d = network.gen, network.dcline, service.gen, service.dcline
     free = np.full(len(d), np.inf)  # what a DC line delivers follows from what it takes
     limits = (
@@ -72,7 +66,7 @@ def _units(network: Network, service: Service) -> Units:
     return Units(bus, *(np.concatenate(limit) / network.base_mva for limit in limits))
 
 
-def _links(network: Network, service: Service, units: int) -> Links:
+def _links(network: Case, service: Service, units: int) -> Links:
     gen, line, g, d = network.gen, network.dcline, service.gen, service.dcline
     senders = len(g) + np.arange(len(d))
 
@@ -92,7 +86,7 @@ def _links(network: Network, service: Service, units: int) -> Links:
     )
 
 
-def _costs(network: Network, service: Service, units: int) -> Costs:
+def _costs(network: Case, service: Service, units: int) -> Costs:
     if network.gencost is None:
         raise CaseError(f"{network.name} has no generator costs (gencost), so it cannot be solved")
     base, rows, gens = network.base_mva, service.gen, np.arange(len(service.gen))

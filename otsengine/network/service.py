@@ -1,17 +1,13 @@
 """Which rows of a case take part in a model, and the islands that they form."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from otsengine.network.case import Case
 from otsengine.network.tables import ISOLATED, REFERENCE, bus_rows
 from otsengine.network.topology import label_islands
 from otsengine.support.arrays import Indices
-
-if TYPE_CHECKING:
-    from otsengine.network.network import Network
 
 
 class Service(NamedTuple):
@@ -29,7 +25,7 @@ class Service(NamedTuple):
     notes: tuple[str, ...]
 
 
-def find_service(network: Network) -> Service:
+def find_service(network: Case) -> Service:
     bus, gen, branch, dcline = network.bus, network.gen, network.branch, network.dcline
     gen_bus = bus_rows(bus, gen.bus)
     branch_ends = bus_rows(bus, [branch.from_bus, branch.to_bus])

@@ -2,6 +2,7 @@
 
 from otsengine.problem.callbacks import Callbacks
 from otsengine.problem.options import Options
-from otsengine.problem.problem import ONE, Cones, Owners, Problem, Size
+from otsengine.problem.problem import Owners, Problem, Size
+from otsengine.problem.program import ONE, Cones
 
 __all__ = ["ONE", "Callbacks", "Cones", "Options", "Owners", "Problem", "Size"]

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from otsengine.problem.problem import ONE, Problem
+from otsengine.problem.program import ONE, Program
 from otsengine.support.arrays import Floats, Indices
 
 
@@ -29,7 +29,7 @@ class Callbacks:
     `rows` gives each block's range among them, and `lower` and `upper` their bounds.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Program) -> None:
         self._problem = problem
         self._curves = [*problem.curves, *(cones.squared() for cones in problem.cones)]
         self.rows = dict(problem.rows)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,40 +12,12 @@ from scipy import sparse
 from otsengine.errors import UsageError
 from otsengine.network import Network
 from otsengine.network.network import service_of
-from otsengine.problem.curves import Curve, SquaredCone
+from otsengine.problem.callbacks import Callbacks
 from otsengine.problem.editing import check_new_name, coefficients, patched, rebounded, span_of
 from otsengine.problem.options import Options
-from otsengine.support.arrays import Floats, Indices, Mask
-
-if TYPE_CHECKING:
-    from otsengine.problem.callbacks import Callbacks
-
-ONE = -1  # in place of a column: the constant 1
-
-
-@dataclass(frozen=True, eq=False)
-class Cones:
-    """x[tail[0]]² + x[tail[1]]² ≤ (weight[0] x[head[0]]) (weight[1] x[head[1]]), both ≥ 0.
-
-    Each array has the shape (2, cones). A head of -1 stands for the constant 1.
-    """
-
-    name: str
-    tail: Indices
-    head: Indices
-    weight: Floats
-
-    def __len__(self) -> int:
-        return int(self.tail.shape[1])
-
-    @property
-    def are_discs(self) -> bool:
-        """Whether both factors are the same, so that either is the radius."""
-        return np.array_equal(*self.head) and np.array_equal(*self.weight)
-
-    def squared(self) -> SquaredCone:
-        columns = np.column_stack([*self.tail, *self.head])
-        return SquaredCone(self.name, columns, self.weight.prod(axis=0)[:, None])
+from otsengine.problem.program import Cones as Cones  # pickled problems look for it here
+from otsengine.problem.program import Program
+from otsengine.support.arrays import Indices, Mask
 
 
 class Owners(NamedTuple):
@@ -70,7 +42,7 @@ class Size:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Problem:
+class Problem(Program):
     """Minimise quadratic · x² + cost · x + offset, in $/h, over per-unit x, subject to
 
         row_lower ≤ A x ≤ row_upper,   lower ≤ x ≤ upper,   x[integer] whole,   cones,   curves.
@@ -80,20 +52,6 @@ class Problem:
     `valid_big_m` is the least fixed M that is proven to cut nothing off.
     """
 
-    A: sparse.csr_array
-    row_lower: Floats
-    row_upper: Floats
-    lower: Floats
-    upper: Floats
-    cost: Floats
-    quadratic: Floats
-    offset: float
-    integer: Mask
-    implied: Mask
-    cones: tuple[Cones, ...]
-    curves: tuple[Curve, ...]
-    rows: Mapping[str, slice]
-    columns: Mapping[str, slice]
     owners: Mapping[str, Owners]
     network: Network
     formulation: str
@@ -211,25 +169,9 @@ class Problem:
         cost = patched(self.cost, span, f"the linear cost of {block}", linear)
         return replace(self, cost=cost, quadratic=squares)
 
-    def callbacks(self) -> "Callbacks":
+    def callbacks(self) -> Callbacks:
         """The objective, all constraints and their derivatives, as cyipopt calls them."""
-        from otsengine.problem.callbacks import Callbacks
-
         return Callbacks(self)
-
-    def objective(self, x: Floats) -> float:
-        return float(((self.quadratic * x + self.cost) * x).sum() + self.offset)
-
-    def violation(self, x: Floats) -> float:
-        """The most by which `x` breaks a row, a bound, integrality, a cone or a curve."""
-        activity, padded = self.A @ x, np.append(x, 1.0)
-        excesses = [self.row_lower - activity, activity - self.row_upper]
-        excesses += [self.lower - x, x - self.upper, np.abs(x - np.round(x))[self.integer]]
-        excesses += [np.abs(curve.evaluate(x)[0]) for curve in self.curves]
-        for cones in self.cones:
-            (a, b), (u, v) = x[cones.tail], cones.weight * padded[cones.head]
-            excesses.append(np.sqrt(a**2 + b**2 + (u - v) ** 2 / 4) - (u + v) / 2)
-        return float(np.concatenate(excesses).max(initial=0.0))
 
     def describe(self, block: str, position: int) -> str:
         """Entry `position` of a block of rows, columns, cones or curves, in the file's terms."""
