@@ -64,3 +64,23 @@ def find_bridges(graph: Adjacency, closed: Mask) -> Mask:
                 depth += 1
                 path[depth], came_by[other] = other, branch
     return bridge
+
+
+@kernel
+def count_islands(count: int, ends: Indices, closed: Mask) -> int:
+    """Of the buses that the closed branches join. Far quicker than labelling them."""
+    parent = np.arange(count)
+    for branch in np.flatnonzero(closed):
+        i, j = find_root(parent, ends[0, branch]), find_root(parent, ends[1, branch])
+        parent[i] = j
+        count -= i != j
+    return count
+
+
+@kernel
+def find_root(parent: Indices, bus: int) -> int:
+    """In a union-find forest, whose paths it halves."""
+    while parent[bus] != bus:
+        parent[bus] = parent[parent[bus]]
+        bus = parent[bus]
+    return bus

@@ -1,1 +1,1 @@
-"""The search for lines to open, its N-1 screen, and its lower bounds."""
+"""`switch`: `models` prices a topology, `search` chooses topologies, and the rest runs them."""

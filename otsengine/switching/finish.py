@@ -4,86 +4,83 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from otsengine.formulations import build
-from otsengine.opf.outcome import to_result
-from otsengine.problem import Problem
-from otsengine.result import Result, Step
+from otsengine.result import Step
 from otsengine.support.budget import Budget
-from otsengine.switching.board import Board
-from otsengine.switching.search import in_parallel
-from otsengine.switching.trial import Model, Trial, flipped
+from otsengine.switching.actions import Flip
+from otsengine.switching.models.base import GridModel, Verified
+from otsengine.switching.search.incumbent import Incumbent
+from otsengine.switching.search.model import Topology, Trial
+from otsengine.switching.search.stages import in_parallel
 
 Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
-
-
-class Verified(NamedTuple):
-    trial: Trial
-    problem: Problem
-    result: Result
+Value = TypeVar("Value")
 
 
 class Finisher:
-    def __init__(self, board: Board, models: Sequence[Model], budget: Budget) -> None:
-        self._board, self._models, self._budget = board, models, budget
+    def __init__(self, incumbent: Incumbent, models: Sequence[GridModel], budget: Budget) -> None:
+        self._incumbent, self._models, self._budget = incumbent, models, budget
 
     def best(self) -> Verified | None:
-        """The best plan with openings that stands up to an exact solve, even after Ctrl-C."""
+        """The best plan with actions that stands up to an exact solve, even after Ctrl-C."""
         budget = self._budget.extended(1.2)
-        for trial in reversed(self._board.records):
-            if trial.count and (plan := self._verify(self._models[0], trial, budget)):
+        for trial in reversed(self._incumbent.records):
+            if trial.count and (
+                plan := self._verify(self._models[0], trial.topology, trial, budget)
+            ):
                 return plan
         return None
 
     def trim(self) -> None:
-        """Reclose what rough solves show not to pay, so that one exact pass is mostly enough."""
-        board, toll, budget = self._board, self._board.rules.toll, self._budget.share(0.3)
+        """Undo what rough solves show not to pay, so that one exact pass is mostly enough."""
+        incumbent, budget = self._incumbent, self._budget.share(0.3)
 
-        def reclose(model: Model, branch: int) -> None:
-            best = board.best
-            if not (budget.spent or best.closed[branch]):
-                trial = model.solve(flipped(best.closed, branch), best, budget, best.cost + toll)
+        def undo(model: GridModel, action: Flip) -> None:
+            best = incumbent.best
+            if action in best.topology and not budget.spent:
+                cutoff = best.cost + incumbent.rules.toll
+                trial = model.solve(best.topology - {action}, best, budget, cutoff)
                 if trial.solved:
-                    board.post(trial)
+                    incumbent.post(trial)
 
-        if not board.rules.admits:
-            self._each(reclose, np.flatnonzero(~board.best.closed).tolist())
+        if not incumbent.rules.admits:
+            self._each(undo, sorted(incumbent.best.topology))
 
-    def shortened(self, plan: Verified) -> tuple[Verified, dict[int, float]]:
-        """The plan without the openings that do not pay, and the cost of reclosing each other one.
+    def shortened(self, plan: Verified) -> tuple[Verified, dict[Flip, float]]:
+        """The plan without the actions that do not pay, and the cost of undoing each other one.
 
-        That cost is infinite where reclosing has no solution, and missing where time ran out.
+        That cost is infinite where undoing has no solution, and missing where time ran out.
         """
+        merit = self._incumbent.merit
         while True:
-            opened = np.flatnonzero(~plan.trial.closed).tolist()
-            reclosed = self._each(partial(self._reclose, plan.trial), opened)
-            costs = {k: trial.cost - plan.trial.cost for k, trial in reclosed.items()}
+            undone = self._each(partial(self._undo, plan.trial), sorted(plan.trial.topology))
+            costs = {action: trial.cost - plan.trial.cost for action, trial in undone.items()}
             before = plan
-            for branch in sorted(costs, key=costs.__getitem__):
-                if costs[branch] >= self._board.rules.toll or self._budget.spent:
+            for action in sorted(costs, key=costs.__getitem__):
+                if costs[action] >= self._incumbent.rules.toll or self._budget.spent:
                     break
-                trial = Trial(flipped(plan.trial.closed, branch), state=plan.trial.state)
-                shorter = self._verify(self._models[0], trial, self._budget)
-                if shorter and self._board.merit(shorter.trial) < self._board.merit(plan.trial):
+                topology = plan.trial.topology - {action}
+                shorter = self._verify(self._models[0], topology, plan.trial, self._budget)
+                if shorter and merit(shorter.trial) < merit(plan.trial):
                     plan = shorter
             if plan is before:
                 return plan, costs
 
     def steps(self, plan: Verified) -> tuple[Step, ...]:
-        """The best verified cost with at most 1, 2, 3, ... openings, up to the plan's number."""
-        by_count, last = self._board.by_count, plan.trial.count
+        """The best verified cost with at most 1, 2, 3, ... actions, up to the plan's number."""
+        by_count, last = self._incumbent.by_count, plan.trial.count
         counts: list[int] = []
         least = np.inf
         for count in sorted(count for count in by_count if count < last):
             if by_count[count].cost < least:
                 counts, least = [*counts, count], by_count[count].cost
 
-        def step(model: Model, count: int) -> Step | None:
-            return _step(self._verify(model, by_count[count], self._budget))
+        def step(model: GridModel, count: int) -> Step | None:
+            rough = by_count[count]
+            return _step(self._verify(model, rough.topology, rough, self._budget))
 
         found, steps, best = {**self._each(step, counts), last: _step(plan)}, [], None
         unchecked = min(set(counts) - set(found), default=last)  # where time ran out
@@ -91,36 +88,38 @@ class Finisher:
             if (new := found.get(count)) and (best is None or new.objective < best.objective):
                 best = new
             if best and count:
-                steps.append(Step(count, best.objective, best.opened))
+                steps.append(replace(best, max_open=count))
         return tuple(steps)
 
-    def _reclose(self, plan: Trial, model: Model, branch: int) -> Trial:
-        return model.solve(flipped(plan.closed, branch), plan, self._budget, exact=True)
+    def _undo(self, plan: Trial, model: GridModel, action: Flip) -> Trial:
+        return model.solve(plan.topology - {action}, plan, self._budget, exact=True)
 
-    def _verify(self, model: Model, rough: Trial, budget: Budget) -> Verified | None:
-        admits = self._board.rules.admits
-        trial = model.solve(rough.closed, rough, budget, exact=True)
-        if not trial.solved or (admits and trial.count and not admits(model, trial)):
+    def _verify(
+        self, model: GridModel, topology: Topology, warm: Trial, budget: Budget
+    ) -> Verified | None:
+        admits = self._incumbent.rules.admits
+        trial = model.solve(topology, warm, budget, exact=True)
+        if not trial.solved or (admits and topology and not admits(model, trial)):
             return None
-        opened = self._board.grid.service.branch[~trial.closed] + 1
-        problem = build(model.network.open(opened), model.name, model.options)
-        result = replace(to_result(problem, model.solution(trial, problem)), opened=opened)
-        return None if result.objective is None else Verified(trial, problem, result)
+        plan = model.verify(trial)
+        if plan.result.objective is None:
+            return None
+        return plan._replace(result=replace(plan.result, opened=model.space.opened(topology)))
 
     def _each(
-        self, task: Callable[[Model, Item], Outcome], items: Sequence[Item]
-    ) -> dict[Item, Outcome]:
-        """The outcomes that all workers together finish in time."""
-        waiting, outcomes = iter(items), {}
+        self, task: Callable[[GridModel, Item], Value], items: Sequence[Item]
+    ) -> dict[Item, Value]:
+        """The values that all workers together finish in time."""
+        waiting, values = iter(items), {}
 
-        def work(model: Model) -> None:
+        def work(model: GridModel) -> None:
             for item in takewhile(lambda _: not self._budget.spent, waiting):
-                outcome = task(model, item)
+                value = task(model, item)
                 if not self._budget.spent:
-                    outcomes[item] = outcome
+                    values[item] = value
 
-        in_parallel(self._board, [partial(work, model) for model in self._models])
-        return outcomes
+        in_parallel([partial(work, model) for model in self._models], self._budget)
+        return values
 
 
 def _step(plan: Verified | None) -> Step | None:

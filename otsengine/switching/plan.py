@@ -6,14 +6,12 @@ import time
 from dataclasses import replace
 from numbers import Integral
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from otsengine.analysis.conditioning import with_condition
 from otsengine.errors import OtsError, UsageError
 from otsengine.formulations import switchable_rows
 from otsengine.network import Network
-from otsengine.network.network import grid_of
 from otsengine.opf.outcome import account
 from otsengine.opf.warm_up import after_compiling
 from otsengine.problem import Options, Problem
@@ -21,15 +19,17 @@ from otsengine.result import Result
 from otsengine.solvers.base import check_seed
 from otsengine.support.arrays import Mask
 from otsengine.support.budget import Budget, Listener
-from otsengine.switching.ac_model import AcModel
-from otsengine.switching.board import Board, Rules
-from otsengine.switching.campaign import Campaign, Settings
-from otsengine.switching.dc_model import DcModel
-from otsengine.switching.search import search
-from otsengine.switching.starts import find_feasible
-from otsengine.switching.trial import Model
+from otsengine.switching.actions import Actions
+from otsengine.switching.feasibility import find_feasible
+from otsengine.switching.models.ac import AcModel
+from otsengine.switching.models.base import GridModel
+from otsengine.switching.models.dc import DcModel
+from otsengine.switching.run import Run, Settings
+from otsengine.switching.search.incumbent import Incumbent, Rules
+from otsengine.switching.search.model import UNCHANGED
+from otsengine.switching.search.stages import search
 
-MODELS: dict[str, type[Model]] = {"ac": AcModel, "dc": DcModel}
+MODELS: dict[str, type[GridModel]] = {"ac": AcModel, "dc": DcModel}
 DEFAULT_WORKERS = 2
 TRIALS_FOR_A_START = 30  # for each branch
 
@@ -74,30 +74,26 @@ def switch(
         raise UsageError(f"the least saving must be a fraction from 0 to 1, not {min_saving}")
     check_seed(seed)
     budget = after_compiling(budget, newton=model == "ac")
-    first = MODELS[model](network, options)
+    first = MODELS[model](Actions(network, options))
     threads = min(workers or DEFAULT_WORKERS, 4 * (os.cpu_count() or 1))
     models = [first, *(first.copy() for _ in range(threads - 1))]
-    result, problem = Campaign(models, Settings(seed, max_trials, min_saving, secure), budget).run()
+    result, problem = Run(models, Settings(seed, max_trials, min_saving, secure), budget).run()
     return with_condition(account(result, started, assemble=0.0), problem, condition, budget)
 
 
 def suggest_topology(problem: Problem, budget: Budget, seed: int) -> Mask:
     """Statuses for a switching formulation to start from, by a short search on one thread."""
-    closed = np.ones(grid_of(problem.network).branches, bool)
-    options, max_trials = (
-        replace(problem.options, allow_islands=False),
-        TRIALS_FOR_A_START * len(closed),
-    )
+    space = Actions(problem.network, replace(problem.options, allow_islands=False))
+    max_trials = TRIALS_FOR_A_START * space.grid.branches
     try:
-        model = MODELS["dc" if problem.formulation == "dc-ots" else "ac"](problem.network, options)
+        model = MODELS["dc" if problem.formulation == "dc-ots" else "ac"](space)
     except OtsError:
-        return closed
-    root = model.solve(closed, None, budget, exact=True)
+        return space.closed(UNCHANGED)
+    root = model.solve(UNCHANGED, None, budget, exact=True)
     if not root.solved:
         root, _ = find_feasible([model], seed, max_trials, budget)
     if not root.solved:
-        return closed
-    board = Board(model, Rules(1e-6 * abs(root.cost), max_trials), budget, root.cost)
-    board.post(root)
-    search(board, [model], seed)
-    return board.best.closed
+        return space.closed(UNCHANGED)
+    incumbent = Incumbent(space, root, Rules(1e-6 * abs(root.cost), max_trials), budget, root.cost)
+    search(incumbent, [model], seed)
+    return space.closed(incumbent.best.topology)

@@ -10,17 +10,18 @@ from otsengine.opf.settle import cost_of, is_proven, with_bound
 from otsengine.result import Opening, Plan, Result, Seconds, Step
 from otsengine.security.screen import Findings
 from otsengine.solvers.base import DEFAULT_GAP, FEASIBLE, OPTIMAL, finite
-from otsengine.switching.finish import Verified
+from otsengine.switching.actions import Flip
+from otsengine.switching.models.base import Verified
 
 
 @dataclass
-class Dossier:
-    """Filled in stage by stage. `reclosing` gives $/h by branch in service."""
+class Outcome:
+    """Filled in stage by stage. `reclosing` gives $/h by action."""
 
     baseline: Verified
     plan: Verified
     bound: float | None = None
-    reclosing: dict[int, float] = field(default_factory=dict)
+    reclosing: dict[Flip, float] = field(default_factory=dict)
     steps: tuple[Step, ...] = ()
     screen_before: Findings | None = None
     screen_after: Findings | None = None
@@ -57,8 +58,8 @@ class Dossier:
         """The dearest to reclose first."""
         network = self.baseline.problem.network
         rows, branch = service_of(network).branch, network.branch
-        opened = np.flatnonzero(~self.plan.trial.closed).tolist()
-        costs = {int(rows[k]): self.reclosing.get(k, np.inf) for k in opened}
+        flips = sorted(self.plan.trial.topology)
+        costs = {int(rows[flip.branch]): self.reclosing.get(flip, np.inf) for flip in flips}
         return tuple(
             Opening(row + 1, int(branch.from_bus[row]), int(branch.to_bus[row]), finite(cost))
             for row, cost in sorted(costs.items(), key=lambda item: -item[1])

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Self
 
@@ -12,14 +13,16 @@ from scipy import sparse
 
 from otsengine.assembly.dc import dc_law
 from otsengine.formulations import build
-from otsengine.network import Network
-from otsengine.network.network import grid_of
-from otsengine.problem import Options, Problem
+from otsengine.opf.outcome import to_result
+from otsengine.problem import Problem
 from otsengine.solvers import choose_solver, highs, run
 from otsengine.solvers.base import OPTIMAL, Request, Solution
 from otsengine.support.arrays import Floats, Indices, Mask
 from otsengine.support.budget import Budget
-from otsengine.switching.trial import Trial
+from otsengine.switching.actions import Actions
+from otsengine.switching.models.base import GridModel, Verified
+from otsengine.switching.models.elastic import elastic_network
+from otsengine.switching.search.model import Topology, Trial
 
 Bounds = tuple[NDArray[np.int32], Floats, Floats]  # positions, lower and upper
 
@@ -34,13 +37,18 @@ QUICK_MILP = {
 }
 
 
-class DcModel:
+MILP_NODES = 300
+SOFT_PRICES = (0.7, 10)  # of an overload, first and last, in typical LMPs
+
+
+class DcModel(GridModel):
     """Linear costs re-solve in HiGHS from the last basis. Quadratic ones go to Clarabel."""
 
-    name = "dc"
+    formulation, is_global = "dc", True
 
-    def __init__(self, network: Network, options: Options) -> None:
-        self.network, self.options, self._grid = network, options, grid_of(network)
+    def __init__(self, space: Actions) -> None:
+        super().__init__(space)
+        network, options, self._grid = space.network, space.options, space.grid
         self._problem = problem = build(network, "dc", options)
         self._law = dc_law(self._grid, options.dc_model)
         self._limited = problem.owners["angle_limit"].elements
@@ -73,13 +81,16 @@ class DcModel:
         twin._load()
         return twin
 
-    def typical_price(self, trial: Trial) -> float:
-        """The mean size of an LMP, in $/h for each p.u."""
-        return float(np.abs(trial.state.duals.rows[self._problem.rows["p_balance"]]).mean())
+    def softenings(self, root: Trial, count: int) -> Iterator[Self]:
+        typical = np.abs(root.state.duals.rows[self._problem.rows["p_balance"]]).mean()
+        return map(self.softened, np.geomspace(*SOFT_PRICES, count) * typical)
+
+    def elastic(self) -> "DcModel":
+        return DcModel(Actions(elastic_network(self.space.network), self.space.options))
 
     def solve(
         self,
-        closed: Mask,
+        topology: Topology,
         warm: Trial | None,
         budget: Budget,
         cutoff: float = math.inf,
@@ -87,13 +98,14 @@ class DcModel:
         exact: bool = False,
     ) -> Trial:
         solution: Solution | None
+        closed = self.space.closed(topology)
         if self._highs is None:
             solution = run("clarabel", self._bounded(closed), Request(budget))
         else:
             solution = self._resolve(closed, budget, cutoff)
         if solution is None or solution.status != OPTIMAL or solution.x is None:
-            return Trial(closed)
-        return Trial(closed, self._problem.objective(solution.x), solution)
+            return Trial(topology)
+        return Trial(topology, self._problem.objective(solution.x), solution)
 
     def _bounds(self, closed: Mask, changed: Mask) -> tuple[Bounds, Bounds]:
         """An open branch carries nothing, and its law and angle limit bind nothing."""
@@ -129,45 +141,50 @@ class DcModel:
 
     def slopes(self, trial: Trial) -> Floats:
         rows, columns, branch = self._problem.rows, self._problem.columns, self._grid.branch
+        closed = self.space.closed(trial.topology)
         va, duals = trial.state.x[columns["va"]], trial.state.duals
         price, difference = duals.rows[rows["p_balance"]], va[branch.f] - va[branch.t]
         flow = self._law.b * (difference - self._law.shift)
-        rating_price = np.abs(duals.columns[columns["pf"]]) * trial.closed
+        rating_price = np.abs(duals.columns[columns["pf"]]) * closed
         slope: Floats = (price[branch.f] - price[branch.t]) * flow + rating_price * np.abs(flow)
         slope[self._limited] += np.abs(duals.rows[rows["angle_limit"]] * difference[self._limited])
-        return np.where(trial.closed, -slope, slope)
+        return np.where(closed, -slope, slope)
 
     def real_flows(self, trial: Trial) -> Floats:
         return np.asarray(trial.state.x[self._problem.columns["pf"]])
 
-    def solution(self, trial: Trial, problem: Problem) -> Solution:
-        whole, found = self._problem, trial.state
+    def verify(self, trial: Trial) -> Verified:
+        whole, found, closed = self._problem, trial.state, self.space.closed(trial.topology)
         columns, rows = np.ones(whole.A.shape[1], bool), np.ones(whole.A.shape[0], bool)
-        columns[self._columns], rows[self._rows] = trial.closed, trial.closed[self._row_owner]
+        columns[self._columns], rows[self._rows] = closed, closed[self._row_owner]
         duals = replace(
             found.duals, rows=found.duals.rows[rows], columns=found.duals.columns[columns]
         )
-        return Solution(found.solver, OPTIMAL, found.x[columns], duals=duals)
+        solution = Solution(found.solver, OPTIMAL, found.x[columns], duals=duals)
+        problem = build(self.space.apply(trial.topology), "dc", self.space.options)
+        return Verified(trial, problem, to_result(problem, solution))
 
-    def best_nearby(self, trial: Trial, free: Indices, budget: Budget, nodes: int) -> Mask:
-        """The best statuses for the branches in `free` that a small MILP finds, the rest fixed.
+    def best_nearby(self, trial: Trial, slots: Indices, budget: Budget) -> Topology:
+        """The best statuses for these branches that a small MILP finds, the rest fixed.
 
         Few switchable branches leave short detours, so its big-M is far tighter than the full one.
         """
-        rows, kept = self._grid.service.branch + 1, trial.closed.copy()
-        kept[free] = True
-        cap = self.options.max_open
+        rows, kept = self._grid.service.branch + 1, self.space.closed(trial.topology)
+        kept[slots] = True
+        cap = self.space.options.max_open
         spare = None if cap is None else cap - int((~kept).sum())
-        options = replace(self.options, switchable=tuple(rows[free].tolist()), max_open=spare)
-        problem = build(self.network.open(rows[~kept]), "dc-ots", options)
+        options = replace(
+            self.space.options, switchable=tuple(rows[slots].tolist()), max_open=spare
+        )
+        problem = build(self.space.network.open(rows[~kept]), "dc-ots", options)
         solver = choose_solver(problem, None)
         limits = (
-            {"mip_max_nodes": nodes, "objective_bound": trial.cost, **QUICK_MILP}
+            {"mip_max_nodes": MILP_NODES, "objective_bound": trial.cost, **QUICK_MILP}
             if solver == "highs"
-            else {"limits/nodes": nodes}
+            else {"limits/nodes": MILP_NODES}
         )
         found = run(solver, problem, Request(budget, options=limits))
         if found.x is None:
-            return trial.closed
+            return trial.topology
         kept[kept] = found.x[problem.columns["z"]] > 0.5
-        return kept
+        return self.space.with_statuses(kept)

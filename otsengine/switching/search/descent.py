@@ -1,0 +1,90 @@
+"""The systematic parts of the search: a shared descent, short plans, and enumeration."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from otsengine.switching.search.incumbent import Incumbent
+from otsengine.switching.search.model import Model, Moves, Topology, Trial
+
+# Effort is counted in trials times slots, so that the same search runs on any machine.
+ENUMERATION_EFFORT = 1_000_000
+BEAM_EFFORT = 150_000
+BEAM_DEPTH = 3
+
+
+class Descent:
+    """All workers try the best plan's most promising moves, until a whole pass gains nothing."""
+
+    def __init__(self, incumbent: Incumbent) -> None:
+        self._incumbent, self._pass_began = incumbent, incumbent.best
+        self._tried = np.zeros_like(incumbent.space.usable)
+        self._ranked: tuple[Trial, Moves] | None = None
+
+    def run(self, model: Model) -> None:
+        incumbent = self._incumbent
+        while not incumbent.over and (task := self._next(model)):
+            base, topology = task
+            trial = incumbent.attempt(model, topology, base, incumbent.to_beat(base))
+            if trial.solved:
+                graft(incumbent, model, base, trial)
+
+    def _next(self, model: Model) -> tuple[Trial, Topology] | None:
+        with self._incumbent.lock:
+            best = self._incumbent.best
+            if self._ranked is None or self._ranked[0] is not best:
+                self._ranked = best, model.moves(best)
+            gains = self._incumbent.gains(*self._ranked)
+            if (gains[~self._tried] <= 0).all() and self._pass_began is not best:
+                self._pass_began, self._tried[:] = best, False
+            gains[self._tried] = 0
+            if (gains <= 0).all():
+                return None
+            slot = int(gains.argmax())
+            self._tried[slot] = True
+            return best, best.topology ^ self._ranked[1].at(slot)
+
+
+def graft(incumbent: Incumbent, model: Model, base: Trial, better: Trial) -> None:
+    """Where two workers improved on `base` at once, try both improvements together."""
+    rival = incumbent.best if incumbent.best is not better else incumbent.records[-2]
+    taken, undone = better.topology - base.topology, base.topology - better.topology
+    if rival is not base and (taken - rival.topology or undone & rival.topology):
+        incumbent.transplant(model, taken, undone, onto=rival)
+
+
+def beam(incumbent: Incumbent, model: Model) -> None:
+    """Good plans with one, two and three actions: extend the best few of each size."""
+    allowance = max(BEAM_EFFORT // (len(incumbent.space.usable) + 20), 4)
+    level = [incumbent.root]
+    for _ in range(min(BEAM_DEPTH, incumbent.space.cap)):
+        found: dict[Topology, Trial] = {}
+        left = allowance
+        for base in level:
+            moves, ceiling = model.moves(base), base.cost + 1e-3 * abs(base.cost)
+            promise = np.where(moves.growth > 0, incumbent.gains(base, moves), -np.inf)
+            for slot in np.argsort(-promise)[: min(left, int((promise > 0).sum()))].tolist():
+                trial = incumbent.attempt(model, base.topology ^ moves.at(slot), base, ceiling)
+                found[trial.topology] = trial
+                left -= 1
+            if not left or incumbent.over:
+                break
+        level = sorted((trial for trial in found.values() if trial.solved), key=incumbent.merit)
+
+
+def all_topologies(incumbent: Incumbent) -> list[Topology] | None:
+    """Every topology that the rules allow, fewest actions first: None if there are too many."""
+    limit = ENUMERATION_EFFORT // (len(incumbent.space.usable) + 20)
+    if incumbent.rules.max_trials is not None:
+        limit = min(limit, incumbent.rules.max_trials)
+    found = list(islice(incumbent.space.topologies(), limit + 2))
+    return None if len(found) > limit + 1 else found
+
+
+def try_each(incumbent: Incumbent, model: Model, topologies: Iterator[Topology]) -> None:
+    """Each from a cold start and with no cutoff, since either shortcut can miss a solution."""
+    for topology in topologies:
+        if incumbent.over:
+            return
+        incumbent.attempt(model, topology, None)

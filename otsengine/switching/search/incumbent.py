@@ -1,0 +1,150 @@
+"""What the workers of one search share: its rules, its limits, and the best plans so far."""
+
+import logging
+import math
+import threading
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from otsengine.support.arrays import Floats
+from otsengine.support.budget import Budget, Progress
+from otsengine.switching.search.model import Model, Moves, Space, Topology, Trial
+
+_log = logging.getLogger(__name__)
+
+# A rough solve knows its cost to about this share, so a smaller gain may be none.
+NOISE = 1e-6
+# The search has stalled after this many trials, times the square of the usable slots.
+STALL = 20
+REMEMBERED_BYTES, BYTES_AN_ACTION = 200_000_000, 64
+
+
+@dataclass(frozen=True)
+class Rules:
+    """`toll` is what each action must save. `admits` is a further test of a plan."""
+
+    toll: float = 0.0
+    max_trials: int | None = None
+    admits: Callable[[Model, Trial], bool] | None = None
+
+
+class Incumbent:
+    """It starts as the solved `root`. `baseline` is only passed on with the progress."""
+
+    def __init__(
+        self, space: Space, root: Trial, rules: Rules, budget: Budget, baseline: float | None = None
+    ) -> None:
+        self.space, self.root, self.rules, self.budget = space, root, rules, budget
+        self.baseline, self.bound = baseline, -math.inf
+        self.records = [root]  # each better than the one before
+        self.by_count = {root.count: root}
+        self.trials = 0
+        self.finished = False
+        self.seconds_to_keep: Callable[[], float] = lambda: 0.0
+        self.lock = threading.RLock()
+        self._idle = 0
+        self._patience = STALL * int(space.usable.sum()) ** 2
+        self._at_least: dict[Topology, float] = {}
+        self._announce()
+
+    @property
+    def best(self) -> Trial:
+        return self.records[-1]
+
+    @property
+    def over(self) -> bool:
+        return (
+            self.finished
+            or self.budget.remaining <= self.seconds_to_keep()
+            or self.trials >= (self.rules.max_trials or math.inf)
+        )
+
+    def available(self) -> Budget:
+        """The search's own time, which ends before the time kept for what follows."""
+        return replace(self.budget, deadline=self.budget.deadline - self.seconds_to_keep()).silent()
+
+    @property
+    def stalled(self) -> bool:
+        proven = self.best.cost - self.bound <= self.rules.toll
+        return proven or self._idle > self._patience
+
+    @property
+    def scale(self) -> float:
+        """Of what switching can change: the saving so far, if there is any to speak of."""
+        return max(self.root.cost - self.best.cost, 1e-3 * abs(self.best.cost))
+
+    def merit(self, trial: Trial) -> float:
+        return trial.cost + self.rules.toll * trial.count
+
+    def to_beat(self, trial: Trial) -> float:
+        return self.merit(trial) - NOISE * abs(trial.cost) if trial.solved else math.inf
+
+    def gains(self, trial: Trial, moves: Moves) -> Floats:
+        """By slot, the merit that its move promises to save: -inf where it is not allowed."""
+        allowed = moves.legal & (moves.growth <= self.space.cap - trial.count)
+        return np.where(allowed, -moves.slopes - self.rules.toll * moves.growth, -np.inf)
+
+    def extended(self, topology: Topology, moves: Iterable[Topology], most: int = -1) -> Topology:
+        """After each move in turn that the rules allow, up to `most` of them."""
+        for move in moves:
+            if most == 0:
+                break
+            if self.space.allows(topology ^ move):
+                topology, most = topology ^ move, most - 1
+        return topology
+
+    def attempt(
+        self, model: Model, topology: Topology, warm: Trial | None, merit_below: float = math.inf
+    ) -> Trial:
+        """Solve a topology and post it. It comes back unsolved unless its merit is low enough."""
+        missed, cutoff = Trial(topology), merit_below - self.rules.toll * len(topology)
+        self._idle += 1
+        if self.over or (warm and self._at_least.get(topology, -math.inf) >= cutoff):
+            return missed
+        self.count_trial()
+        trial = model.solve(topology, warm, self.budget, cutoff)
+        if trial.cost < cutoff and self.rules.admits:
+            trial = model.solve(topology, trial, self.budget, exact=True)
+            if not (trial.solved and self.rules.admits(model, trial)):
+                trial, cutoff = missed, math.inf
+        if len(self._at_least) * (len(topology) + 5) * BYTES_AN_ACTION > REMEMBERED_BYTES:
+            self._at_least.clear()
+        self._at_least[topology] = trial.cost if trial.solved else cutoff
+        if trial.solved:
+            self.post(trial)
+        return trial if trial.cost < cutoff else missed
+
+    def transplant(self, model: Model, taken: Topology, undone: Topology, onto: Trial) -> None:
+        """Try on `onto` what helped another plan, or as much of it as the rules allow."""
+        topology = (onto.topology - undone) | taken
+        if not self.space.allows(topology):
+            changes = (*(undone & onto.topology), *(taken - onto.topology))
+            topology = self.extended(onto.topology, (frozenset([action]) for action in changes))
+        self.attempt(model, topology, onto, self.to_beat(self.best))
+
+    def count_trial(self) -> None:
+        with self.lock:
+            self.trials += 1
+
+    def post(self, trial: Trial) -> None:
+        with self.lock:
+            if trial.count not in self.by_count or trial.cost < self.by_count[trial.count].cost:
+                self.by_count[trial.count] = trial
+            if self.merit(trial) < self.to_beat(self.best):
+                # The root and the last few records are there to fall back on.
+                self.records = [self.root, *self.records[1:][-8:], trial]
+                self._idle = 0
+                _log.debug("trial %d: %.2f with %d actions", self.trials, trial.cost, trial.count)
+                self._announce()
+
+    def raise_bound(self, bound: float | None) -> None:
+        if bound is not None:
+            with self.lock:
+                self.bound = max(self.bound, bound)
+            self._announce()
+
+    def _announce(self) -> None:
+        bound = self.bound if self.bound > -math.inf else None
+        self.budget.report(Progress("searching", self.best.cost, bound, self.baseline))

@@ -1,0 +1,97 @@
+"""What the search needs to know: which topologies there are, and what each costs."""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, Self
+
+from otsengine.support.arrays import Floats, Indices, Mask
+from otsengine.support.budget import Budget
+
+# A set of actions. A move is one too: `topology ^ move` takes those it lacks, and undoes the rest.
+Topology = frozenset[Any]
+UNCHANGED: Topology = frozenset()
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """`cost` is infinite if no solution was found. `state` is the model's own, for warm starts."""
+
+    topology: Topology
+    cost: float = math.inf
+    state: Any = None
+
+    @property
+    def solved(self) -> bool:
+        return self.cost < math.inf
+
+    @property
+    def count(self) -> int:
+        return len(self.topology)
+
+
+class Moves(NamedTuple):
+    """The moves on offer from one topology, by slot.
+
+    `slopes` estimates each one's change in cost, and `growth` is its change in the number of
+    actions. Whether it is `legal` leaves the cap aside. `at` gives the move in a slot.
+    """
+
+    slopes: Floats
+    growth: Indices
+    legal: Mask
+    at: Callable[[int], Topology]
+
+
+class Space(Protocol):
+    """The topologies that the rules allow, with at most `cap` actions.
+
+    A slot is a place on the grid where a move can be made. By slot, `ends` has its two buses, and
+    `usable` says whether it ever offers one.
+    """
+
+    cap: int
+    ends: Indices
+    usable: Mask
+
+    def allows(self, topology: Topology) -> bool: ...
+
+    def slot(self, action: Any) -> int: ...
+
+    def topologies(self) -> Iterator[Topology]:
+        """All of them, with the fewest actions first."""
+
+
+class Model(ABC):
+    """Prices a topology, and ranks the moves from it. One thread may use it at a time."""
+
+    space: Space
+
+    def copy(self) -> Self:
+        """For another thread."""
+        return copy.copy(self)
+
+    @abstractmethod
+    def solve(
+        self,
+        topology: Topology,
+        warm: Trial | None,
+        budget: Budget,
+        cutoff: float = math.inf,
+        *,
+        exact: bool = False,
+    ) -> Trial:
+        """It may give up once the cost will end above `cutoff`, and be rough unless `exact`."""
+
+    @abstractmethod
+    def moves(self, trial: Trial) -> Moves: ...
+
+    def softenings(self, root: Trial, count: int) -> Iterator["Model"]:
+        """`count` models whose limits may be broken at a rising price, if it has such."""
+        return iter(())
+
+    def best_nearby(self, trial: Trial, slots: Indices, budget: Budget) -> Topology:
+        """The best topology that differs only in these slots, if it can search them at once."""
+        return trial.topology

@@ -1,0 +1,79 @@
+"""The anytime search: its stages, and the threads that run them."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from otsengine.support.budget import Budget
+from otsengine.switching.search.descent import Descent, all_topologies, beam, try_each
+from otsengine.switching.search.incumbent import Incumbent
+from otsengine.switching.search.local_search import LocalSearch
+from otsengine.switching.search.model import UNCHANGED, Model, Topology, Trial
+
+# Work that one worker does on the side. It may suggest moves, the surest first.
+Heuristic = Callable[[], Sequence[Topology]]
+SURELY_QUICK = 500  # topologies: with more, a descent comes first in case time runs out
+
+
+def in_parallel(tasks: Sequence[Callable[[], object]], budget: Budget) -> None:
+    """A failure or Ctrl-C in one thread ends the others too."""
+
+    def guarded(task: Callable[[], object]) -> None:
+        try:
+            task()
+        except BaseException:
+            budget.stop.set()
+            raise
+
+    with ThreadPoolExecutor(max(len(tasks) - 1, 1), "otsengine-search") as pool:
+        others = [pool.submit(guarded, task) for task in tasks[1:]]
+        guarded(tasks[0])
+        guarded(lambda: [other.result() for other in others])
+
+
+def search(
+    incumbent: Incumbent, models: Sequence[Model], seed: int, heuristics: Sequence[Heuristic] = ()
+) -> bool:
+    """Improve on the incumbent, with a thread a model. True if every topology was tried."""
+    descent, topologies = Descent(incumbent), all_topologies(incumbent)
+    remaining = iter(topologies or ())
+    seeds = np.random.SeedSequence(seed).spawn(len(models))
+
+    def work(number: int) -> None:
+        model, own = models[number], heuristics if number == len(models) - 1 else ()
+        # A lone worker descends first, so that it has a plan if time runs out.
+        suggestions = [heuristic() for heuristic in own if number]
+        if topologies is None or len(topologies) > SURELY_QUICK:
+            descent.run(model)
+        suggestions += [heuristic() for heuristic in own if not number]
+        if topologies is not None:
+            try_each(incumbent, model, remaining)
+            return
+        if not number:
+            beam(incumbent, model)
+        local = LocalSearch(incumbent, model, seeds[number])
+        while not (incumbent.over or incumbent.stalled):
+            if suggestions:
+                local.descend(_suggested(incumbent, model, suggestions.pop()))
+            else:
+                local.roam()
+            Descent(incumbent).run(model)
+
+    in_parallel([partial(work, number) for number in range(len(models))], incumbent.budget)
+    return topologies is not None and not incumbent.over
+
+
+def _suggested(incumbent: Incumbent, model: Model, moves: Sequence[Topology]) -> Trial:
+    """As much of a suggestion as pays: one from another model is often infeasible as a whole."""
+    root = incumbent.root
+    while moves and not incumbent.over:
+        topology = incumbent.extended(UNCHANGED, moves)
+        if (
+            topology
+            and (trial := incumbent.attempt(model, topology, root, incumbent.merit(root))).solved
+        ):
+            return trial
+        moves = moves[: len(moves) // 2]
+    return root
