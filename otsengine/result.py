@@ -139,7 +139,7 @@ class Step:
 
 @dataclass(frozen=True)
 class Screen:
-    """Of the single-branch outages in a DC screen: how many island load or overload a branch."""
+    """Of the single-branch outages in a DC screen: how many split the grid or overload it."""
 
     islanding: int
     overloading: int

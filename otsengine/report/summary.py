@@ -103,7 +103,7 @@ def _saving(result: Result, plan: Plan) -> list[tuple[str, str]]:
 
 def _search(plan: Plan) -> list[tuple[str, str]]:
     def counts(screen: Screen) -> str:
-        return f"{screen.islanding} outages island load, {screen.overloading} overload a branch"
+        return f"{screen.islanding} outages split the grid, {screen.overloading} overload a branch"
 
     screens = (("N-1 before", plan.screen_before), ("N-1 after", plan.screen_after))
     lines = [(when, f"{counts(screen)} (a DC screen)") for when, screen in screens if screen]

@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Iterator
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,11 +19,12 @@ from otsengine.support.budget import Budget
 
 TOLERANCE = 1e-5  # p.u. of overload
 CHUNK = 128  # outages at a time, so that memory stays linear in the size of the grid
+SINGULAR = 1e-13  # a pivot, as a share of the largest susceptance
 STIFF = 1e6  # p.u. susceptance for a branch with no reactance
 
 
 class Findings(NamedTuple):
-    """By outage: whether it islands load, and the overload of each branch in p.u."""
+    """By outage: whether it cuts off load or a unit, and the overload of each branch in p.u."""
 
     islanding: Mask
     overloads: sparse.csr_array
@@ -42,6 +44,7 @@ class Screener:
         self._emergency = np.where(emergency > 0, emergency, np.inf)
         law = dc_law(grid, dc_model)
         self._b = np.where(law.weight == 0, STIFF, np.where(law.b == 0, 1 / STIFF, law.b))
+        self.was_singular = False
 
     def findings(self, closed: Mask, flows: Floats, budget: Budget) -> Findings | None:
         """None as soon as it is clear that time will run out first."""
@@ -62,7 +65,7 @@ class Screener:
         return Findings(self._islanding(closed, bridges), matrix)
 
     def no_worse(self, closed: Mask, flows: Floats, before: Findings, budget: Budget) -> bool:
-        """No outage islands load that it did not before, or gives a new or worse overload."""
+        """No outage newly cuts off load or a unit, or gives a new or worse overload."""
         bridges = find_bridges(self._grid.adjacency, closed)
         if (self._islanding(closed, bridges) & ~before.islanding).any():
             return False
@@ -75,9 +78,8 @@ class Screener:
         self, closed: Mask, bridges: Mask, flows: Floats
     ) -> Iterator[tuple[Indices, Floats]]:
         """Chunks of outages, each with the excess over every branch's rating."""
-        grid, b = self._grid, self._b * closed
+        grid, (b, factor) = self._grid, self._factored(closed)
         f, t = grid.branch.f, grid.branch.t
-        factor = splu(grid.laplacian(b), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
         candidates = np.flatnonzero(closed & ~bridges)
         for first in range(0, len(candidates), CHUNK):
             outages = candidates[first : first + CHUNK]
@@ -93,16 +95,24 @@ class Screener:
                 excess = np.abs(after) - self._emergency
             yield outages, excess
 
+    def _factored(self, closed: Mask) -> tuple[Floats, Any]:
+        """The susceptances and their Laplacian's factors. Impedances serve where those cancel."""
+        grid, b = self._grid, self._b * closed
+        with suppress(RuntimeError):
+            factor = splu(grid.laplacian(b), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+            if (b >= 0).all() or np.abs(factor.U.diagonal()).min() > SINGULAR * np.abs(b).max():
+                return b, factor
+        self.was_singular, b = True, closed / np.hypot(grid.branch.r, grid.branch.x)
+        return b, splu(grid.laplacian(b))
+
     def _islanding(self, closed: Mask, bridges: Mask) -> Mask:
-        """The bridges whose smaller side has load."""
+        """The bridges with load or a unit on both sides."""
         grid, island = self._grid, self._grid.service.island
-        # If every bus sends a unit to the reference, a bridge carries one for each bus behind it.
-        marks = np.column_stack([np.ones(grid.buses), grid.bus.pd > 0])
-        potential = splu(grid.laplacian(closed.astype(float))).solve(marks)
-        buses, loads = np.abs(potential[grid.branch.f] - potential[grid.branch.t]).round().T
-        all_buses, all_loads = (
-            np.bincount(island, mark)[island[grid.branch.f]] for mark in marks.T
-        )
+        used = (grid.bus.pd != 0) | (grid.bus.qd != 0)
+        used[grid.unit.bus] = True
+        # If each such bus sends 1 p.u. to the reference, a bridge carries that of those behind it.
+        potential = splu(grid.laplacian(closed.astype(float))).solve(used.astype(float))
+        behind = np.abs(potential[grid.branch.f] - potential[grid.branch.t]).round()
         return np.asarray(
-            bridges & (np.where(2 * buses <= all_buses, loads, all_loads - loads) > 0)
+            bridges & (behind > 0) & (behind < np.bincount(island, used)[island[grid.branch.f]])
         )

@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 from otsengine.analysis.conditioning import with_condition
 from otsengine.errors import OtsError, UsageError
 from otsengine.formulations import switchable_rows
+from otsengine.kernels.newton import why_not
 from otsengine.network import Network
 from otsengine.opf.outcome import account
 from otsengine.opf.warm_up import after_compiling
 from otsengine.problem import Options, Problem
 from otsengine.result import Result
+from otsengine.solvers import has_ipopt
 from otsengine.solvers.base import check_seed
 from otsengine.support.arrays import Mask
 from otsengine.support.budget import Budget, Listener
@@ -24,6 +26,7 @@ from otsengine.switching.feasibility import find_feasible
 from otsengine.switching.models.ac import AcModel
 from otsengine.switching.models.base import GridModel
 from otsengine.switching.models.dc import DcModel
+from otsengine.switching.models.fall_back import FallBackModel
 from otsengine.switching.run import Run, Settings
 from otsengine.switching.search.incumbent import Incumbent, Rules
 from otsengine.switching.search.model import UNCHANGED
@@ -74,11 +77,17 @@ def switch(
         raise UsageError(f"the least saving must be a fraction from 0 to 1, not {min_saving}")
     check_seed(seed)
     budget = after_compiling(budget, newton=model == "ac")
-    first = MODELS[model](Actions(network, options))
+    first = _model(model, Actions(network, options))
     threads = min(workers or DEFAULT_WORKERS, 4 * (os.cpu_count() or 1))
     models = [first, *(first.copy() for _ in range(threads - 1))]
     result, problem = Run(models, Settings(seed, max_trials, min_saving, secure), budget).run()
     return with_condition(account(result, started, assemble=0.0), problem, condition, budget)
+
+
+def _model(name: str, space: Actions) -> GridModel:
+    if name == "ac" and why_not(space.grid) and has_ipopt():
+        return FallBackModel(space)
+    return MODELS[name](space)
 
 
 def suggest_topology(problem: Problem, budget: Budget, seed: int) -> Mask:
@@ -86,12 +95,12 @@ def suggest_topology(problem: Problem, budget: Budget, seed: int) -> Mask:
     space = Actions(problem.network, replace(problem.options, allow_islands=False))
     max_trials = TRIALS_FOR_A_START * space.grid.branches
     try:
-        model = MODELS["dc" if problem.formulation == "dc-ots" else "ac"](space)
+        model = _model("dc" if problem.formulation == "dc-ots" else "ac", space)
     except OtsError:
         return space.closed(UNCHANGED)
     root = model.solve(UNCHANGED, None, budget, exact=True)
     if not root.solved:
-        root, _ = find_feasible([model], seed, max_trials, budget)
+        model, root, _ = find_feasible([model], seed, max_trials, budget)
     if not root.solved:
         return space.closed(UNCHANGED)
     incumbent = Incumbent(space, root, Rules(1e-6 * abs(root.cost), max_trials), budget, root.cost)

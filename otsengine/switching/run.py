@@ -11,7 +11,7 @@ from otsengine.result import Result
 from otsengine.security.screen import Screener
 from otsengine.solvers.base import INFEASIBLE, LIMIT, LOCALLY_INFEASIBLE
 from otsengine.support.budget import Budget, Progress
-from otsengine.switching.feasibility import find_feasible, solve_baseline
+from otsengine.switching.feasibility import Start, find_feasible, solve_baseline
 from otsengine.switching.finish import Finisher
 from otsengine.switching.models.base import GridModel
 from otsengine.switching.outcome import Outcome
@@ -51,7 +51,8 @@ class Run:
         self._screen_seconds = 0.0
         self._bound_seconds = min(BETTER_BOUND_SHARE * budget.remaining, BETTER_BOUND_SECONDS)
         budget.report(Progress("solving the baseline"))
-        started, baseline = time.perf_counter(), solve_baseline(self._model, budget)
+        started = time.perf_counter()
+        baseline, self._start = solve_baseline(self._model, budget)
         self._exact_seconds = time.perf_counter() - started
         self._found = Outcome(baseline, plan=baseline)
         if settings.secure:
@@ -59,33 +60,39 @@ class Run:
 
     def run(self) -> tuple[Result, Problem]:
         """The result, and the problem that has its branches taken out."""
-        found, root = self._found, self._found.baseline.trial
+        found, start = self._found, self._start
         if found.baseline.result.objective is None:
-            root = self._feasible_topology()
+            start = self._feasible_topology()
+        root, found.trials = start.root, start.trials
+        if root.solved and start.model is not self._model:
+            self._model, self._models = start.model, [start.model]
+            found.notes.append("newton could not solve this grid, so IPOPT priced the topologies")
         if root.solved:
             self._screen_first(root)
             incumbent = self._search(root)
             self._finish(incumbent)
             self._prove(incumbent)
         elif found.baseline.result.objective is not None and not self._budget.spent:
-            found.notes.append("only IPOPT could solve the baseline, so nothing was searched")
+            found.notes.append(
+                "the search's solver could not solve the baseline, so nothing was searched"
+            )
             self._bound.solve_root(self._budget)
         return self._conclude(), found.plan.problem
 
-    def _feasible_topology(self) -> Trial:
+    def _feasible_topology(self) -> Start:
         found, settings, budget = self._found, self._settings, self._budget
         budget.report(Progress("searching for a feasible topology"))
         self._bound.solve_root(budget.share(1 - FEASIBILITY_SHARE))
         if self._bound.infeasible or budget.spent:
-            return found.baseline.trial
-        root, found.trials = find_feasible(
+            return self._start
+        start = find_feasible(
             self._models, settings.seed, settings.max_trials, budget.share(FEASIBILITY_SHARE)
         )
-        if root.solved:
+        if start.root.solved:
             found.notes.append(f"with nothing opened the case is {found.baseline.result.status}")
-        if root.solved and settings.secure:
+        if start.root.solved and settings.secure:
             found.notes.append("the N-1 screen compares with the first feasible topology found")
-        return root
+        return start
 
     def _screen_first(self, root: Trial) -> None:
         started, flows = time.perf_counter(), self._model.real_flows(root)
@@ -163,6 +170,8 @@ class Run:
         status = INFEASIBLE if bound.infeasible else LIMIT if budget.spent else LOCALLY_INFEASIBLE
         if found.bound is None:
             found.bound = bound.value
+        if self._screener.was_singular:
+            found.notes.append("reactances cancel in a loop, so the N-1 screen used |r + jx|")
         if budget.stop.is_set():
             found.notes.append("interrupted")
         if found.plan.result.objective is None:

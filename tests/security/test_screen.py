@@ -20,7 +20,7 @@ def test_overloads_equal_a_power_flow_for_each_outage(seed):
     assert 100 * found.overloads.toarray() == pytest.approx(expected, abs=2e-3)
 
 
-def test_only_bridges_with_load_behind_them_island_load():
+def test_only_bridges_with_load_or_a_unit_behind_them_count_as_islanding():
     # A ring 2-3-4, with the reference generator on a spur, a loaded spur, and an idle one.
     network = ots.Network(
         ots.Buses(np.arange(1, 7), kind=[3, 1, 1, 1, 1, 1], pd=[0, 0, 10, 0, 10, 0]),
@@ -30,9 +30,9 @@ def test_only_bridges_with_load_behind_them_island_load():
     )
     flows = np.array([0.2, 0.04, -0.16, -0.16, 0.1, 0])
     found = Screener(network, "matpower").findings(np.ones(6, bool), flows, Budget())
-    assert found.islanding.tolist() == [False, False, False, False, True, False]
+    assert found.islanding.tolist() == [True, False, False, False, True, False]
     assert found.overloads[[2, 3], [1, 1]] == pytest.approx([0.15, 0.15])  # rate A, as C is 0
-    assert vars(found.counts()) == {"islanding": 1, "overloading": 2, "overloads": 2}
+    assert vars(found.counts()) == {"islanding": 2, "overloading": 2, "overloads": 2}
 
 
 def is_secure(network, opened):
@@ -65,3 +65,32 @@ def test_the_screen_is_reported_and_only_binds_when_asked():
     assert free.plan.screen_after.islanding > free.plan.screen_before.islanding == 0
     assert secure.plan.screen_after.islanding == 0
     assert secure.objective > free.objective
+
+
+def test_a_secure_plan_leaves_no_power_station_on_one_line():
+    # The weak one of the station's two lines holds it back.
+    network = ots.Network(
+        ots.Buses([1, 2, 3, 4], kind=[3, 1, 1, 1], pd=[0, 50, 50, 50]),
+        ots.Generators([1, 3]),
+        ots.Branches([1, 1, 2, 3, 4], [2, 2, 3, 4, 2], x=0.1, rate_a=[0, 30, 0, 0, 0], rate_c=900),
+        gencost=[[2, 0, 0, 2, 10, 0], [2, 0, 0, 2, 50, 0]],
+    )
+    free, secure = (ots.switch(network, model="dc", secure=on) for on in (False, True))
+    assert (free.opened.tolist(), free.plan.screen_after.islanding) == ([2], 1)
+    assert secure.opened.size == 0
+
+
+@pytest.mark.parametrize("secure", [False, True])
+@pytest.mark.parametrize("x", [[0.25, 0.25, -0.5], [0.1, 0.2, -0.3]])
+def test_reactances_that_cancel_in_a_loop_are_screened_by_impedance(x, secure):
+    network = ots.Network(
+        ots.Buses([1, 2, 3], kind=[3, 1, 1], pd=[0, 5, 30]),
+        ots.Generators([1, 3]),
+        ots.Branches([1, 2, 1], [2, 3, 3], r=0.08, x=x, rate_a=[90, 90, 20]),
+        gencost=[[2, 0, 0, 2, 10, 0], [2, 0, 0, 2, 50, 0]],
+    )
+    plan = ots.switch(network, secure=secure, time_limit=5)
+    best = min(every_cost(network, "ac", 0 if secure else 1).values())
+    assert plan.objective == pytest.approx(best, rel=1e-5)
+    assert plan.plan.screen_before.islanding == 0
+    assert any("reactances cancel" in note for note in plan.notes)

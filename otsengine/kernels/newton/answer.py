@@ -60,11 +60,12 @@ def answer_of(
     bounds = dual[2 * branches : -len(model.upper)] - dual[-len(model.upper) :]
     price_p, price_q = model.price * last.bus[:, P], model.price * last.bus[:, Q]
     va, anchor = last.bus[:, VA], work.switches.anchor
+    penalty = float(model.softness @ last.dual[: len(model.softness)] ** 2) / 2
     origin = va.copy()
     origin[anchor[grid.service.reference]] = va[grid.service.reference]
     return Answer(
         status=status,
-        cost=grid.costs.total(injection),
+        cost=grid.costs.total(injection) + model.price * penalty,
         iterations=iterations,
         point=OperatingPoint(
             vm=last.bus[:, VM].copy(),

@@ -15,6 +15,16 @@ OFF_CENTRE = 1e-3
 
 
 @vectorised
+def soften(point: Iterate, softness: Floats, limit: Floats) -> float:
+    """Move each limit out by softness · z, which prices its excess e at e² / (2 softness)."""
+    penalty = 0.0
+    for k in range(len(softness)):
+        limit[k] -= softness[k] * point.dual[k]
+        penalty += 0.5 * softness[k] * point.dual[k] ** 2
+    return penalty
+
+
+@vectorised
 def match_slacks(point: Iterate, active: Floats, limit: Floats) -> None:
     """Set s = -c unless that halves s: curvature then leaves no residual on a loose limit."""
     for k in range(len(limit)):

@@ -12,7 +12,15 @@ from otsengine.kernels.blocks.factor import (
 )
 from otsengine.kernels.blocks.pattern import Pattern
 from otsengine.kernels.blocks.quads import in_place
-from otsengine.kernels.newton.barrier import aim, complete, gap_after, match_slacks, recentre, weigh
+from otsengine.kernels.newton.barrier import (
+    aim,
+    complete,
+    gap_after,
+    match_slacks,
+    recentre,
+    soften,
+    weigh,
+)
 from otsengine.kernels.newton.equations import evaluate_bounds, evaluate_flows, evaluate_gradient
 from otsengine.kernels.newton.model import Model
 from otsengine.kernels.newton.progress import FAILED, RUNNING, Goal, judge, measure, wanted_gap
@@ -49,8 +57,10 @@ def iterate(
     while True:
         evaluate_flows(model, switches, point, values)
         evaluate_bounds(model, point, values)
+        penalty = soften(point, model.softness, limit)
         match_slacks(point, active, limit)
-        now = measure(model, switches, point, values, evaluate_gradient(model, point, values))
+        cost = evaluate_gradient(model, point, values) + penalty
+        now = measure(model, switches, point, values, cost)
         verdict = judge(now, goal, model.dearest, iterations)
         if verdict != RUNNING or iterations >= until:
             return Course(verdict, iterations, shift, curved)

@@ -11,7 +11,14 @@ from otsengine.errors import UsageError
 from otsengine.kernels.newton.answer import Answer, Status, answer_of
 from otsengine.kernels.newton.columns import columns_of, values_of
 from otsengine.kernels.newton.iteration import Course, iterate
-from otsengine.kernels.newton.model import NARROW, edges_of, model_of, structure_of, why_not
+from otsengine.kernels.newton.model import (
+    NARROW,
+    edges_of,
+    model_of,
+    structure_of,
+    why_not,
+    with_soft_branches,
+)
 from otsengine.kernels.newton.progress import CUTOFF, FAILED, INFEASIBLE, OPTIMAL, RUNNING, Goal
 from otsengine.kernels.newton.start import start_at, start_cold, start_warm
 from otsengine.kernels.newton.state import empty_work
@@ -67,6 +74,10 @@ class Kernel:
         old, new, buses = self.grid.bus, grid.bus, self._model.bus
         load = buses.load - np.column_stack([old.pd, old.qd]) + np.column_stack([new.pd, new.qd])
         self.grid, self._model = grid, self._model._replace(bus=buses._replace(load=load))
+
+    def soften(self, softness: float) -> None:
+        """Until the next `update`, let the limits of branches give: see `with_soft_branches`."""
+        self._model = with_soft_branches(self._model, softness)
 
     def copy(self) -> "Kernel":
         twin = copy.copy(self)

@@ -79,7 +79,8 @@ class Model(NamedTuple):
     """The limits are c ≤ 0, in this order: from ratings, to ratings, upper bounds, lower bounds.
 
     The last two groups begin at `bounds_at`. By limit, `finite` tells whether it exists and `give`
-    how soft it is. `lower` and `upper` are indexed by what they bound: the angle differences, the
+    how far it yields within a step. `softness` is how far it yields for good, and is empty if all
+    limits are hard. `lower` and `upper` are indexed by what they bound: the angle differences, the
     magnitudes, then the columns. Scaled costs are in units of `price` $/h: a dispatch costs
     `constant` plus what its columns do, and at most `dearest`.
     """
@@ -91,6 +92,7 @@ class Model(NamedTuple):
     upper: Floats
     finite: Mask
     give: Floats
+    softness: Floats
     bounds_at: tuple[int, int]
     price: float
     constant: float
@@ -153,11 +155,20 @@ def model_of(grid: Grid, columns: Columns, structure: Structure) -> Model:
         upper=upper,
         finite=finite,
         give=LIMIT_GIVE * np.concatenate([np.maximum(series, 1.0), np.ones(2 * len(lower))]),
+        softness=np.empty(0),
         bounds_at=(2 * grid.branches, 2 * grid.branches + len(upper)),
         price=price,
         constant=constant / price,
         dearest=dearest / price,
     )
+
+
+def with_soft_branches(model: Model, softness: float) -> Model:
+    """Ratings and angle limits may be exceeded by e, at a scaled cost of e² / (2 softness)."""
+    branches, (upper, lower) = len(model.branch.f), model.bounds_at
+    soft = np.zeros(len(model.give))
+    soft[: upper + branches] = soft[lower : lower + branches] = softness
+    return model._replace(give=model.give + soft, softness=soft, dearest=np.inf)
 
 
 def _cost_range(grid: Grid, columns: Columns) -> tuple[float, float]:

@@ -11,6 +11,7 @@ from otsengine.assembly.lift import operating_point
 from otsengine.formulations import build
 from otsengine.kernels.newton import Answer, Kernel
 from otsengine.opf.outcome import to_result
+from otsengine.solvers import has_ipopt
 from otsengine.solvers.base import LOCALLY_OPTIMAL
 from otsengine.solvers.newton import to_solution
 from otsengine.support.arrays import Floats
@@ -19,11 +20,13 @@ from otsengine.switching.actions import Actions
 from otsengine.switching.models.base import GridModel, Verified
 from otsengine.switching.models.dc import DcModel
 from otsengine.switching.models.elastic import elastic_network
+from otsengine.switching.models.fall_back import FallBackModel
 from otsengine.switching.search.descent import Descent
 from otsengine.switching.search.incumbent import Incumbent, Rules
 from otsengine.switching.search.model import UNCHANGED, Topology, Trial
 
 DC_EFFORT = 25_000  # trials times branches
+SOFTNESS = 1e-2  # p.u. or radians of excess that cost as much, at the margin, as an imbalance
 
 
 class AcModel(GridModel):
@@ -105,7 +108,12 @@ class AcModel(GridModel):
         return [frozenset([action]) for action in actions]
 
     def elastic(self) -> "AcModel":
-        return AcModel(Actions(elastic_network(self.space.network), self.space.options))
+        elastic = AcModel(Actions(elastic_network(self.space.network), self.space.options))
+        elastic._kernel.soften(SOFTNESS)
+        return elastic
+
+    def fall_back(self) -> GridModel | None:
+        return FallBackModel(self.space) if has_ipopt() else None
 
 
 def _trial(topology: Topology, answer: Answer | None) -> Trial:

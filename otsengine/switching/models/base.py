@@ -57,6 +57,10 @@ class GridModel(Model):
         """A model that costs 1 plus a measure of how far a topology is from having a solution."""
         return None
 
+    def fall_back(self) -> "GridModel | None":
+        """A slower model for a grid that this one cannot solve."""
+        return None
+
     def resumed(self, solved: Verified, budget: Budget) -> Trial:
         """A trial of its own, from the result that another solver found."""
         return Trial(solved.trial.topology)

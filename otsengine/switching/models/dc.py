@@ -70,12 +70,15 @@ class DcModel(GridModel):
         return twin
 
     def softened(self, price: float) -> Self:
-        """A model in which a branch may exceed its rating, at `price` $/h for each p.u."""
+        """A model in which a branch may exceed its limits, at `price` $/h for each p.u. of flow."""
         problem, twin, count = self._problem, copy.copy(self), 2 * self._grid.branches
-        flows, width = problem.A[:, problem.columns["pf"]], problem.A.shape[1]
-        wider = problem.with_variables("overload", count, lower=0)
-        matrix = sparse.csr_array(sparse.hstack([problem.A, flows, -flows]))
-        twin._problem = replace(wider, A=matrix).with_costs("overload", linear=price)
+        (height, width), limited = problem.A.shape, self._limited
+        flows = problem.A[:, problem.columns["pf"]]
+        angles = sparse.eye_array(height, len(limited), k=-problem.rows["angle_limit"].start)
+        angles = angles @ sparse.diags_array(1 / np.abs(self._law.b[limited]).clip(min=1))
+        wider = problem.with_variables("excess", count + 2 * len(limited), lower=0)
+        matrix = sparse.csr_array(sparse.hstack([problem.A, flows, -flows, angles, -angles]))
+        twin._problem = replace(wider, A=matrix).with_costs("excess", linear=price)
         twin._columns = np.r_[self._columns, width : width + count].astype(np.int32)
         twin._column_owner = np.tile(self._column_owner, 3)
         twin._load()
@@ -86,7 +89,9 @@ class DcModel(GridModel):
         return map(self.softened, np.geomspace(*SOFT_PRICES, count) * typical)
 
     def elastic(self) -> "DcModel":
-        return DcModel(Actions(elastic_network(self.space.network), self.space.options))
+        return DcModel(Actions(elastic_network(self.space.network), self.space.options)).softened(
+            1.0
+        )
 
     def solve(
         self,
