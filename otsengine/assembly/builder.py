@@ -52,9 +52,17 @@ class Builder:
         span = slice(self._width, self._width + self._own(name, of))
         self._columns[name], self._width = span, span.stop
         self._bounds.append((span, lower, upper))
-        self._integer += [span] * integer
-        self._implied += [span] * implied
+        if integer:
+            self._integer.append(span)
+        if implied:
+            self._implied.append(span)
         return Variables(np.arange(span.start, span.stop), lower, upper)
+
+    def cap(self, name: str, upper: Floats) -> None:
+        """Lower the upper bounds of a block of columns, where these are tighter."""
+        span = self._columns[name]
+        _, low, high = next(bounds for bounds in reversed(self._bounds) if bounds[0] == span)
+        self._bounds.append((span, low, np.minimum(high, upper)))
 
     def between(
         self,

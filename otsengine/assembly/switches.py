@@ -33,6 +33,16 @@ def statuses(model: Builder) -> Variables:
     return z
 
 
+def no_lone_bus(model: Builder, z: Variables) -> None:
+    """Σ z ≥ 1 over the branches of each bus that has two or more: a part of connectivity."""
+    graph = model.grid.adjacency
+    degree = np.diff(graph.start)
+    meshed = degree > 1
+    row = np.repeat(np.arange(meshed.sum()), degree[meshed])
+    closed = z[graph.branch[np.repeat(meshed, degree)]].into(row)
+    model.at_least("degree", closed, 1.0, of=model.buses.only(meshed))
+
+
 def _connectivity(model: Builder, z: Variables) -> None:
     """Each reference sends a token to every bus of its island, over closed branches alone."""
     grid = model.grid

@@ -2,6 +2,7 @@
 
 from otsengine.assembly.builder import Builder
 from otsengine.assembly.cones import (
+    Products,
     branch_ends,
     voltage_products,
     voltage_squares,
@@ -9,6 +10,7 @@ from otsengine.assembly.cones import (
 from otsengine.assembly.cuts import angle_cuts, share_parallel, switched_ends, vanish_when_open
 from otsengine.assembly.flows import define_flows
 from otsengine.assembly.switches import statuses
+from otsengine.assembly.terms import Variables
 from otsengine.formulations.ac import balanced_flows
 from otsengine.formulations.formulation import (
     BRANCH_FLOW_FIRST,
@@ -28,6 +30,11 @@ def soc(model: Builder) -> None:
 
 @formulation("soc-ots", None, LOWER_BOUND, fixed="soc", variables=BRANCH_FLOW_FIRST)
 def soc_ots(model: Builder) -> None:
+    switched_cone(model)
+
+
+def switched_cone(model: Builder) -> tuple[Variables, Products]:
+    """The blocks of `soc-ots`. Returns z and the voltage products, for cuts to build on."""
     z = statuses(model)
     e = voltage_squares(model)
     products = voltage_products(model, *switched_ends(model, e, z))
@@ -35,3 +42,4 @@ def soc_ots(model: Builder) -> None:
     vanish_when_open(model, products, z)
     angle_cuts(model, products, z)
     share_parallel(model, products, z)
+    return z, products
