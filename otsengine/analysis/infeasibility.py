@@ -43,8 +43,10 @@ def explain_infeasibility(problem: Problem, budget: Budget) -> tuple[str, ...]:
         except OtsError:
             continue
     else:
-        return ("there was no time to find which limits must give",) * budget.spent
-    where = f" in {name}{' with nothing opened' * bool(fixed)}" if reworded else ""
+        return ("there was no time to find which limits must give",) if budget.spent else ()
+    where = f" in {name}" if reworded else ""
+    if fixed:
+        where += " with nothing opened"
     more = f"; and {len(limits) - SHOWN} smaller ones" if len(limits) > SHOWN else ""
     return (f"a solution exists{where} if these limits give: {'; '.join(limits[:SHOWN])}{more}",)
 
@@ -163,5 +165,5 @@ def _wording(problem: Problem, block: str, side: str, position: int, give: float
     if block in ("pg", "qg", "p_balance", "q_balance"):
         limit = f"{block[0]}{end} of" if block[1] == "g" else "the load at"
         return f"{limit} {owner} by {power:.4g} {'MW' if block[0] == 'p' else 'MVAr'}"
-    at = block.removeprefix("rating_")
-    return f"the rating of {owner}{f' at its {at} end' * (block != 'pf')} by {power:.4g} MVA"
+    where = "" if block == "pf" else f" at its {block.removeprefix('rating_')} end"
+    return f"the rating of {owner}{where} by {power:.4g} MVA"

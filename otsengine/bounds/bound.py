@@ -13,14 +13,13 @@ from otsengine.network import Network
 from otsengine.network.network import grid_of
 from otsengine.problem import Options, Problem
 from otsengine.solvers import choose_solver, run
-from otsengine.solvers.base import FAILED, FEASIBLE, INFEASIBLE, Request, Solution
+from otsengine.solvers.base import INFEASIBLE, Request, Solution
+from otsengine.solvers.retry import STOP_SOONER, solve_conic
 from otsengine.support.arrays import Indices
 from otsengine.support.budget import Budget
 
 # Branch and bound works to tolerances, so its bound is lowered by this share.
 SAFETY = 1e-5
-# On a large grid Clarabel's last iterations can spoil multipliers that were nearly right.
-STOP_SOONER = dict.fromkeys(("tol_feas", "tol_gap_rel", "tol_gap_abs"), 1e-6)
 ROUND_MUST_CLOSE = 0.1  # of the gap, for another round of tightening to follow
 
 
@@ -75,17 +74,15 @@ class Bound:
         if not (budget.spent or self._proves(cost)):
             problem = self._root[0]
             bound = run(choose_solver(problem, None), problem, Request(budget, gap=SAFETY)).bound
-            self._raise(bound and bound - SAFETY * abs(bound), ceiling)
+            if bound is not None:
+                self._raise(bound - SAFETY * abs(bound), ceiling)
 
     def _relax(self, budget: Budget, ceiling: float = np.inf) -> tuple[Problem, Solution]:
         if self._is_ac:
             problem = strengthened(self._network, self._options)
         else:
             problem = build(self._network, "dc-ots", self._options)
-        solution = run("clarabel", problem.relaxed(), Request(budget))
-        if solution.status in (FAILED, FEASIBLE) and not budget.spent:
-            self._raise(solution.bound, ceiling)
-            solution = run("clarabel", problem.relaxed(), Request(budget, options=STOP_SOONER))
+        solution = solve_conic(problem.relaxed(), Request(budget), STOP_SOONER)
         self._root = problem, solution
         if solution.bound is None and solution.x is not None and not self._is_ac:
             cost = problem.objective(solution.x)  # free angles leave the dual nothing to prove

@@ -1,12 +1,13 @@
-"""One result from two solves: branch and bound finds the answer, a continuous solver refines it."""
+"""One answer from two solves: branch and bound finds the answer, a continuous solver refines it."""
 
 import math
 from dataclasses import replace
 
-from otsengine.opf.outcome import to_result
+from otsengine.opf.candidate import Candidate, check
 from otsengine.problem import Problem
 from otsengine.result import Result, relative_gap
 from otsengine.solvers.base import FEASIBLE, OPTIMAL, Solution
+from otsengine.support.arrays import Floats
 
 # Branch and bound meets constraints to 1e-6, which can flatter its cost by about this share.
 FLATTERY = 1e-4
@@ -28,37 +29,19 @@ def with_bound(result: Result, bound: float | None) -> Result:
     return replace(result, bound=bound, gap=relative_gap(result.objective, bound))
 
 
-def with_prices(result: Result, priced: Result) -> Result:
-    if result.objective is None:
-        return result
-    return replace(
-        result,
-        bus=replace(priced.bus, vm=result.bus.vm, va=result.bus.va),
-        branch=replace(result.branch, fmp=priced.branch.fmp),
-        market=priced.market,
-    )
+def settle(
+    problem: Problem, solution: Solution, refined: Candidate, x: Floats | None, gap: float
+) -> Candidate:
+    """Choose the refined point, unless it is clearly dearer than the one that was found.
 
-
-def settle(problem: Problem, solution: Solution, refined: Result, gap: float) -> Result:
-    """Report the refined point, unless it is clearly dearer than the one that was found."""
-    found = to_result(problem, solution)
+    `x` stands for the refined point in the columns of `problem`.
+    """
+    found = check(problem, solution)
     if refined.objective is None:
         return found
-    if refined.objective - FLATTERY * abs(refined.objective) > cost_of(found):
-        return with_prices(found, refined)
-    result = replace(
-        found,
-        meaning=refined.meaning,
-        objective=refined.objective,
-        violation=refined.violation,
-        bus=refined.bus,
-        gen=refined.gen,
-        branch=refined.branch,
-        dcline=refined.dcline,
-        market=refined.market,
-        x=refined.x,
-    )
-    result = with_bound(result, solution.bound)
-    allowed = gap + FLATTERY * (solution.status == OPTIMAL)
-    proven = is_proven(result.objective, result.bound, allowed)
-    return replace(result, status=OPTIMAL if proven else FEASIBLE)
+    if refined.cost - FLATTERY * abs(refined.cost) > found.cost:
+        return replace(found, priced=refined)
+    if solution.status == OPTIMAL:
+        gap += FLATTERY
+    status = OPTIMAL if is_proven(refined.objective, solution.bound, gap) else FEASIBLE
+    return replace(found, refined=refined).amended(status=status, x=x)

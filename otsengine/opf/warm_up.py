@@ -1,12 +1,16 @@
-"""Keeps one-off compilation out of a time limit, which it would otherwise use up."""
+"""Keeps one-off compilation and loading out of a time limit, and out of a measured time."""
 
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
+from otsengine.errors import OtsError
 from otsengine.formulations import assemble
+from otsengine.io import load
 from otsengine.network import Branches, Buses, Generators, Network
 from otsengine.network.network import grid_of
 from otsengine.support.budget import Budget
@@ -19,7 +23,17 @@ def after_compiling(budget: Budget, *, newton: bool) -> Budget:
     started = time.monotonic()
     _exercise(newton)
     taken = time.monotonic() - started
-    return replace(budget, deadline=budget.deadline + taken * (taken > LONGER_THAN_LOADING))
+    if taken <= LONGER_THAN_LOADING:
+        return budget
+    return replace(budget, deadline=budget.deadline + taken)
+
+
+@cache
+def rehearse(solve: Callable[..., object], formulation: str) -> None:
+    """Load every kernel and solver that `solve` uses for this formulation, by a small case."""
+    with suppress(OtsError):
+        problem = assemble(load("pglib_opf_case5_pjm"), formulation, max_open=1)
+        solve(problem, time_limit=0.5, condition=False)
 
 
 @cache

@@ -80,7 +80,7 @@ class Resolver:
         solution = self._solver().solve(problem, Request(budget, options=self._options))
         result = to_result(problem, solution)
         if result.status not in (OPTIMAL, LOCALLY_OPTIMAL):
-            left = time_limit and max(budget.remaining, sys.float_info.min)
+            left = None if time_limit is None else max(budget.remaining, sys.float_info.min)
             result = solve(problem, time_limit=left, options=self._options, stop=stop)
             return account(result, started, 0.0)
         result = account(result, started, problem.assemble_seconds)

@@ -57,9 +57,9 @@ class WarmHighs:
             model.changeColsCost(len(columns), columns, new.cost)
 
     def _reload(self, old: Problem | None, new: Problem, request: Request) -> None:
-        basis = self._highs and self._highs.getBasis()
+        basis = None if self._highs is None else self._highs.getBasis()
         self._highs = highs.load(new, request.options)
-        if old is not None and basis.valid:
+        if old is not None and basis is not None and basis.valid:
             codes = np.array([*basis.row_status, *basis.col_status], np.intp)
             basic = np.full(sum(new.A.shape), float(highspy.HighsBasisStatus.kBasic.value))
             carried = BASIS_STATUSES[carry(old, new, codes, basic).astype(np.intp)].tolist()

@@ -26,7 +26,9 @@ def able_solvers(problem: Problem) -> list[str]:
     }
     names = [name for name, can in able.items() if can]
     # HiGHS takes a continuous QP too, but can stall on a large one, so it is never the default.
-    return names + ["highs"] * bool(linear and quadratic and not integer)
+    if linear and quadratic and not integer:
+        names.append("highs")
+    return names
 
 
 def choose_solver(problem: Problem, name: str | None) -> str:

@@ -59,9 +59,14 @@ class Solution:
     load_seconds: float = 0.0
     notes: tuple[str, ...] = ()
 
-    def knowing(self, bound: float) -> "Solution":
+    def knowing(self, bound: float | None) -> "Solution":
         """With the better of its own bound and this one."""
+        if bound is None:
+            return self
         return replace(self, bound=bound if self.bound is None else max(self.bound, bound))
+
+    def noting(self, *notes: str) -> "Solution":
+        return replace(self, notes=self.notes + notes)
 
 
 def finite(value: float) -> float | None:

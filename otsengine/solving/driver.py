@@ -3,14 +3,14 @@
 import threading
 import time
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from otsengine.analysis.conditioning import with_condition
 from otsengine.analysis.infeasibility import explain_infeasibility
 from otsengine.errors import UsageError
-from otsengine.opf.continuous import solve_continuous
-from otsengine.opf.outcome import account
+from otsengine.opf.candidate import Candidate
+from otsengine.opf.continuous import best_continuous
+from otsengine.opf.outcome import account, result_of
 from otsengine.opf.warm_up import after_compiling
 from otsengine.problem import Problem
 from otsengine.result import Result
@@ -65,22 +65,27 @@ def solve(
         uses_newton = problem.formulation != "dc-ots" if integer else problem.formulation == "ac"
         budget = after_compiling(budget, newton=uses_newton and solver != "ipopt")
     request = Request(budget, gap=gap, seed=seed, options=options or {})
+    before = None
     if integer:
-        from otsengine.solving.mixed import (
-            solve_mixed,
-        )  # here, as it brings the whole search with it
+        # Imported here, as it brings the whole search with it.
+        from otsengine.solving.mixed import best_mixed
 
-        result = solve_mixed(problem, solver, request)
+        chosen, before = best_mixed(problem, solver, request)
     else:
-        result = solve_continuous(problem, solver, request)
-
-    notes: tuple[str, ...] = ()
-    if result.status in (INFEASIBLE, LOCALLY_INFEASIBLE):
-        notes = explain_infeasibility(problem, budget)
-    elif budget.stop.is_set():
-        notes = ("interrupted",)
-    elif result.status in (FEASIBLE, LIMIT) and time_limit is not None:
-        notes = ("the time limit ended the solve",)
-    result = replace(result, notes=result.notes + notes)
+        chosen = best_continuous(problem, solver, request)
+    chosen = chosen.noting(*_ending(chosen, budget, time_limit))
+    result = result_of(chosen, before=result_of(before) if before else None)
     result = account(result, started, problem.assemble_seconds)
     return with_condition(result, problem, condition, budget)
+
+
+def _ending(chosen: Candidate, budget: Budget, time_limit: float | None) -> tuple[str, ...]:
+    """Notes on why there is no solution, or no proof."""
+    status = chosen.solution.status
+    if status in (INFEASIBLE, LOCALLY_INFEASIBLE):
+        return explain_infeasibility(chosen.problem, budget)
+    if budget.stop.is_set():
+        return ("interrupted",)
+    if status in (FEASIBLE, LIMIT) and time_limit is not None:
+        return ("the time limit ended the solve",)
+    return ()

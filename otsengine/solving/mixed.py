@@ -11,11 +11,10 @@ from otsengine.bounds.bound import root_bound
 from otsengine.errors import OtsError
 from otsengine.formulations import APPROXIMATION, FORMULATIONS, build
 from otsengine.network.network import grid_of
-from otsengine.opf.continuous import solve_continuous
-from otsengine.opf.outcome import to_result
-from otsengine.opf.settle import cost_of, is_proven, settle, with_prices
+from otsengine.opf.candidate import Candidate, check
+from otsengine.opf.continuous import best_continuous
+from otsengine.opf.settle import is_proven, settle
 from otsengine.problem import Problem
-from otsengine.result import Result
 from otsengine.solvers import choose_solver, run
 from otsengine.solvers.base import FEASIBLE, OPTIMAL, TOLERANCE, Request, Solution
 from otsengine.support.arrays import Floats, Mask
@@ -27,11 +26,14 @@ class Fixed(NamedTuple):
     """The solution with the whole columns fixed. `x` is in the problem's columns, if feasible."""
 
     whole: Floats
-    result: Result
+    solved: Candidate
     x: Floats | None
 
 
-def solve_mixed(problem: Problem, solver: str | None, request: Request) -> Result:
+def best_mixed(
+    problem: Problem, solver: str | None, request: Request
+) -> tuple[Candidate, Candidate | None]:
+    """The answer, and the one with nothing opened."""
     name, budget = choose_solver(problem, solver), request.budget
     started = time.perf_counter()
     nothing_opened = np.clip(1.0, problem.lower, problem.upper)[problem.integer]
@@ -39,25 +41,24 @@ def solve_mixed(problem: Problem, solver: str | None, request: Request) -> Resul
     reserve = 2 * (time.perf_counter() - started)
     starts = [before]
     if problem.as_assembled and before:
-        budget.report(Progress("searching for a start", before.result.objective))
+        budget.report(Progress("searching for a start", before.solved.objective))
         closed = suggest_topology(problem, budget.share(0.25, at_most=15), request.seed)
         if not closed.all():
             starts.append(_fix(problem, closed.astype(float), budget.share(0.5)))
     feasible = [start for start in starts if start and start.x is not None]
-    best = min(feasible, key=lambda start: cost_of(start.result), default=None)
+    best = min(feasible, key=lambda start: start.solved.cost, default=None)
 
     bound = None
     if problem.as_assembled and FORMULATIONS[problem.formulation].meaning != APPROXIMATION:
         bound = root_bound(problem.network, problem.options, budget.share(0.4))
-    if best and not solver and is_proven(best.result.objective, bound, request.gap):
-        solution = Solution(best.result.solver, OPTIMAL, best.x)
+    if best and not solver and is_proven(best.solved.objective, bound, request.gap):
+        solution = Solution(best.solved.solution.solver, OPTIMAL, best.x)
     else:
         search = replace(budget, deadline=budget.deadline - min(reserve, budget.remaining / 2))
-        solution = run(name, problem, replace(request, budget=search, start=best and best.x))
-    if bound is not None:
-        solution = solution.knowing(bound)
-    result = _finish(problem, _at_least_as_good(problem, solution, best), best, request)
-    return replace(result, before=before and before.result)
+        start = best.x if best else None
+        solution = run(name, problem, replace(request, budget=search, start=start))
+    solution = _at_least_as_good(problem, solution.knowing(bound), best)
+    return _finish(problem, solution, best, request), before.solved if before else None
 
 
 def _at_least_as_good(problem: Problem, solution: Solution, start: Fixed | None) -> Solution:
@@ -70,44 +71,49 @@ def _at_least_as_good(problem: Problem, solution: Solution, start: Fixed | None)
     return replace(solution, x=start.x) if worse else solution
 
 
-def _finish(problem: Problem, solution: Solution, start: Fixed | None, request: Request) -> Result:
+def _finish(
+    problem: Problem, solution: Solution, start: Fixed | None, request: Request
+) -> Candidate:
     if solution.x is None:
-        return to_result(problem, solution)
+        return Candidate(problem, solution)
     whole = solution.x[problem.integer].round()
     final = start
     if not (start and np.array_equal(whole, start.whole)):
         final = _fix(problem, whole, request.budget.extended(0.7))
     if final is None:
-        return to_result(problem, solution)
+        return check(problem, solution)
     if final.x is None and problem.options.big_m_is_below(problem.valid_big_m):
-        return with_prices(to_result(problem, solution), final.result)  # M has cut that point off
+        return replace(check(problem, solution), priced=final.solved)  # M has cut that point off
     x = solution.x if final.x is None else final.x
-    return settle(problem, solution, replace(final.result, x=x), request.gap)
+    return settle(problem, solution, final.solved, x, request.gap)
 
 
 def _fix(problem: Problem, whole: Floats, budget: Budget) -> Fixed | None:
     """None where the continuous model cannot be solved here: it may need IPOPT, say."""
     try:
         if problem.as_assembled:
-            result, x = _as_power_flow(problem, whole > 0.5, budget)
+            solved, x = _as_power_flow(problem, whole > 0.5, budget)
         else:
-            result = solve_continuous(_with_bounds_fixed(problem, whole), None, Request(budget))
-            x = result.x
+            solved = best_continuous(_with_bounds_fixed(problem, whole), None, Request(budget))
+            x = solved.solution.x
     except OtsError:
         return None
     fits = x is not None and problem.violation(x) < 10 * TOLERANCE
-    return Fixed(whole, result, x if fits else None)
+    return Fixed(whole, solved, x if fits else None)
 
 
-def _as_power_flow(problem: Problem, closed: Mask, budget: Budget) -> tuple[Result, Floats | None]:
+def _as_power_flow(
+    problem: Problem, closed: Mask, budget: Budget
+) -> tuple[Candidate, Floats | None]:
     grid = grid_of(problem.network)
     network = problem.network.open(grid.service.branch[~closed] + 1)
     fixed = build(network, FORMULATIONS[problem.formulation].fixed or "", problem.options)
-    result = solve_continuous(fixed, None, Request(budget))
-    if result.x is None or len(grid_of(network).service.reference) != len(grid.service.reference):
-        return result, None
-    same_buses = grid_of(network).buses == grid.buses
-    return result, carry_over(problem, closed, fixed, result.x) if same_buses else None
+    solved = best_continuous(fixed, None, Request(budget))
+    x, left = solved.solution.x, grid_of(network)
+    same_islands = len(left.service.reference) == len(grid.service.reference)
+    if x is None or not same_islands or left.buses != grid.buses:
+        return solved, None
+    return solved, carry_over(problem, closed, fixed, x)
 
 
 def _with_bounds_fixed(problem: Problem, whole: Floats) -> Problem:

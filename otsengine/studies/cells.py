@@ -5,8 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
-from contextlib import nullcontext, suppress
-from functools import cache
+from contextlib import nullcontext
 from typing import NamedTuple, TypeVar
 
 from otsengine.analysis.conditioning import with_condition
@@ -14,6 +13,7 @@ from otsengine.errors import OtsError, UsageError
 from otsengine.formulations import build
 from otsengine.io import load
 from otsengine.network import Network
+from otsengine.opf.warm_up import rehearse
 from otsengine.problem import Options, Problem
 from otsengine.result import Result
 from otsengine.solving.driver import solve
@@ -38,7 +38,7 @@ class Cell(NamedTuple):
 
     def solve(self) -> tuple[Problem, Result, float]:
         """With the seconds that assembling and solving took."""
-        _warm_up(self.formulation)
+        rehearse(solve, self.formulation)
         started = time.perf_counter()
         problem = build(self.network, self.formulation, self.options)
         result = solve(problem, time_limit=self.time_limit, seed=self.seed, condition=False)
@@ -95,11 +95,3 @@ def run_cells(
                 values[index] = value
             report(done)
     return values
-
-
-@cache
-def _warm_up(formulation: str) -> None:
-    """Load the kernels and solvers now, so that the first cell's time does not include them."""
-    with suppress(OtsError):
-        problem = build(load("pglib_opf_case5_pjm"), formulation, Options(max_open=1))
-        solve(problem, time_limit=0.5, condition=False)

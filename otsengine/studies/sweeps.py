@@ -59,7 +59,7 @@ class Sweep(Study[Point]):
         headers_of_runs = ("opened", "nodes", "seconds", "range")
         rows = [
             (
-                *(row.case, self._setting(row) + " *" * (row.valid is False), row.status),
+                *(row.case, self._setting(row) + (" *" if row.valid is False else ""), row.status),
                 *(
                     figure(row.condition, ".2e"),
                     figure(row.root_bound, "z,.2f"),
@@ -71,8 +71,9 @@ class Sweep(Study[Point]):
             )
             for row in self.rows
         ]
-        marked = any(row.valid is False for row in self.rows)
-        title = self.formulation + " (* M is below the least that is proven valid)" * marked
+        title = self.formulation
+        if any(row.valid is False for row in self.rows):
+            title += " (* M is below the least that is proven valid)"
         return [Listing(title, (*headers, *headers_of_runs), rows)]
 
     def _plot(self, path: PathLike) -> None:
@@ -89,8 +90,10 @@ class Sweep(Study[Point]):
             panel("cost above the case's lowest, %", "objective", log=False),
             panel("branch-and-bound nodes", "nodes"),
         ]
-        hollow = " (hollow: not proven valid)" * any(row.valid is False for row in self.rows)
-        plot_curves(panels, settings, self._label + hollow, self.formulation, path)
+        label = self._label
+        if any(row.valid is False for row in self.rows):
+            label += " (hollow: not proven valid)"
+        plot_curves(panels, settings, label, self.formulation, path)
 
     @property
     def _label(self) -> str:
