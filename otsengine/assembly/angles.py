@@ -1,5 +1,7 @@
 """Bus angles, and the limits on their differences."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from otsengine.assembly.big_m import zero_when_closed
@@ -7,7 +9,8 @@ from otsengine.assembly.builder import Builder
 from otsengine.assembly.gaps import open_angle_gap
 from otsengine.assembly.terms import Linear, Variables
 from otsengine.errors import UsageError
-from otsengine.support.arrays import Floats
+from otsengine.network import Grid
+from otsengine.support.arrays import Floats, Mask
 
 Range = tuple[Floats, Floats]
 
@@ -57,20 +60,67 @@ def ac_angle_span(model: Builder) -> Floats:
     return span + 2 * np.pi * np.isinf(limits).any(axis=0)
 
 
-def acute_angle_range(model: Builder) -> Range:
-    """The file's limits where they are under 90°, else the `angle_limit` option."""
-    branch, degrees = model.grid.branch, model.options.angle_limit
-    has_low, has_high = np.abs(branch.angmin) < np.pi / 2, np.abs(branch.angmax) < np.pi / 2
-    low = np.where(has_low, branch.angmin, -np.radians(degrees))
-    high = np.where(has_high, branch.angmax, np.radians(degrees))
-    if (low > high).any():
-        row = model.grid.service.branch[(low > high).argmax()] + 1
+class AcuteRange(NamedTuple):
+    """By branch, in radians: low ≤ θ_f - θ_t ≤ high, both within 90° of `centre`."""
+
+    centre: Floats
+    low: Floats
+    high: Floats
+    assumed: Mask
+
+    @property
+    def around_centre(self) -> Range:
+        return self.low - self.centre, self.high - self.centre
+
+
+def acute_range(grid: Grid, degrees: float) -> AcuteRange:
+    """The file's limits where they are within 90° of the phase shift, else shift ± `degrees`."""
+    angmin, angmax, centre = grid.branch.angmin, grid.branch.angmax, _idle_angle(grid)
+    # Narrow limits that keep the angle far from the shift are a range of their own.
+    far = (angmin > centre + np.radians(degrees)) & (angmax >= centre + np.pi / 2)
+    far |= (angmax < centre - np.radians(degrees)) & (angmin <= centre - np.pi / 2)
+    far &= angmax - angmin < np.pi
+    centre[far] = (angmin[far] + angmax[far]) / 2
+    has_low, has_high = angmin > centre - np.pi / 2, angmax < centre + np.pi / 2
+    low = np.where(has_low, angmin, centre - np.radians(degrees))
+    high = np.where(has_high, angmax, centre + np.radians(degrees))
+    return AcuteRange(centre, low, high, ~(has_low & has_high))
+
+
+def _idle_angle(grid: Grid) -> Floats:
+    """By branch, the phase shift, less whole turns: those that bring it nearest its limits."""
+    branch, idle = grid.branch, np.zeros(grid.branches)
+    k = np.flatnonzero(branch.shift)
+    turns = np.array([[0], [-1], [1]]) - np.round(branch.shift[k] / (2 * np.pi))
+    angles = branch.shift[k] + 2 * np.pi * turns
+    outside = np.abs(angles - angles.clip(branch.angmin[k], branch.angmax[k]))
+    idle[k] = angles[outside.argmin(axis=0), np.arange(len(k))]
+    return idle
+
+
+def acute_angle_range(model: Builder) -> AcuteRange:
+    """By the `angle_limit` option, with a note on what is assumed."""
+    degrees = model.options.angle_limit
+    angles = acute_range(model.grid, degrees)
+    if (empty := angles.low > angles.high).any():
+        row = model.grid.service.branch[empty.argmax()] + 1
         raise UsageError(f"branch row {row} needs an angle limit above {degrees:g} degrees")
-    if assumed := int((~(has_low & has_high)).sum()):
-        model.notes.append(
+    if assumed := int(angles.assumed.sum()):
+        note = (
             f"{assumed} branches have no angle limit under 90 degrees, so ±{degrees:g} is assumed"
         )
-    return low, high
+        if angles.centre[angles.assumed].any():
+            note += ", both measured from the phase shift"
+        model.notes.append(note)
+    return angles
+
+
+def turned(c: Linear, s: Linear, angle: Floats) -> tuple[Linear, Linear]:
+    """The real and imaginary parts of (c + js) exp(-j angle)."""
+    if not angle.any():
+        return c, s
+    cos, sin = cos_sin(angle)
+    return c * cos + s * sin, s * cos - c * sin
 
 
 def branch_angles(model: Builder, limits: Range, z: Variables | None = None) -> Variables:

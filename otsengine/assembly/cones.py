@@ -8,20 +8,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otsengine.assembly.angles import Range, cos_sin
+from otsengine.assembly.angles import AcuteRange, Range, cos_sin, turned
 from otsengine.assembly.builder import Builder
 from otsengine.assembly.flows import Flows, physical_reach
 from otsengine.assembly.terms import Linear, Variables
 from otsengine.errors import CaseError
 from otsengine.network import Grid
 from otsengine.problem import Cones
+from otsengine.support.arrays import Floats, Mask
 
 
 class Box(NamedTuple):
-    """Bounds on c and s, by branch."""
+    """By branch, bounds on the real part c and imaginary part s of (c + js) exp(-j centre)."""
 
     c: Range
     s: Range
+    centre: Floats
+
+    def hull(self) -> tuple[Range, Range]:
+        """Bounds on c and s themselves, from the corners of the box turned back."""
+        if not self.centre.any():
+            return self.c, self.s
+        corners = np.array([c + 1j * s for c in self.c for s in self.s]) * np.exp(1j * self.centre)
+        c, s = corners.real, corners.imag
+        return (c.min(axis=0), c.max(axis=0)), (s.min(axis=0), s.max(axis=0))
 
 
 class Products(NamedTuple):
@@ -47,12 +57,13 @@ def branch_ends(model: Builder, e: Variables) -> tuple[Variables, Variables]:
     return e[model.grid.branch.f], e[model.grid.branch.t]
 
 
-def product_box(grid: Grid, angles: Range) -> Box:
-    """For angles under 90°. The range of s holds 0, so that an open branch always fits in it."""
-    (low, high), f, t = angles, grid.branch.f, grid.branch.t
+def product_box(grid: Grid, angles: AcuteRange) -> Box:
+    """The range of s holds 0, so that an open branch always fits in it."""
+    (low, high), f, t = angles.around_centre, grid.branch.f, grid.branch.t
     least, most = grid.bus.vmin[f] * grid.bus.vmin[t], grid.bus.vmax[f] * grid.bus.vmax[t]
     c = least * np.cos(np.maximum(-low, high)), most
-    return Box(c, s=(most * np.sin(low.clip(max=0)), most * np.sin(high.clip(min=0))))
+    s = most * np.sin(low.clip(max=0)), most * np.sin(high.clip(min=0))
+    return Box(c, s, angles.centre)
 
 
 def voltage_products(
@@ -63,10 +74,19 @@ def voltage_products(
     return build(model, ef, et, box)
 
 
+def _keep_in(model: Builder, box: Box, c: Linear, s: Linear, where: Mask | None = None) -> None:
+    along, aside = turned(c, s, box.centre)
+    model.between("c_range", box.c[0], along, box.c[1], where=where)
+    model.between("s_range", box.s[0], aside, box.s[1], where=where)
+
+
 def _ecs(model: Builder, ef: Variables, et: Variables, box: Box | None) -> Products:
     most = np.sqrt(ef.upper * et.upper)
-    c = model.variables("c", *(box.c if box else (-most, most)), implied=box is None)
-    s = model.variables("s", *(box.s if box else (-most, most)), implied=box is None)
+    c_range, s_range = box.hull() if box else ((-most, most), (-most, most))
+    c = model.variables("c", *c_range, implied=box is None)
+    s = model.variables("s", *s_range, implied=box is None)
+    if box and box.centre.any():
+        _keep_in(model, box, c, s, where=box.centre != 0)
     tail, head = np.array([c.columns, s.columns]), np.array([ef.columns, et.columns])
     model.cones(Cones("cone", tail, head, np.ones(tail.shape)))
 
@@ -109,7 +129,6 @@ def _branch_flow(model: Builder, ef: Variables, et: Variables, box: Box | None) 
     c = w * real - p * along - q * aside
     s = w * imaginary + p * aside - q * along
     if box:
-        model.between("c_range", box.c[0], c, box.c[1])
-        model.between("s_range", box.s[0], s, box.s[1])
+        _keep_in(model, box, c, s)
     flows = Flows(pf=p, qf=q - w * half_b, pt=current * r - p, qt=current * x - q - et * half_b)
     return Products(ef, et, c, s, flows, {"p_series": p, "q_series": q, "current": current})

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from otsengine.assembly.angles import cos_sin
+from otsengine.assembly.angles import cos_sin, turned
 from otsengine.assembly.big_m import scaled_range
 from otsengine.assembly.builder import Builder
 from otsengine.assembly.cones import Products
 from otsengine.assembly.parallel import parallel_branches
 from otsengine.assembly.terms import Linear, Variables
+from otsengine.support.arrays import Floats
 
 
 def angle_cuts(model: Builder, products: Products, z: Variables | None = None) -> None:
@@ -23,10 +24,7 @@ def angle_cuts(model: Builder, products: Products, z: Variables | None = None) -
 
     # Turned to the middle of its range, (c, s) lies within ±half of the axis.
     middle, half = (high + low) / 2, (high - low) / 2
-    along, aside = c, s
-    if middle.any():
-        cos, sin = cos_sin(middle)
-        along, aside = c * cos + s * sin, s * cos - c * sin
+    along, aside = turned(c, s, middle)
     cos_half, sin_half = cos_sin(half)
     edge, offset = along * sin_half, aside * cos_half
     model.at_least("angle_max", edge, offset, where=limited)
@@ -46,16 +44,26 @@ def angle_cuts(model: Builder, products: Products, z: Variables | None = None) -
 
 
 def share_parallel(
-    model: Builder, products: Products, z: Variables | None = None, *, sines: bool = True
+    model: Builder,
+    products: Products,
+    z: Variables | None = None,
+    *,
+    only_along: Floats | None = None,
 ) -> None:
-    """Closed branches between the same two buses see the same V_f conj(V_t), or its conjugate."""
+    """Closed branches between the same two buses see the same V_f conj(V_t), or its conjugate.
+
+    With `only_along`, an angle by branch, they share just its component in that direction.
+    """
     branch, vmax = model.grid.branch, model.grid.bus.vmax
     one, other = parallel_branches(model.grid, every=z is not None)
     owners = model.branches.only(other)
     direction = np.where(branch.f[one] == branch.f[other], 1.0, -1.0)
-    mismatches = {"parallel_c": products.c[one] - products.c[other]}
-    if sines:
-        mismatches["parallel_s"] = products.s[one] - products.s[other] * direction
+    c = products.c[one] - products.c[other]
+    s = products.s[one] - products.s[other] * direction
+    if only_along is None:
+        mismatches = {"parallel_c": c, "parallel_s": s}
+    else:
+        mismatches = {"parallel_c": turned(c, s, only_along[one])[0]}
     for name, mismatch in mismatches.items():
         if z is None:
             model.equal(name, mismatch, 0.0, of=owners)

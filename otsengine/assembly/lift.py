@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.sparse.linalg import spsolve
 
+from otsengine.assembly.angles import acute_range
 from otsengine.assembly.flows import Flows
 from otsengine.network import Grid
 from otsengine.network.grid import OperatingPoint
@@ -92,9 +93,9 @@ def _products(problem: Problem, grid: Grid, point: OperatingPoint) -> dict[str, 
     vf, vt = point.vm[branch.f], point.vm[branch.t]
     angle = point.va[branch.f] - point.va[branch.t]
     if "angle" in problem.columns:
-        # The products of an open branch are free, so it takes the angle nearest 0 that it may.
-        span = problem.columns["angle"]
-        angle = np.where(z, angle, np.clip(0, problem.lower[span], problem.upper[span]))
+        # The products of an open branch are free, so it takes the angle nearest its phase shift.
+        span, idle = problem.columns["angle"], acute_range(grid, problem.options.angle_limit).centre
+        angle = np.where(z, angle, idle.clip(problem.lower[span], problem.upper[span]))
     else:
         vf, vt = vf * z, vt * z
     product = vf * vt * np.exp(1j * angle)

@@ -3,6 +3,7 @@
 from otsengine.assembly.angles import (
     acute_angle_range,
     branch_angles,
+    turned,
 )
 from otsengine.assembly.big_m import big_m_flows
 from otsengine.assembly.builder import Builder
@@ -64,21 +65,23 @@ def soc_ots_mccormick(model: Builder) -> None:
 
 
 def _with_arctangent(model: Builder, e: Variables, z: Variables | None = None) -> Products:
-    """The cone, with δ = atan(s / c)."""
-    limits = acute_angle_range(model)
-    products = voltage_products(model, *branch_ends(model, e), product_box(model.grid, limits))
-    delta = branch_angles(model, limits, z)
+    """The cone, with δ = atan(s / c) on the half turn around the phase shift."""
+    angles = acute_angle_range(model)
+    products = voltage_products(model, *branch_ends(model, e), product_box(model.grid, angles))
+    delta = branch_angles(model, (angles.low, angles.high), z)
     model.curve(Arctangent, "arctangent", [products.columns["c"], products.columns["s"], delta])
-    # Equal c and equal angles make s equal, and rows that repeat others stall IPOPT.
-    share_parallel(model, products, z, sines=False)
+    # At equal angles one equal component makes both equal, and rows that repeat others stall IPOPT.
+    share_parallel(model, products, z, only_along=angles.centre)
     return products
 
 
 def _with_envelopes(model: Builder, e: Variables, z: Variables | None = None) -> Products:
-    """The cone, with the McCormick envelopes of s = c δ."""
-    limits = acute_angle_range(model)
-    box = product_box(model.grid, limits)
+    """The cone, with the McCormick envelopes of s = c δ, each measured from the phase shift."""
+    angles = acute_angle_range(model)
+    box = product_box(model.grid, angles)
     products = voltage_products(model, *branch_ends(model, e), box)
-    envelope(model, products.s, products.c, box.c, branch_angles(model, limits, z), limits)
+    c, s = turned(products.c, products.s, angles.centre)
+    delta = branch_angles(model, (angles.low, angles.high), z) - angles.centre
+    envelope(model, s, c, box.c, delta, angles.around_centre)
     share_parallel(model, products, z)
     return products

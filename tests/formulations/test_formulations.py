@@ -96,7 +96,8 @@ def test_connectivity_rows_admit_exactly_the_connected_topologies(seed, most_ope
 
 
 def test_mccormick_envelopes_are_the_hull_of_the_corners():
-    problem = ots.assemble(random_network(0), "soc-mccormick", variables="ecs")
+    network = random_network(0).replace(branch={"shift": 0})
+    problem = ots.assemble(network, "soc-mccormick", variables="ecs")
     c, s, angle = (problem.columns[name] for name in ("c", "s", "angle"))
     span = slice(problem.rows["mccormick_1"].start, problem.rows["mccormick_4"].stop)
     for c_side in (problem.lower, problem.upper):
