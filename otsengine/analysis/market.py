@@ -5,14 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from otsengine.network import Grid
+from otsengine.network.grid import OperatingPoint
 from otsengine.network.network import grid_of
 from otsengine.problem import Problem
 from otsengine.result import Market
-from otsengine.solvers.base import Duals
+from otsengine.solvers.base import Duals, Solution
 from otsengine.support.arrays import Floats
 
 # An interior-point solver leaves a trace of a price on every limit.
 CONGESTED_ABOVE = 1e-3  # $/MVAh
+SWITCHED_LIMITS = {
+    f"{flow}_{side}"
+    for flow in ("pf", "qf", "pt", "qt", "p_series", "q_series")
+    for side in ("min", "max")
+}
 
 
 class Prices(NamedTuple):
@@ -23,29 +29,44 @@ class Prices(NamedTuple):
     fmp: Floats
 
 
-def read_prices(problem: Problem, duals: Duals | None) -> Prices:
-    grid = grid_of(problem.network)
+def read_prices(problem: Problem, solution: Solution) -> Prices:
+    grid, x, duals = grid_of(problem.network), solution.x, solution.duals
     unknown = np.full(grid.buses, np.nan)
-    if duals is None:
+    if x is None or duals is None:
         return Prices(unknown, unknown, np.full(grid.branches, np.nan))
     lmp = duals.rows[problem.rows["p_balance"]]
     lmp_q = duals.rows[problem.rows["q_balance"]] if "q_balance" in problem.rows else unknown
-    fmp = np.zeros(grid.branches)
-    if "q_balance" not in problem.rows:  # a DC rating is a bound on the flow
-        fmp += np.abs(duals.columns[problem.columns["pf"]])
-    for end in {"rating_from", "rating_to"} & set(duals.radii):
-        fmp[problem.owners[end].elements] += duals.radii[end]
+    fmp = _rating_prices(problem, x, duals)
     return Prices(lmp / grid.base_mva, lmp_q / grid.base_mva, fmp / grid.base_mva)
 
 
-def summarise(grid: Grid, prices: Prices, p: Floats) -> Market:
-    """The rent is what load pays less what generators earn, so it includes the loss surplus."""
+def _rating_prices(problem: Problem, x: Floats, duals: Duals) -> Floats:
+    """By branch, the saving from one more p.u. of rating, wherever it stands. M is held."""
+    grid = grid_of(problem.network)
+    price = np.zeros(grid.branches)
+    for end in {"rating_from", "rating_to"} & set(duals.radii):
+        price[problem.owners[end].elements] += duals.radii[end]
+    if statuses := problem.columns.get("z"):
+        # With switching, those radii are z × rating, and so are the sides of these rows.
+        for name in sorted(SWITCHED_LIMITS & problem.rows.keys()):
+            rows = problem.rows[name]
+            by_rating = np.abs(problem.A[rows, statuses].diagonal()) >= grid.branch.rating
+            price += np.where(by_rating, np.abs(duals.rows[rows]), 0)
+        price *= x[statuses].clip(min=0)
+    if "q_balance" not in problem.rows:  # a DC rating is also a bound on the flow
+        price += np.abs(duals.columns[problem.columns["pf"]])
+    return price
+
+
+def summarise(grid: Grid, prices: Prices, point: OperatingPoint) -> Market:
+    """The rent is what load and shunts pay less what generators earn: what the branches collect."""
     if np.isnan(prices.lmp).any():
         return Market()
     generators = len(grid.service.gen)
-    earned = prices.lmp[grid.unit.bus[:generators]] @ p[:generators]
+    earned = prices.lmp[grid.unit.bus[:generators]] @ point.p[:generators]
+    drawn = grid.bus.pd + grid.bus.gs * np.nan_to_num(point.vm**2, nan=1.0)  # DC has 1 p.u.
     return Market(
-        congestion_rent=float(prices.lmp @ grid.bus.pd - earned) * grid.base_mva,
+        congestion_rent=float(prices.lmp @ drawn - earned) * grid.base_mva,
         mean_lmp=float(prices.lmp.mean()),
         std_lmp=float(prices.lmp.std()),
         mean_abs_fmp=float(np.abs(prices.fmp).sum() / max(grid.branches, 1)),

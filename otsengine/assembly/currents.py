@@ -4,6 +4,7 @@ import numpy as np
 
 from otsengine.assembly.builder import Builder
 from otsengine.assembly.cones import Products
+from otsengine.assembly.flows import ac_ratings
 from otsengine.assembly.terms import Variables
 
 
@@ -15,7 +16,7 @@ def current_limits(model: Builder, products: Products, z: Variables) -> None:
     """
     bus, branch = model.grid.bus, model.grid.branch
     current, q = products.columns["current"], products.columns["q_series"]
-    b, rating = branch.charging, branch.rating
+    b, rating = branch.charging, ac_ratings(model.grid)
     for end, at, e, behind_tap, without_shunt in (
         ("from", branch.f, products.ef, 1 / branch.tap**2, current - q * b),
         ("to", branch.t, products.et, 1.0, current * (1 - b * branch.x) + q * b),

@@ -65,12 +65,24 @@ def switched_dc_flows(model: Builder, difference: Linear, z: Variables) -> Varia
     return flow
 
 
-def _capacity(model: Builder, law: DcLaw) -> Floats:
-    """By branch, the most that it can carry: by its rating, its angle limits, or the whole load."""
-    bus, unit, branch = model.grid.bus, model.grid.unit, model.grid.branch
+def assumes_capacity(grid: Grid, dc_model: str) -> bool:
+    """Whether `dc-ots` rests on an assumed limit to some flow, and so may cut off a plan."""
+    law = dc_law(grid, dc_model)
+    return bool((law.b < 0).any() and np.isinf(_own_capacity(grid, law)).any())
+
+
+def _own_capacity(grid: Grid, law: DcLaw) -> Floats:
+    """By branch, the most that its rating and its angle limits let it carry."""
+    branch = grid.branch
     angle = np.maximum(law.shift - branch.angmin, branch.angmax - law.shift)
     by_angle = np.abs(law.b) * np.where(law.b == 0, 0, np.where(law.weight == 0, np.inf, angle))
     capacity: Floats = np.minimum(branch.rating, by_angle)
+    return capacity
+
+
+def _capacity(model: Builder, law: DcLaw) -> Floats:
+    """By branch, the most that it can carry: by its own limits, or the whole load."""
+    bus, unit, capacity = model.grid.bus, model.grid.unit, _own_capacity(model.grid, law)
 
     # With positive reactances no flow runs in a loop, but for what the phase shifters drive.
     load, links = bus.pd + bus.gs, model.grid.links

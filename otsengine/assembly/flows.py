@@ -13,6 +13,8 @@ from otsengine.support.arrays import Floats
 
 T_co = TypeVar("T_co", covariant=True)
 
+HUGE_RATING = 1e3  # p.u.
+
 
 class Flows(NamedTuple, Generic[T_co]):
     """Real and reactive power into the from end and the to end, by branch."""
@@ -31,9 +33,18 @@ def physical_reach(grid: Grid) -> Floats:
     return np.square(v) * admittance
 
 
+def ac_ratings(grid: Grid) -> Floats:
+    """By branch, the rating. A huge one that no flow can reach is none: it only upsets solvers."""
+    rating = grid.branch.rating
+    huge = (rating > HUGE_RATING) & np.isfinite(rating)
+    if not huge.any():
+        return rating
+    return np.where(huge & (rating > physical_reach(grid)), np.inf, rating)
+
+
 def rated_flows(model: Builder, z: Variables | None = None) -> Flows[Variables]:
     """Columns for the flows, with p² + q² ≤ (rating · z)² at both ends."""
-    rating = model.grid.branch.rating
+    rating = ac_ratings(model.grid)
     rated = np.flatnonzero(np.isfinite(rating))
     most = rating if len(rated) == len(rating) else np.minimum(rating, physical_reach(model.grid))
     least = -most

@@ -2,17 +2,20 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from otsengine.assembly.builder import Builder
 from otsengine.assembly.currents import current_limits
 from otsengine.assembly.switches import may_open, no_lone_bus
+from otsengine.formulations import build
 from otsengine.formulations.relaxations import switched_cone
 from otsengine.network import Network
 from otsengine.network.network import grid_of
 from otsengine.problem import Options, Problem
 
 
-def strengthened(network: Network, options: Options) -> Problem:
-    """A relaxation of AC switching under these options, with whole z: `soc-ots` with more cuts.
+def switched_relaxation(network: Network, options: Options, *, currents: bool) -> Problem:
+    """A relaxation of `soc-ots` with whole z. With limits on `currents`, of AC switching alone.
 
     Connectivity is relaxed to a closed branch at every bus: its flow rows do nothing for the
     continuous bound but slow it down.
@@ -21,7 +24,24 @@ def strengthened(network: Network, options: Options) -> Problem:
     loose = replace(options, switchable=rows, allow_islands=True, variables="branch-flow")
     model = Builder(network, loose)
     z, products = switched_cone(model)
-    current_limits(model, products, z)
+    if currents:
+        current_limits(model, products, z)
     if not options.allow_islands:
         no_lone_bus(model, z)
     return replace(model.finish("soc-ots"))  # a copy is not `as_assembled`, and nor is this
+
+
+def strengthened(network: Network, options: Options) -> Problem:
+    """The tightest relaxation of AC switching here. It may cut off points of any cone model."""
+    return switched_relaxation(network, options, currents=True)
+
+
+def transport(network: Network, options: Options) -> Problem:
+    """A relaxation of DC switching with no big-M: a branch that may open keeps only its rating."""
+    problem, switchable = build(network, "dc", options), may_open(network, options)
+    for block in ("pf_law", "angle_limit"):
+        span, free = problem.rows[block], switchable[problem.owners[block].elements]
+        lower = np.where(free, -np.inf, problem.row_lower[span])
+        upper = np.where(free, np.inf, problem.row_upper[span])
+        problem = problem.with_bounds(block, lower=lower, upper=upper)
+    return problem

@@ -68,7 +68,11 @@ def _with_status(problem: Problem, branch: int, status: float) -> Problem:
 
 
 def _least(problem: Problem, objective: Floats | None, budget: Budget) -> float:
-    """A proven lower bound on `objective`, by default the problem's own."""
+    """A proven lower bound on `objective`, by default the problem's own.
+
+    It is infinite only with a certificate. A solve that failed or was unbounded proves no more
+    than its multipliers do, which is mostly nothing.
+    """
     if objective is not None:
         problem = replace(problem, cost=objective, quadratic=np.zeros_like(objective), offset=0.0)
     solution = run("clarabel", problem, Request(budget))

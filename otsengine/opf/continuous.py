@@ -2,19 +2,19 @@
 
 from dataclasses import replace
 
-from otsengine.formulations import AC_FEASIBLE, FORMULATIONS
 from otsengine.opf.candidate import Candidate, check
+from otsengine.opf.disproof import cone_of, disproof
 from otsengine.opf.outcome import result_of
 from otsengine.opf.settle import settle
-from otsengine.opf.starts import simpler, starts
+from otsengine.opf.starts import starts
 from otsengine.problem import Problem
 from otsengine.result import Result
 from otsengine.solvers import able_solvers, choose_solver, has_ipopt, run
 from otsengine.solvers.base import (
-    FAILED,
     FEASIBLE,
-    INFEASIBLE,
     LOCALLY_INFEASIBLE,
+    STALLED,
+    TITLES,
     Request,
     Solution,
 )
@@ -22,8 +22,6 @@ from otsengine.solvers.retry import solve_conic
 
 NO_IPOPT = "IPOPT was not there to try again: install the extra otsengine[ipopt]"
 FALL_BACK = {"newton": "ipopt", "clarabel": "ipopt", "highs": "clarabel"}
-TITLES = {"ipopt": "IPOPT", "clarabel": "Clarabel"}
-STALLED = (FAILED, LOCALLY_INFEASIBLE)
 
 
 def solve_continuous(problem: Problem, solver: str | None, request: Request) -> Result:
@@ -33,7 +31,7 @@ def solve_continuous(problem: Problem, solver: str | None, request: Request) -> 
 def best_continuous(problem: Problem, solver: str | None, request: Request) -> Candidate:
     """With no solver named, another takes over where the default one fails."""
     name = choose_solver(problem, solver)
-    first = _attempt(problem, name, request)
+    first = _attempt(problem, name, request, may_disprove=True)
     status = first.solution.status
     inexact = status == FEASIBLE and name == "clarabel"
     if solver or name not in FALL_BACK or not (status in STALLED or inexact):
@@ -41,50 +39,50 @@ def best_continuous(problem: Problem, solver: str | None, request: Request) -> C
     if request.budget.spent:
         return first
     request = replace(request, options={})
-    if status == LOCALLY_INFEASIBLE and (proof := _disproof(problem, request)):
+    # The kernel is local and quick, so a proof is worth its time only once it suspects one.
+    suspected = name == "newton" and status == LOCALLY_INFEASIBLE
+    if suspected and (proof := disproof(problem, first.solution, request.budget)):
         return Candidate(problem, proof)
     if FALL_BACK[name] == "ipopt" and not has_ipopt():
         return first.noting(NO_IPOPT)
-    second = _attempt(problem, FALL_BACK[name], request)
+    second = _attempt(problem, FALL_BACK[name], request, name == "newton" and not suspected)
     if second.objective is None and first.objective is not None:
         return first
-    second = replace(second, solution=second.solution.knowing(first.solution.bound))
-    return second.noting(f"{name} ended as {status}, so {TITLES[FALL_BACK[name]]} took over")
+    solution = second.solution.knowing(first.solution.bound)
+    if solution.status in STALLED and status == LOCALLY_INFEASIBLE:
+        notes = first.solution.notes + solution.notes
+        solution = replace(solution, status=LOCALLY_INFEASIBLE, notes=notes)
+    note = f"{name} ended as {status}, so {TITLES[FALL_BACK[name]]} took over"
+    return replace(second, solution=solution.noting(note))
 
 
-def _attempt(problem: Problem, name: str, request: Request) -> Candidate:
+def _attempt(problem: Problem, name: str, request: Request, may_disprove: bool) -> Candidate:
+    """If the solver stalls and `may_disprove`, look for a proof that there is no solution."""
+    if name == "ipopt":
+        return check(problem, _from_starts(problem, request, may_disprove))
     if name == "scip":
-        return _globally(problem, request)
-    ways = {"ipopt": _from_starts, "clarabel": solve_conic}
-    solution = ways[name](problem, request) if name in ways else run(name, problem, request)
-    return check(problem, solution)
+        found = _globally(problem, request)
+    elif name == "clarabel":
+        found = check(problem, solve_conic(problem, request))
+    else:
+        found = check(problem, run(name, problem, request))
+    stalled = may_disprove and name != "newton" and found.solution.status in STALLED
+    if stalled and (proof := disproof(problem, found.solution, request.budget)):
+        return Candidate(problem, proof)
+    return found
 
 
-def _from_starts(problem: Problem, request: Request) -> Solution:
+def _from_starts(problem: Problem, request: Request, may_disprove: bool) -> Solution:
     """IPOPT from each start in turn, until it converges."""
     for number, start in enumerate(starts(problem, request)):
-        if number == 1 and (proof := _disproof(problem, request)):
-            return proof
         solution = run("ipopt", problem, replace(request, start=start))
         if solution.status not in STALLED or request.budget.spent:
             break
+        if may_disprove and number == 0 and (proof := disproof(problem, solution, request.budget)):
+            return proof
     if number == 0:
         return solution
     return solution.noting(f"IPOPT stalled, and was restarted from {number} other points")
-
-
-def _relaxation(problem: Problem, request: Request) -> Solution | None:
-    if not problem.as_assembled or FORMULATIONS[problem.formulation].meaning != AC_FEASIBLE:
-        return None
-    cone = simpler(problem, "soc")
-    return None if cone is None else run("clarabel", cone, Request(request.budget.share(0.5)))
-
-
-def _disproof(problem: Problem, request: Request) -> Solution | None:
-    relaxation = _relaxation(problem, request)
-    if relaxation is None or relaxation.status != INFEASIBLE:
-        return None
-    return replace(relaxation, notes=("even the cone relaxation is infeasible",))
 
 
 def _globally(problem: Problem, request: Request) -> Candidate:
@@ -92,11 +90,10 @@ def _globally(problem: Problem, request: Request) -> Candidate:
     if able_solvers(problem)[0] == "ipopt" and not has_ipopt():
         return check(problem, run("scip", problem, request))
     helper = Request(request.budget.share(0.4))
-    local, relaxation = best_continuous(problem, None, helper), _relaxation(problem, helper)
+    local, cone = best_continuous(problem, None, helper), cone_of(problem)
+    bound = run("clarabel", cone, Request(helper.budget.share(0.5))).bound if cone else None
     start = local.solution.x if problem.curves else None
-    solution = run("scip", problem, replace(request, start=start))
-    if relaxation:
-        solution = solution.knowing(relaxation.bound)
+    solution = run("scip", problem, replace(request, start=start)).knowing(bound)
     if not problem.curves:
         found = check(problem, solution)
         return found if found.objective is None else replace(found, priced=local)

@@ -13,8 +13,9 @@ from otsengine.formulations import AC_FEASIBLE, APPROXIMATION
 from otsengine.network.network import service_of
 from otsengine.opf.candidate import Candidate, check, meaning_of
 from otsengine.opf.file_rows import FileRows, spread
+from otsengine.opf.settle import with_bound
 from otsengine.problem import Problem
-from otsengine.result import BranchResults, BusResults, Result, Seconds, relative_gap
+from otsengine.result import BranchResults, BusResults, Result, Seconds
 from otsengine.solvers.base import Solution
 from otsengine.support.arrays import Floats
 
@@ -32,7 +33,7 @@ def result_of(chosen: Candidate, before: Result | None = None) -> Result:
     priced = chosen.priced or shown
     rows = FileRows(shown.problem, shown.solution.x)
     price_rows = rows if priced is shown else FileRows(priced.problem, priced.solution.x)
-    prices = read_prices(priced.problem, priced.solution.duals)
+    prices = read_prices(priced.problem, priced.solution)
 
     voltages, (gen, dcline), closed = rows.voltages(), rows.units(), rows.closed()
     bus = BusResults(
@@ -41,28 +42,25 @@ def result_of(chosen: Candidate, before: Result | None = None) -> Result:
         *_price_parts(priced.problem, price_rows, prices.lmp),
     )
     branch = BranchResults(closed, *rows.flows(), price_rows.by_branch(prices.fmp))
-    market = summarise(price_rows.grid, prices, price_rows.point.p)
+    market = summarise(price_rows.grid, prices, price_rows.point)
 
     objective, meaning = chosen.objective, meaning_of(problem)
     # The optimum of an approximation bounds nothing. Branch and bound's bound is on its own model.
     bounds = meaning != APPROXIMATION or problem.integer.any() or problem.curves
-    bound = solution.bound if bounds else None
-    if bound is not None and objective is not None:
-        bound = min(bound, objective)
     # A fixed topology also leaves out the branches of a dead island, which were not opened.
     statuses = FileRows(problem, solution.x).closed() if chosen.refined else closed
     seconds, in_service = Seconds(), service_of(problem.network).branch
     seconds.add("load", solution.load_seconds)
     seconds.add("verify", shown.seconds + time.perf_counter() - started)
-    return Result(
+    result = Result(
         case=problem.network.name,
         formulation=problem.formulation,
         solver=solution.solver,
         status=solution.status,
         meaning=APPROXIMATION if meaning == AC_FEASIBLE and objective is None else meaning,
         objective=objective,
-        bound=bound,
-        gap=relative_gap(objective, bound),
+        bound=None,
+        gap=None,
         baseline=None,
         opened=in_service[~statuses[in_service]] + 1,
         violation=shown.violation,
@@ -79,6 +77,7 @@ def result_of(chosen: Candidate, before: Result | None = None) -> Result:
         x=solution.x,
         before=before,
     )
+    return with_bound(result, solution.bound if bounds else None)
 
 
 def account(result: Result, started: float, assemble: float) -> Result:

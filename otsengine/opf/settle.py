@@ -7,6 +7,8 @@ from otsengine.opf.candidate import Candidate, check
 from otsengine.problem import Problem
 from otsengine.result import Result, relative_gap
 from otsengine.solvers.base import FEASIBLE, OPTIMAL, Solution
+from otsengine.solvers.claims import is_proven as is_proven
+from otsengine.solvers.claims import vet
 from otsengine.support.arrays import Floats
 
 # Branch and bound meets constraints to 1e-6, which can flatter its cost by about this share.
@@ -17,16 +19,18 @@ def cost_of(result: Result) -> float:
     return math.inf if result.objective is None else result.objective
 
 
-def is_proven(objective: float | None, bound: float | None, gap: float) -> bool:
-    left = relative_gap(objective, bound)
-    return left is not None and left <= gap
-
-
 def with_bound(result: Result, bound: float | None) -> Result:
+    """The result with this bound, or with a note on why it was dropped."""
     if bound is None:
         return result
-    bound = min(bound, cost_of(result))
-    return replace(result, bound=bound, gap=relative_gap(result.objective, bound))
+    bound, dropped = vet(bound, result.objective)
+    return replace(
+        result,
+        status=FEASIBLE if dropped and result.status == OPTIMAL else result.status,
+        bound=bound,
+        gap=relative_gap(result.objective, bound),
+        notes=result.notes + dropped,
+    )
 
 
 def settle(

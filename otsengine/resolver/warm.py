@@ -83,7 +83,7 @@ class WarmClarabel:
         else:
             self._solver = clarabel.load(form, scale, request.options)
         self._form = form
-        return clarabel.run(self._solver, form, scale, request.budget)
+        return clarabel.run(self._solver, form, scale, request)
 
     def _fits(self, form: ConicForm) -> bool:
         """Clarabel keeps its first scaling, which would not suit another matrix."""

@@ -1,16 +1,19 @@
 """The solvers, what each can take, and which is the default. Each is imported when first used."""
 
 import logging
+from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
 
 from otsengine.errors import UsageError
 from otsengine.problem import Problem
-from otsengine.solvers.base import Request, Solution
+from otsengine.solvers.base import FEASIBLE, INFEASIBLE, LIMIT, Request, Solution, uncertified
+from otsengine.support.budget import Budget
 
 _log = logging.getLogger(__name__)
 
 SOLVERS = ("highs", "scip", "ipopt", "clarabel", "newton")
+CLOCKS_DIFFER = 0.01  # seconds: a solver that keeps its own time may stop this much early
 
 
 def able_solvers(problem: Problem) -> list[str]:
@@ -49,6 +52,18 @@ def has_ipopt() -> bool:
 
 
 def run(name: str, problem: Problem, request: Request) -> Solution:
+    """One solve. It is `infeasible` only with a certificate, which Clarabel alone supplies."""
     solution: Solution = import_module(f"{__name__}.{name}").solve(problem, request)
     _log.info("%s ended as %s on %r", name, solution.status, problem)
+    if solution.status == INFEASIBLE and name != "clarabel":
+        return uncertified(solution)
+    if solution.status in (FEASIBLE, LIMIT):
+        return replace(solution, out_of_time=_lacked_time(solution, request.budget))
     return solution
+
+
+def _lacked_time(solution: Solution, budget: Budget) -> bool:
+    """A solver may also decline to begin, if loading alone would take too long."""
+    counted = solution.iterations is not None or solution.nodes is not None
+    declined = solution.status == LIMIT and not (counted or solution.notes)
+    return declined or budget.remaining < CLOCKS_DIFFER

@@ -17,19 +17,26 @@ INFEASIBLE, LOCALLY_INFEASIBLE, LIMIT, FAILED = (
     "failed",
 )
 
+STALLED = (FAILED, LOCALLY_INFEASIBLE)  # no point and no proof, though no limit was reached
+TITLES = {"highs": "HiGHS", "scip": "SCIP", "ipopt": "IPOPT", "clarabel": "Clarabel"}
+
 DEFAULT_GAP = 1e-4
 TOLERANCE = 1e-6  # the most by which a point may break a constraint and be called feasible
 
 
 @dataclass(frozen=True)
 class Request:
-    """`start` has a value for each column. `gap` is relative. `options` are the solver's own."""
+    """`start` has a value for each column. `gap` is relative. `options` are the solver's own.
+
+    `wants_bound` asks a conic solve to prove a bound even on the optimum of an approximation.
+    """
 
     budget: Budget = field(default_factory=Budget)
     start: Floats | None = None
     gap: float = DEFAULT_GAP
     seed: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
+    wants_bound: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +54,10 @@ class Duals:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`x` is None unless it is feasible. `bound` is a lower bound on this problem's optimum."""
+    """`x` is None unless it is feasible. `bound` is a lower bound on this problem's optimum.
+
+    `run` sets `out_of_time` where the request's deadline, and no other limit, cut the solve short.
+    """
 
     solver: str
     status: str
@@ -58,6 +68,7 @@ class Solution:
     nodes: int | None = None
     load_seconds: float = 0.0
     notes: tuple[str, ...] = ()
+    out_of_time: bool = False
 
     def knowing(self, bound: float | None) -> "Solution":
         """With the better of its own bound and this one."""
@@ -67,6 +78,14 @@ class Solution:
 
     def noting(self, *notes: str) -> "Solution":
         return replace(self, notes=self.notes + notes)
+
+
+def uncertified(solution: Solution) -> Solution:
+    """A solver's word that there is no solution, which proves nothing."""
+    note = (
+        f"{TITLES[solution.solver]} calls the problem infeasible, but that could not be certified"
+    )
+    return replace(solution, status=LOCALLY_INFEASIBLE, bound=None).noting(note)
 
 
 def finite(value: float) -> float | None:

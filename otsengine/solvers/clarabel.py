@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import clarabel
@@ -9,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from otsengine.errors import UsageError
+from otsengine.formulations import APPROXIMATION, FORMULATIONS
 from otsengine.problem import Problem
 from otsengine.solvers.base import (
     FAILED,
@@ -16,14 +18,24 @@ from otsengine.solvers.base import (
     INFEASIBLE,
     LIMIT,
     OPTIMAL,
+    STALLED,
     TOLERANCE,
     Request,
     Solution,
+    uncertified,
 )
-from otsengine.solvers.conic import ConicForm, conic_form
-from otsengine.support.budget import Budget, Progress
+from otsengine.solvers.claims import is_proven
+from otsengine.solvers.conic import ConicForm, conic_form, far_bounds
+from otsengine.support.arrays import Floats
+from otsengine.support.budget import Progress
 
 SETTINGS = {"verbose": False, "direct_solve_method": "qdldl", "max_iter": 300}
+ENDINGS = {
+    "MaxIterations": "Clarabel reached its iteration limit",
+    "MaxTime": "Clarabel reached the time_limit among its options",
+    "DualInfeasible": "Clarabel ended with: unbounded",
+    "AlmostDualInfeasible": "Clarabel ended with: unbounded",
+}
 
 
 def cost_scale(problem: Problem) -> float:
@@ -54,53 +66,74 @@ def load(form: ConicForm, scale: float, options: Mapping[str, Any]) -> Any:
 def solve(problem: Problem, request: Request) -> Solution:
     started, budget = time.perf_counter(), request.budget
 
-    def work() -> Solution:
-        form, scale = conic_form(problem), cost_scale(problem)
+    def attempt(form: ConicForm) -> Solution:
+        scale = cost_scale(problem)
         solver = load(form, scale, request.options)
-        return run(solver, form, scale, budget, time.perf_counter() - started)
+        return run(solver, form, scale, request, time.perf_counter() - started)
+
+    def work() -> Solution:
+        solution = attempt(conic_form(problem))
+        if solution.status in STALLED and np.any(far_bounds(problem)):  # one of them may bind
+            return attempt(conic_form(problem, with_far_bounds=True))
+        return solution
 
     return budget.supervise(work, lambda: Solution("clarabel", LIMIT))
 
 
 def run(
-    solver: Any, form: ConicForm, scale: float, budget: Budget, load_seconds: float = 0.0
+    solver: Any, form: ConicForm, scale: float, request: Request, load_seconds: float = 0.0
 ) -> Solution:
+    """Solve what `solver` holds. Its word on infeasibility counts only if its ray proves it."""
+    problem, budget = form.problem, request.budget
+
     def watch(info: Any) -> bool:
         budget.report(Progress(f"clarabel, iteration {info.iterations}"))
         return budget.spent
 
     solver.set_termination_callback(watch)
-    found, problem = solver.solve(), form.problem
+    found = solver.solve()
     state, x, y = str(found.status), np.array(found.x), np.array(found.z) * scale
-    if state == "PrimalInfeasible":
-        return Solution("clarabel", INFEASIBLE, load_seconds=load_seconds)
-    usable = np.isfinite(x).all() and np.isfinite(y).all()
-    bound = form.lower_bound(y) if usable else None
-    if bound is not None and state != "Solved":
-        # Early multipliers can prove less than the column bounds do alone.
-        bound = bound if bound > (form.lower_bound(0 * y) or 0.0) else None
-    notes: tuple[str, ...] = ()
+    ended = Solution("clarabel", FAILED, iterations=found.iterations, load_seconds=load_seconds)
+    if state == "Solved" and _breaks_far_bounds(problem, x):
+        return ended.noting("Clarabel's point breaks a bound")
+    usable = np.isfinite(x).all() and np.isfinite(y).all() and "Infeasible" not in state
+    has_point = state == "Solved" or (usable and problem.violation(x) < TOLERANCE)
+    if not (has_point or budget.spent) and form.proves_infeasible(y):
+        return replace(ended, status=INFEASIBLE)
+    if "PrimalInfeasible" in state and not budget.spent:
+        return uncertified(ended)
+
+    bound = _bound(form, y, state == "Solved", request) if usable else None
     if state == "Solved":
         status = OPTIMAL
-    elif usable and problem.violation(x) < TOLERANCE and "Infeasible" not in state:
+    elif has_point:
         # Short of Clarabel's own tolerances, a point is optimal only if our bound proves it.
-        cost = problem.objective(x)
-        proven = bound is not None and cost - bound <= TOLERANCE * abs(cost)
-        status = OPTIMAL if proven else FEASIBLE
+        status = OPTIMAL if is_proven(problem.objective(x), bound, TOLERANCE) else FEASIBLE
     else:
         status = LIMIT if budget.spent else FAILED
     if status != OPTIMAL and not budget.spent:
-        notes = (f"Clarabel ended with: {'unbounded' if 'DualInf' in state else state}",)
-    has_point = status in (OPTIMAL, FEASIBLE)
-    return Solution(
-        "clarabel",
-        status,
+        ended = ended.noting(ENDINGS.get(state, f"Clarabel ended with: {state}"))
+    priced = status == OPTIMAL or (has_point and state == "AlmostSolved")
+    return replace(
+        ended,
+        status=status,
         x=x if has_point else None,
         bound=bound,
-        duals=form.duals(y)
-        if status == OPTIMAL or (has_point and state == "AlmostSolved")
-        else None,
-        iterations=found.iterations,
-        load_seconds=load_seconds,
-        notes=notes,
+        duals=form.duals(y) if priced else None,
     )
+
+
+def _breaks_far_bounds(problem: Problem, x: Floats) -> bool:
+    low, high = far_bounds(problem)
+    slack = 1 + TOLERANCE
+    return bool((low & (x < problem.lower * slack) | high & (x > problem.upper * slack)).any())
+
+
+def _bound(form: ConicForm, y: Floats, solved: bool, request: Request) -> float | None:
+    """An approximation's free angles make it cost a factorisation, and results do not show it."""
+    if solved:
+        shown = FORMULATIONS[form.problem.formulation].meaning != APPROXIMATION
+        return form.lower_bound(y) if shown or request.wants_bound else None
+    bound = form.lower_bound(y)
+    # Early multipliers can prove less than the column bounds do alone.
+    return bound if bound is not None and bound > (form.lower_bound(0 * y) or 0.0) else None

@@ -1,4 +1,4 @@
-"""A problem in standard conic form, and the lower bound that any dual vector proves."""
+"""A problem in standard conic form, and what any dual vector proves about it."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,16 @@ from scipy import sparse
 
 from otsengine.problem import ONE, Cones, Problem
 from otsengine.solvers.base import Duals
-from otsengine.support.arrays import Floats, Indices
+from otsengine.solvers.mending import mended
+from otsengine.support.arrays import Floats, Indices, Mask
+
+ROUNDING = 1e-14  # of the terms of a sum
+# Column bounds beyond this hardly ever bind, and they upset an interior-point method.
+FAR = 1e4
+# A reduced cost that is only rounding is charged as if its column could grow no larger than this.
+LARGEST = 1e6
+MENDING_ROUNDS = 12
+LEAST_CONTRADICTION = 1e-9  # per unit, for a ray whose largest multiplier is 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +52,28 @@ class ConicForm:
         """
         problem, y = self.problem, self._projected(multipliers)
         linear = problem.cost if cost is None else cost
-        quadratic = problem.quadratic * (cost is None)
-        reduced = self._bounded_reduced_cost(y, linear, quadratic)
+        quadratic = problem.quadratic if cost is None else np.zeros_like(cost)
+        reduced, rounded = self._mend(y, linear, quadratic)
+        charge = LARGEST * np.abs(reduced[rounded]).sum()
+        reduced[rounded] = 0
         with np.errstate(divide="ignore", invalid="ignore"):
             best = np.where(reduced == 0, 0, -reduced / (2 * quadratic))
         x = best.clip(problem.lower, problem.upper)
         if not np.isfinite(x).all():
             return None
         parts = np.concatenate([(quadratic * x + reduced) * x, -self.h * y])
-        rounding = 1e-14 * (np.abs(parts).sum() + np.abs(y) @ (abs(self.G) @ np.abs(x)))
-        return float(parts.sum() - rounding + problem.offset * (cost is None))
+        charge += ROUNDING * (np.abs(parts).sum() + np.abs(y) @ (abs(self.G) @ np.abs(x)))
+        return float(parts.sum() - charge + (problem.offset if cost is None else 0.0))
+
+    def proves_infeasible(self, ray: Floats) -> bool:
+        """Whether two bounds cross, or `ray` proves that the objective 0 lies above 0 (Farkas)."""
+        problem, size = self.problem, np.abs(ray).max(initial=0.0)
+        if (problem.lower > problem.upper).any() or (problem.row_lower > problem.row_upper).any():
+            return True
+        if not 0 < size < np.inf:
+            return False
+        bound = self.lower_bound(ray / size, np.zeros_like(problem.cost))
+        return bound is not None and bound > LEAST_CONTRADICTION
 
     def _projected(self, multipliers: Floats) -> Floats:
         y = multipliers.copy()
@@ -66,41 +87,45 @@ class ConicForm:
             )
         return y
 
-    def _bounded_reduced_cost(self, y: Floats, linear: Floats, quadratic: Floats) -> Floats:
-        """Reduced costs, after moving `y` until none of them pulls towards an infinite bound."""
-        problem, matrix = self.problem, self.G.tocsc()
-        from_rows = np.flatnonzero(self.source < problem.A.shape[0])
-        for _ in range(4):
-            reduced: Floats = linear + matrix.T @ y
-            pulled_to = np.where(reduced > 0, problem.lower, problem.upper)
-            unbounded = np.isinf(pulled_to) & (quadratic == 0)
-            noise = 1e-14 * (np.abs(linear) + abs(matrix).T @ np.abs(y))
-            reduced[unbounded & (np.abs(reduced) <= noise)] = 0
-            columns = np.flatnonzero(unbounded & (reduced != 0))
-            if not columns.size:
+    def _mend(self, y: Floats, linear: Floats, quadratic: Floats) -> tuple[Floats, Mask]:
+        """Move `y` until no reduced cost pulls towards a far bound by more than rounding.
+
+        Returns the reduced costs, and the columns on which rounding still does.
+        """
+        problem, held = self.problem, np.zeros(len(linear), bool)
+        movable = np.flatnonzero(self.source < problem.A.shape[0])
+        noise = ROUNDING * (np.abs(linear) + abs(self.G).sum(axis=0) * np.abs(y).max(initial=0.0))
+        for rounds_left in range(MENDING_ROUNDS, -1, -1):
+            reduced: Floats = linear + self.G.T @ y
+            room = np.where(reduced > 0, -problem.lower, problem.upper)
+            far = (room > FAR) & (quadratic == 0)
+            rounded = far & (np.abs(reduced) <= noise)
+            if (rounded == far).all() or not rounds_left:
                 break
-            entries = matrix[:, columns][from_rows].tocoo()
-            row, column = from_rows[entries.row], columns[entries.col]
-            # Inequality multipliers are scaled together, which keeps them nonnegative.
-            scaled = row >= self.equalities
-            pull = np.bincount(column[scaled], (entries.data * y[row])[scaled], len(linear))
-            scaled &= pull[column] != 0
-            y[row[scaled]] *= (1 - reduced[column[scaled]] / pull[column[scaled]]).clip(min=0)
-            # Otherwise the column's last equation takes up the rest: a link, before a balance.
-            last = np.full(len(linear), -1)
-            np.maximum.at(last, column, row)
-            moved = (row == last[column]) & (row < self.equalities)
-            y[row[moved]] -= reduced[column[moved]] / entries.data[moved]
-        else:
-            reduced = linear + matrix.T @ y
-        return reduced
+            held |= far
+            rows = self.G[movable][:, np.flatnonzero(held)]
+            y[movable] = mended(rows, y[movable], movable >= self.equalities, reduced[held])
+        return reduced, rounded & (room > LARGEST)
 
 
-def conic_form(problem: Problem) -> ConicForm:
+def far_bounds(problem: Problem) -> tuple[Mask, Mask]:
+    """The finite lower and upper column bounds that `conic_form` leaves out unless told not to."""
+    lower, upper, given = (
+        problem.lower,
+        problem.upper,
+        ~problem.implied & (problem.lower < problem.upper),
+    )
+    return given & (lower < -FAR) & (lower > -np.inf), given & (upper > FAR) & (upper < np.inf)
+
+
+def conic_form(problem: Problem, *, with_far_bounds: bool = False) -> ConicForm:
+    no_lower = no_upper = problem.implied
+    if not with_far_bounds:
+        no_lower, no_upper = (problem.implied | far for far in far_bounds(problem))
     width = problem.A.shape[1]
     rows = sparse.vstack([problem.A, sparse.eye_array(width, format="csr")], format="csr")
-    lower = np.concatenate([problem.row_lower, np.where(problem.implied, -np.inf, problem.lower)])
-    upper = np.concatenate([problem.row_upper, np.where(problem.implied, np.inf, problem.upper)])
+    lower = np.concatenate([problem.row_lower, np.where(no_lower, -np.inf, problem.lower)])
+    upper = np.concatenate([problem.row_upper, np.where(no_upper, np.inf, problem.upper)])
     fixed = lower == upper
     equal, capped, floored = map(
         np.flatnonzero, (fixed, ~fixed & np.isfinite(upper), ~fixed & np.isfinite(lower))

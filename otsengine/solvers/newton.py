@@ -33,13 +33,15 @@ def to_solution(
 ) -> Solution:
     """The answer in the columns of an `ac` problem on the same grid."""
     solved = answer.status == LOCALLY_OPTIMAL
+    out_of_iterations = answer.status == LIMIT and not out_of_time
     return Solution(
         "newton",
-        FAILED if answer.status == LIMIT and not out_of_time else answer.status,
+        FAILED if out_of_iterations else answer.status,
         x=lift(problem, answer.point) if solved else None,
         duals=_duals(problem, answer) if solved else None,
         iterations=answer.iterations,
         load_seconds=load_seconds,
+        notes=("newton reached its iteration limit",) if out_of_iterations else (),
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from otsengine.problem import Problem
 from otsengine.solvers import run
-from otsengine.solvers.base import FAILED, FEASIBLE, Request, Solution
+from otsengine.solvers.base import FEASIBLE, INFEASIBLE, STALLED, Request, Solution
 
 # For the sake of the point.
 SHORTER_STEPS = {"max_step_fraction": 0.9}
@@ -18,9 +18,11 @@ def solve_conic(
 ) -> Solution:
     """With the better bound of both tries. The request's own options outrank those of `retry`."""
     first = run("clarabel", problem, request)
-    if first.status not in (FAILED, FEASIBLE) or request.budget.spent:
+    if first.status not in (*STALLED, FEASIBLE) or request.budget.spent:
         return first
     second = run("clarabel", problem, replace(request, options={**retry, **request.options}))
+    if second.status == INFEASIBLE and first.x is None:
+        return second
     if second.x is None:
         return first.knowing(second.bound)
     return second.knowing(first.bound)

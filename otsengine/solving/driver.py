@@ -73,19 +73,19 @@ def solve(
         chosen, before = best_mixed(problem, solver, request)
     else:
         chosen = best_continuous(problem, solver, request)
-    chosen = chosen.noting(*_ending(chosen, budget, time_limit))
+    chosen = chosen.noting(*_ending(chosen, budget))
     result = result_of(chosen, before=result_of(before) if before else None)
     result = account(result, started, problem.assemble_seconds)
     return with_condition(result, problem, condition, budget)
 
 
-def _ending(chosen: Candidate, budget: Budget, time_limit: float | None) -> tuple[str, ...]:
+def _ending(chosen: Candidate, budget: Budget) -> tuple[str, ...]:
     """Notes on why there is no solution, or no proof."""
     status = chosen.solution.status
     if status in (INFEASIBLE, LOCALLY_INFEASIBLE):
         return explain_infeasibility(chosen.problem, budget)
     if budget.stop.is_set():
         return ("interrupted",)
-    if status in (FEASIBLE, LIMIT) and time_limit is not None:
+    if status in (FEASIBLE, LIMIT) and (chosen.solution.out_of_time or budget.spent):
         return ("the time limit ended the solve",)
     return ()

@@ -6,17 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from otsengine.assembly.dc import assumes_capacity
 from otsengine.assembly.lift import carry_over
-from otsengine.bounds.bound import root_bound
+from otsengine.bounds.bound import Bound
+from otsengine.bounds.relaxation import transport
 from otsengine.errors import OtsError
-from otsengine.formulations import APPROXIMATION, FORMULATIONS, build
+from otsengine.formulations import FORMULATIONS, build
 from otsengine.network.network import grid_of
 from otsengine.opf.candidate import Candidate, check
 from otsengine.opf.continuous import best_continuous
+from otsengine.opf.disproof import disproof
 from otsengine.opf.settle import is_proven, settle
 from otsengine.problem import Problem
 from otsengine.solvers import choose_solver, run
-from otsengine.solvers.base import FEASIBLE, OPTIMAL, TOLERANCE, Request, Solution
+from otsengine.solvers.base import (
+    FEASIBLE,
+    INFEASIBLE,
+    OPTIMAL,
+    STALLED,
+    TOLERANCE,
+    Request,
+    Solution,
+)
 from otsengine.support.arrays import Floats, Mask
 from otsengine.support.budget import Budget, Progress
 from otsengine.switching.plan import suggest_topology
@@ -34,31 +45,90 @@ def best_mixed(
     problem: Problem, solver: str | None, request: Request
 ) -> tuple[Candidate, Candidate | None]:
     """The answer, and the one with nothing opened."""
-    name, budget = choose_solver(problem, solver), request.budget
-    started = time.perf_counter()
+    started, budget = time.perf_counter(), request.budget
     nothing_opened = np.clip(1.0, problem.lower, problem.upper)[problem.integer]
     before = _fix(problem, nothing_opened, budget.share(0.5))
     reserve = 2 * (time.perf_counter() - started)
-    starts = [before]
+    closed = before.solved if before else None
+    # A certificate takes one convex solve, and spares a search that could only fail.
+    if not solver and closed and closed.solution.status == INFEASIBLE:
+        proof = _disproof(problem, Solution("clarabel", INFEASIBLE), budget.share(0.5))
+        if proof:
+            return Candidate(problem, proof), closed
+
+    best, root = _best_start(problem, before, request), _root(problem, budget.share(0.4))
+    bound = root.value if root else None
+    if best and not solver and is_proven(best.solved.objective, bound, request.gap):
+        solution = Solution(best.solved.solution.solver, OPTIMAL, best.x, bound)
+    else:
+        search = replace(budget, deadline=budget.deadline - min(reserve, budget.remaining / 2))
+        start = best.x if best else None
+        solution = _branch(problem, solver, replace(request, budget=search, start=start))
+        solution = _at_least_as_good(problem, solution.knowing(bound), best)
+        if _assumes_big_m(problem):
+            solution = _resting_on(bound, problem, solution, request.gap)
+    if root:
+        solution = solution.noting(*root.notes)
+    return _finish(problem, solution, best, request), closed
+
+
+def _best_start(problem: Problem, before: Fixed | None, request: Request) -> Fixed | None:
+    """The cheaper of nothing opened and the plan of a short search."""
+    starts, budget = [before], request.budget
     if problem.as_assembled and before:
         budget.report(Progress("searching for a start", before.solved.objective))
         closed = suggest_topology(problem, budget.share(0.25, at_most=15), request.seed)
         if not closed.all():
             starts.append(_fix(problem, closed.astype(float), budget.share(0.5)))
     feasible = [start for start in starts if start and start.x is not None]
-    best = min(feasible, key=lambda start: start.solved.cost, default=None)
+    return min(feasible, key=lambda start: start.solved.cost, default=None)
 
-    bound = None
-    if problem.as_assembled and FORMULATIONS[problem.formulation].meaning != APPROXIMATION:
-        bound = root_bound(problem.network, problem.options, budget.share(0.4))
-    if best and not solver and is_proven(best.solved.objective, bound, request.gap):
-        solution = Solution(best.solved.solution.solver, OPTIMAL, best.x)
-    else:
-        search = replace(budget, deadline=budget.deadline - min(reserve, budget.remaining / 2))
-        start = best.x if best else None
-        solution = run(name, problem, replace(request, budget=search, start=start))
-    solution = _at_least_as_good(problem, solution.knowing(bound), best)
-    return _finish(problem, solution, best, request), before.solved if before else None
+
+def _disproof(problem: Problem, stalled: Solution, budget: Budget) -> Solution | None:
+    if _assumes_big_m(problem):
+        return disproof(transport(problem.network, problem.options), stalled, budget)
+    return disproof(problem, stalled, budget)
+
+
+def _assumes_big_m(problem: Problem) -> bool:
+    """Whether we, not the user, chose an M that is not proven. Its rows then prove nothing."""
+    options = problem.options
+    ours = problem.as_assembled and problem.formulation == "dc-ots" and options.big_m == "auto"
+    return ours and assumes_capacity(grid_of(problem.network), options.dc_model)
+
+
+def _resting_on(bound: float | None, problem: Problem, solution: Solution, gap: float) -> Solution:
+    """With this bound in place of the solver's own, and optimal only by it."""
+    if solution.x is None:
+        return replace(solution, bound=bound)
+    proven = is_proven(problem.objective(solution.x), bound, gap)
+    return replace(solution, status=OPTIMAL if proven else FEASIBLE, bound=bound)
+
+
+def _root(problem: Problem, budget: Budget) -> Bound | None:
+    """The continuous bound of a relaxation of this very model, where it adds to the solver's."""
+    model = FORMULATIONS[problem.formulation].fixed or ""
+    if not (problem.as_assembled and model in ("ac", "soc")) and not _assumes_big_m(problem):
+        return None
+    root = Bound(problem.network, problem.options, model)
+    root.solve_root(budget)
+    return root
+
+
+def _branch(problem: Problem, solver: str | None, request: Request) -> Solution:
+    """Branch and bound. Where it finds no point, a certificate is sought, then SCIP's opinion."""
+    name, budget = choose_solver(problem, solver), request.budget
+    first = run(name, problem, request)
+    if first.status not in STALLED or request.start is not None:
+        return first
+    if proof := _disproof(problem, first, budget):
+        return proof
+    if solver or name == "scip" or budget.spent:
+        return first
+    second = run("scip", problem, replace(request, options={}))
+    if second.x is None:
+        second = replace(first, notes=first.notes + second.notes)
+    return second.noting(f"{name} ended as {first.status}, so SCIP took over")
 
 
 def _at_least_as_good(problem: Problem, solution: Solution, start: Fixed | None) -> Solution:
@@ -98,7 +168,8 @@ def _fix(problem: Problem, whole: Floats, budget: Budget) -> Fixed | None:
             x = solved.solution.x
     except OtsError:
         return None
-    fits = x is not None and problem.violation(x) < 10 * TOLERANCE
+    # A power flow that breaks only an assumed M is a solution all the same.
+    fits = x is not None and (problem.violation(x) < 10 * TOLERANCE or _assumes_big_m(problem))
     return Fixed(whole, solved, x if fits else None)
 
 

@@ -6,6 +6,7 @@ import pytest
 import otsengine as ots
 from otsengine.formulations import FORMULATIONS
 from otsengine.solvers import able_solvers
+from tests.grids import rows, solved
 
 NETWORK = ots.load("pglib_opf_case5_pjm")
 STEP = 0.05  # MW, MVAr or MVA
@@ -46,6 +47,43 @@ def test_the_dc_rent_is_what_the_ratings_earn():
     assert result.market.congestion_rent == pytest.approx(result.branch.fmp @ NETWORK.branch.rate_a)
     assert not result.bus.lmp_loss.any()
     assert result.bus.lmp_congestion == pytest.approx(result.bus.lmp - result.bus.lmp[3])
+
+
+@pytest.mark.parametrize(
+    ("formulation", "solver"),
+    [
+        *(("dc-ots", solver) for solver in ("highs", "clarabel", "ipopt")),
+        *(("soc-ots", solver) for solver in ("clarabel", "ipopt")),
+        *((name, None) for name in ("ac-ots", "soc-ots-bilinear", "soc-ots-bigm", 9)),
+    ],
+)
+@pytest.mark.parametrize("most_closed", [1, 0.6])
+def test_the_fmp_of_a_relaxed_model_is_the_slope_of_its_cost(formulation, solver, most_closed):
+    def relaxed(rate_a):
+        network = NETWORK.replace(branch={"rate_a": rate_a})
+        problem = ots.assemble(network, formulation, big_m=100).relaxed()
+        return ots.solve(problem.with_bounds("z", upper=most_closed), solver=solver)
+
+    rate_a = np.array([250, 426, 200, 426, 426, 150])
+    fmp = relaxed(rate_a).branch.fmp
+    step = 0.2 * (np.arange(len(rate_a)) == fmp.argmax())
+    saving = (relaxed(rate_a - step).objective - relaxed(rate_a + step).objective) / 0.4
+    assert saving > 1
+    assert fmp.max() == pytest.approx(saving, abs=0.02)
+
+
+@pytest.mark.parametrize("formulation", ["dc", "soc", "ac"])
+def test_the_rent_is_what_the_branches_collect_whatever_the_shunts_draw(formulation):
+    network = NETWORK.replace(bus={"gs": [0, 30, -10, 20, 0]})
+    result, ends = solved(network, formulation), (network.branch.from_bus, network.branch.to_bus)
+    at_from, at_to = (result.bus.lmp[rows(network.bus, end)] for end in ends)
+    collected = -(at_from @ result.branch.pf + at_to @ result.branch.pt)
+    assert result.market.congestion_rent == pytest.approx(collected)
+
+
+def test_an_uncongested_dc_grid_with_shunts_has_no_rent():
+    network = NETWORK.replace(bus={"gs": 10}, branch={"rate_a": 0})
+    assert solved(network, "dc").market.congestion_rent == pytest.approx(0, abs=1e-6)
 
 
 def test_without_binding_limits_the_ac_price_is_energy_and_loss():

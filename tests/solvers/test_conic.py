@@ -42,6 +42,21 @@ def test_spoilt_multipliers_still_give_a_bound(seed, variables, quadratic, unbou
             assert bound <= optimum * (1 + 1e-8)
 
 
+@examples(20)
+@given(seeds, st.sampled_from(["dc", "dc-ots", "soc"]))
+def test_no_ray_refutes_a_feasible_problem(seed, formulation):
+    """Not even a true certificate for the same grid with more load."""
+    network, rng = random_network(seed), np.random.default_rng(seed)
+    network = network.replace(branch={"rate_a": 0})
+    overloaded = network.replace(bus={"pd": network.bus.pd + network.gen.pmax.sum()})
+    form = conic_form(ots.assemble(network, formulation).relaxed())
+    refuted, ray = form_and_multipliers(ots.assemble(overloaded, formulation).relaxed())
+
+    assert refuted.proves_infeasible(ray)
+    for noise in 10.0 ** np.arange(-12, 2, 2) * np.abs(ray).max():
+        assert not form.proves_infeasible(ray + noise * rng.normal(size=len(ray)))
+
+
 def test_multipliers_that_prove_nothing_give_no_bound():
     gen = ots.Generators([1, 1], pmin=-np.inf)
     costs = [[2, 0, 0, 2, 10, 0], [2, 0, 0, 2, 50, 0]]
