@@ -6,13 +6,12 @@ Its own limit no longer holds, so the bound comes from a closed path between its
 import heapq
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph
 
 from otsengine.assembly.builder import Builder
 from otsengine.assembly.terms import Variables
 from otsengine.network import Grid
-from otsengine.network.topology import Adjacency
+from otsengine.network.topology import Adjacency, graph_matrix
 from otsengine.support.arrays import Floats, Indices, Mask
 from otsengine.support.jit import kernel
 
@@ -44,7 +43,7 @@ def _heaviest_tree(grid: Grid, span: Floats, allow_islands: bool) -> float:
     heaviest_first = np.argsort(-weight)
     pair = np.minimum(f, t) << 32 | np.maximum(f, t)
     kept = heaviest_first[np.unique(pair[heaviest_first], return_index=True)[1]]
-    graph = sparse.csr_array((-weight[kept], (f[kept], t[kept])), shape=(grid.buses, grid.buses))
+    graph = graph_matrix(grid.buses, f[kept], t[kept], -weight[kept])
     return -float(csgraph.minimum_spanning_tree(graph).sum())
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from otsengine.support.arrays import Indices, Mask
+from otsengine.support.arrays import Floats, Indices, Mask
 from otsengine.support.jit import kernel
 
 
@@ -25,9 +25,14 @@ def adjacency(count: int, f: Indices, t: Indices) -> Adjacency:
     return Adjacency(start, np.concatenate([t, f])[order], order % max(len(f), 1))
 
 
+def graph_matrix(count: int, f: Indices, t: Indices, weight: Floats) -> sparse.csr_array:
+    """The weights from `f` to `t`, for `csgraph`: before scipy 1.17.1 it needs 32-bit indices."""
+    return sparse.csr_array((weight, (f.astype(np.int32), t.astype(np.int32))), (count, count))
+
+
 def label_islands(count: int, f: Indices, t: Indices) -> Indices:
     """The island of each bus, numbered from 0."""
-    graph = sparse.csr_array((np.ones(len(f)), (f, t)), shape=(count, count))
+    graph = graph_matrix(count, f, t, np.ones(len(f)))
     return csgraph.connected_components(graph, directed=False)[1].astype(np.intp)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from otsengine.network.topology import graph_matrix
 from otsengine.support.arrays import Complexes, Floats, Indices
 
 PAIRS = 500_000  # of a bus and a pivot: a small grid has every bus as a pivot
@@ -17,7 +18,7 @@ def lay_out(count: int, f: Indices, t: Indices) -> Complexes:
     pivots and each bus's surroundings, then spreads the detail.
     """
     random = np.random.default_rng(0)
-    graph = sparse.csr_array((np.ones(2 * len(f)), (np.r_[f, t], np.r_[t, f])), (count, count))
+    graph = graph_matrix(count, np.r_[f, t], np.r_[t, f], np.ones(2 * len(f)))
     pivots = random.permutation(count)[: max(PAIRS // count, 20)]
     hops = csgraph.dijkstra(graph, unweighted=True, indices=pivots).T
     hops[np.isinf(hops)] = 0.7 * hops[np.isfinite(hops)].max() + 2  # islands lie side by side
@@ -26,7 +27,7 @@ def lay_out(count: int, f: Indices, t: Indices) -> Complexes:
     # A far pivot stands for all the buses around it.
     stands_for = np.minimum(count / len(pivots), np.maximum(hops / 2, 1) ** 2)
     weight = (hops > 0) * stands_for / np.maximum(hops, 1) ** 2
-    near, far = (graph @ graph + graph).nonzero()
+    near, far = np.array((graph @ graph + graph).nonzero(), np.intp)  # near * count needs 64 bits
     near, far = near[near != far], far[near != far]
     apart = np.where(np.isin(near * count + far, np.r_[f * count + t, t * count + f]), 1.0, 2.0)
     gather = sparse.csr_array((apart**-2, (near, np.arange(len(near)))), (count, len(near)))
