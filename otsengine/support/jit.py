@@ -1,34 +1,71 @@
-"""The decorator that turns a function into a compiled kernel."""
+"""The decorator that turns a function into a compiled kernel, and its cache on disk."""
 
+import logging
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
+
+from otsengine.support.stamp import source_stamp
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# `QuickCache` leans on numba's internals, so it is used only where the tests have run with it.
-TESTED_NUMBA = ("0.68.",)
+_log = logging.getLogger(__name__)
+
+# The quick load skips some of numba's set-up, so it is used only where the tests have run with it.
+QUICK_LOAD = numba.__version__.startswith("0.68.")
 
 
-class QuickCache(FunctionCache):  # type: ignore[misc]
-    """Loads a kernel without first importing numba's whole compiler, which takes far longer."""
+class StampedFiles(IndexDataCacheFile):  # type: ignore[misc]
+    """Each kernel's file says what it holds.
+
+    numba writes the index first and reuses file names. After a write that failed, or one by
+    another process, a fresh index can therefore point at some other code.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (self._source_stamp, key, data))
+
+    def load(self, key: Any) -> Any:
+        found = super().load(key)
+        return found[2] if found and found[:2] == (self._source_stamp, key) else None
+
+
+class KernelCache(FunctionCache):  # type: ignore[misc]
+    """Stamped with all the source of a kernel. Whatever goes wrong with it costs only time."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = source_stamp(function.__module__)
+        self._cache_file = StampedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
+        try:
+            if not QUICK_LOAD:
+                return super().load_overload(signature, context)
+            # Without first importing numba's whole compiler, which takes far longer.
+            rtsys.initialize(context)
             return self._load_overload(signature, context)
+        except Exception as error:  # a damaged pickle can raise anything
+            _log.info("cannot read the cache of %r: %r", self, error)
+            with suppress(OSError):
+                self.flush()  # or the damage would also stop the next save
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception as error:  # it reads the index too
+            _log.info("cannot write the cache of %r: %r", self, error)
 
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first call, release the GIL, and cache on disk wherever that is possible."""
     compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
-    with suppress(RuntimeError):  # numba found no writable folder
-        if numba.__version__.startswith(TESTED_NUMBA):
-            compiled._cache = QuickCache(function)
-        elif hasattr(compiled, "enable_caching"):  # it has none under NUMBA_DISABLE_JIT
-            compiled.enable_caching()
+    # There may be no writable folder, or no source file to stamp the cache with.
+    with suppress(RuntimeError, OSError, AttributeError):
+        compiled._cache = KernelCache(function)
     return cast(Function, compiled)
