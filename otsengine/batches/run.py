@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from typing import Any
 
 from otsengine.batches.folder import PENDING, Folder, Row
@@ -48,8 +48,10 @@ def batch(
 
     report(len(pending))
     try:
-        with nullcontext(executor) if executor else open_executor() as pool:
-            outcomes = run_all(pool, job, map(changed, pending), budget.stop)
+        with (
+            nullcontext(executor) if executor else open_executor() as pool,
+            closing(run_all(pool, job, map(changed, pending), budget.stop)) as outcomes,
+        ):
             for count, (index, outcome) in enumerate(outcomes, 1):
                 results.record(pending[index], outcome)
                 report(len(pending) - count)

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from typing import NamedTuple, TypeVar
 
 from otsengine.analysis.conditioning import with_condition
@@ -86,8 +86,11 @@ def run_cells(
 
     values: list[Value | Lost] = [Lost("skipped", "interrupted")] * len(cells)
     report(0)
-    with nullcontext(executor) if executor else open_executor(1) as running:
-        for done, (index, value) in enumerate(run_all(running, function, cells, stop), 1):
+    with (
+        nullcontext(executor) if executor else open_executor(1) as running,
+        closing(run_all(running, function, cells, stop)) as outcomes,
+    ):
+        for done, (index, value) in enumerate(outcomes, 1):
             if isinstance(value, Exception):
                 cause = str(value) if isinstance(value, OtsError) else repr(value)
                 values[index] = Lost("failed", cause)

@@ -28,13 +28,31 @@ class Progress(NamedTuple):
 Listener = Callable[[Progress], None]
 
 
+@dataclass
+class ListenerFailure:
+    """What a listener raised, kept for the thread that began the work."""
+
+    error: BaseException | None = None
+    caller: int = field(default_factory=threading.get_ident)
+
+    def raise_in_caller(self) -> None:
+        if self.error is not None and threading.get_ident() == self.caller:
+            raise self.error
+
+
 @dataclass(frozen=True)
 class Budget:
-    """A deadline on the `time.monotonic` clock, and an event that ends the work sooner."""
+    """A deadline on the `time.monotonic` clock, and an event that ends the work sooner.
+
+    A solver would swallow an exception from the listener, or call it a failure of its own. So the
+    exception spends this budget and all that derive from it, and the thread that made the budget
+    raises it whenever it reports or asks for the time. It thus cannot pass for a time limit.
+    """
 
     deadline: float = math.inf
     stop: threading.Event = field(default_factory=threading.Event)
     listener: Listener | None = None
+    _failure: ListenerFailure = field(default_factory=ListenerFailure)
 
     @classmethod
     def of(
@@ -50,7 +68,14 @@ class Budget:
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self.stop.is_set() else max(self.deadline - time.monotonic(), 0.0)
+        seconds = self._seconds_left()
+        self._failure.raise_in_caller()
+        return seconds
+
+    def _seconds_left(self) -> float:
+        if self.stop.is_set() or self._failure.error is not None:
+            return 0.0
+        return max(self.deadline - time.monotonic(), 0.0)
 
     @property
     def spent(self) -> bool:
@@ -64,15 +89,20 @@ class Budget:
         """A budget of at least `seconds`, to finish an answer even after an interrupt."""
         if self.remaining >= seconds:
             return self
-        return Budget(time.monotonic() + seconds, listener=self.listener)
+        return replace(self, deadline=time.monotonic() + seconds, stop=threading.Event())
 
     def silent(self) -> "Budget":
         """The same limits, for side work whose progress would only confuse."""
         return replace(self, listener=None)
 
     def report(self, progress: Progress) -> None:
-        if self.listener:
-            self.listener(progress)
+        if self.listener and self._failure.error is None:
+            try:
+                self.listener(progress)
+            except BaseException as error:
+                if self._failure.error is None:  # another thread may have failed meanwhile
+                    self._failure.error = error
+        self._failure.raise_in_caller()
 
     def supervise(
         self,
@@ -95,7 +125,7 @@ class Budget:
 
         threading.Thread(target=run, name="otsengine-solver").start()
         try:
-            while not (outcome.done() or self.spent):
+            while not outcome.done() and self._seconds_left():
                 wait([outcome], POLL_SECONDS)
         except KeyboardInterrupt:
             self.stop.set()
@@ -105,4 +135,5 @@ class Budget:
         while not outcome.done() and time.monotonic() < give_up:
             interrupt()
             wait([outcome], POLL_SECONDS)
+        self._failure.raise_in_caller()
         return outcome.result() if outcome.done() else best_so_far()
