@@ -1,5 +1,6 @@
 """What happens around a command: progress on a terminal, Ctrl-C, messages and the exit status."""
 
+import logging
 import math
 import os
 import signal
@@ -54,7 +55,7 @@ class Monitor:
         return max(time_limit - (time.monotonic() - self._started), time_limit / 2)
 
     def run(self, work: Callable[[], T]) -> T:
-        with _on_interrupt(self._interrupt), _compile_notice(), _live_line() as show:
+        with _on_interrupt(self._interrupt), _compile_notice(), _no_logs(), _live_line() as show:
             pool = ThreadPoolExecutor(1)
             outcome = pool.submit(work)
             pool.shutdown(wait=False)
@@ -93,6 +94,17 @@ def _on_interrupt(action: Callable[[], None]) -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, previous)
+
+
+@contextmanager
+def _no_logs() -> Iterator[None]:
+    """Dask logs tracebacks when it loses its scheduler, and our one line says that."""
+    previous = logging.root.manager.disable
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(previous)
 
 
 @contextmanager

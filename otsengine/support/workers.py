@@ -7,10 +7,11 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from itertools import islice
+from importlib import import_module
+from itertools import islice, takewhile
 from numbers import Integral
 from typing import IO, Any, TypeVar, cast
 
@@ -27,6 +28,7 @@ CONNECT_SECONDS = 10
 ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+LOST = "the Dask scheduler was lost, or the executor was shut down"
 BOOT = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
 
@@ -60,10 +62,12 @@ def run_all(
     function: Callable[[Item], Value],
     items: Iterable[Item],
     stop: threading.Event | None = None,
-) -> Iterator[tuple[int, Value | Exception]]:
+) -> Generator[tuple[int, Value | Exception]]:
     """Yield each item's position, with its value or its exception, as the tasks finish.
 
     Once `stop` is set, the tasks that have finished are yielded and the rest are cancelled.
+    Closing the generator cancels them too.
+    If the executor is lost, each item that has not finished gets an error that says so.
     """
     stop, waiting = stop or threading.Event(), enumerate(items)
     running: dict[Future[Value], int] = {}
@@ -81,16 +85,30 @@ def run_all(
                 future = finished.get(timeout=POLL_SECONDS)
             except queue.Empty:
                 continue
+            if _is_lost(future):
+                # Dask would take more tasks while it tries to reconnect, and never answer them.
+                for future, index in running.items():
+                    is_kept = future.done() and not _is_lost(future)
+                    yield index, _outcome(future) if is_kept else OtsError(LOST)
+                for index, _ in takewhile(lambda _: not stop.is_set(), waiting):
+                    yield index, OtsError(LOST)
+                return
             yield running.pop(future), _outcome(future)
     finally:
         for future in running:
             future.cancel()
 
 
+def _is_lost(future: Future[Value]) -> bool:
+    """Dask cancels the tasks of a scheduler that is gone, and later refuses new ones."""
+    error = _outcome(future)
+    return isinstance(error, CancelledError) or type(error).__name__ == "ClosedClientError"
+
+
 def _submit(executor: Executor, function: Callable[[Item], Value], item: Item) -> Future[Value]:
     try:
         return executor.submit(function, item)
-    except RuntimeError as error:  # the executor is broken or shut down
+    except Exception as error:  # the executor is broken or shut down, each in its own words
         refused: Future[Value] = Future()
         refused.set_exception(error)
         return refused
@@ -177,12 +195,17 @@ def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a task prints must not mix with the replies
+    # On Windows, loading a library such as numpy's can hang while a thread reads standard input
+    # (numpy issue 24290). So numpy comes first, and later libraries find another file there.
+    requests = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    import_module("numpy")
     tasks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def listen() -> None:
         try:
             while True:
-                tasks.put(pickle.load(sys.stdin.buffer))
+                tasks.put(pickle.load(requests))
         finally:
             os._exit(0)  # even in mid-task, so that a killed parent leaves no orphan
 

@@ -76,3 +76,9 @@ def test_a_closed_executor_fails_each_task():
 def test_bad_worker_counts_are_refused(workers):
     with pytest.raises(UsageError, match="number of workers"), open_executor(workers):
         pass
+
+
+def test_a_worker_has_numpy_before_it_listens_and_leaves_standard_input_idle():
+    with open_executor(1) as executor:
+        assert executor.submit(eval, "'numpy' in __import__('sys').modules").result()
+        assert executor.submit(os.read, 0, 1).result(timeout=60) == b""
