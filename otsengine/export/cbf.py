@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from otsengine.export.layout import legend, lines, numbers
+from otsengine.export.layout import legend, lines, numbers, sides
 from otsengine.export.mps import all_cones
 from otsengine.problem import ONE, Problem
 from otsengine.support.arrays import Floats, Indices
@@ -55,8 +55,10 @@ def _linear_rows(
     """Rows and column bounds alike, as body - side = 0, ≥ 0 or ≤ 0."""
     columns = unit[: len(problem.cost)]
     bodies = sparse.csr_array(sparse.vstack([problem.A @ columns, columns], format="csr"))
-    lower = np.concatenate([problem.row_lower, problem.lower])
-    upper = np.concatenate([problem.row_upper, problem.upper])
+    lower, upper = sides(
+        np.concatenate([problem.row_lower, problem.lower]),
+        np.concatenate([problem.row_upper, problem.upper]),
+    )
     fixed = lower == upper
     blocks, domains = [], []
     for domain, side, chosen in (

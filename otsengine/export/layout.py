@@ -9,6 +9,13 @@ from otsengine.support.arrays import Floats, Indices
 
 Words = NDArray[np.bytes_]
 
+INFINITY = 1e20  # from here on, HiGHS and SCIP take a side or a bound to be none
+
+
+def sides(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """With a true infinity for each that stands for one, so that every reader sees the same."""
+    return np.where(lower <= -INFINITY, -np.inf, lower), np.where(upper >= INFINITY, np.inf, upper)
+
 
 def legend(mark: str, kind: str, blocks: Mapping[str, slice]) -> bytes:
     """Comment lines that say where each named block lies."""

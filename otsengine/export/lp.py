@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from otsengine.export.layout import Words, lines, names, numbers
+from otsengine.export.layout import Words, lines, names, numbers, sides
 from otsengine.problem import ONE, Cones, Problem
 
 
@@ -12,6 +12,7 @@ def write_lp(problem: Problem, path: Path) -> None:
     """Everything but the curves. Columns are named as in MPS, and rows are not named."""
     x = names(b"x", len(problem.cost))
     priced, squared = problem.cost != 0, problem.quadratic != 0
+    lower, upper = sides(problem.lower, problem.upper)
     squares = lines(numbers(2 * problem.quadratic[squared], "+"), x[squared], b"^2")
     sections = [
         b"Minimize\n cost:\n",
@@ -21,7 +22,7 @@ def write_lp(problem: Problem, path: Path) -> None:
         _rows(problem, x),
         *(_cones(cones, x) for cones in problem.cones),
         b"Bounds\n",
-        lines(numbers(problem.lower), b"<=", x, b"<=", numbers(problem.upper)),
+        lines(numbers(lower), b"<=", x, b"<=", numbers(upper)),
         b"Generals\n",
         lines(x[problem.integer]),
         b"End\n",
@@ -32,7 +33,7 @@ def write_lp(problem: Problem, path: Path) -> None:
 
 def _rows(problem: Problem, x: Words) -> bytes:
     """A line for each term, then one for the row's side. A ranged row is written twice."""
-    lower, upper = problem.row_lower, problem.row_upper
+    lower, upper = sides(problem.row_lower, problem.row_upper)
     capped, floored = upper < np.inf, (lower > -np.inf) & (lower < upper)
     row, is_floor = np.nonzero(np.column_stack([capped, floored]))
     matrix = problem.A[row]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from otsengine.export.layout import Words, legend, lines, names, numbers, tabulate, text
+from otsengine.export.layout import Words, legend, lines, names, numbers, sides, tabulate, text
 from otsengine.problem import ONE, Cones, Problem
 
 VERSION = 1
@@ -16,9 +16,11 @@ def write_mps(problem: Problem, path: Path) -> None:
     columns, rows = names(b"x", width), names(b"r", height)
     cones = all_cones(problem)
     cone_rows = names(b"q", len(cones))
-    lower, upper = problem.row_lower, problem.row_upper
-    sense = np.select([lower == upper, upper < np.inf, lower > -np.inf], [b"E", b"L", b"G"], b"N")
-    side = np.where(upper < np.inf, upper, np.where(lower > -np.inf, lower, 0))
+    lower, upper = sides(problem.row_lower, problem.row_upper)
+    # A reader finds the other side by adding the range, which would round the smaller one away.
+    by_upper, floored = (upper < np.inf) & (np.abs(upper) <= np.abs(lower)), lower > -np.inf
+    sense = np.select([lower == upper, by_upper, floored], [b"E", b"L", b"G"], b"N")
+    side = np.select([by_upper, floored], [upper, lower], 0.0)
     ranged = (lower < upper) & np.isfinite(upper - lower)
     constant = (cones.head == ONE).all(axis=0)
     squared = np.flatnonzero(problem.quadratic)
@@ -74,7 +76,7 @@ def _entries(problem: Problem, columns: Words, rows: Words) -> bytes:
 
 
 def _bounds(problem: Problem, columns: Words) -> bytes:
-    lower, upper = problem.lower, problem.upper
+    lower, upper = sides(problem.lower, problem.upper)
     floored, capped = lower > -np.inf, upper < np.inf
     # A long name for the bound set keeps readers from taking a short line for fixed format.
     name = b"column_bounds"

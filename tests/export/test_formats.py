@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.optimize import milp
 
 import otsengine as ots
+from otsengine.export.lp import write_lp
 from tests.export.cbf_reader import solve_cbf
 
 PJM = "pglib_opf_case5_pjm"
@@ -24,10 +25,7 @@ def exported(case, formulation, path):
 @pytest.mark.parametrize(("case", "formulation"), CONVEX[:3])
 def test_highs_solves_the_mps(case, formulation, tmp_path):
     expected = exported(case, formulation, tmp_path / "a.mps")
-    highs = highspy.Highs()
-    highs.readModel(str(tmp_path / "a.mps"))
-    highs.run()
-    assert highs.getObjectiveValue() == expected
+    assert solve_with_highs(tmp_path / "a.mps") == expected
 
 
 @pytest.mark.parametrize(("case", "formulation"), CONVEX[3:])
@@ -71,3 +69,36 @@ def test_what_cannot_be_written_is_refused(name, cause, tmp_path):
     with pytest.raises(ots.UsageError, match=cause):
         ots.write_problem(ots.assemble(ots.load("case9"), "ac"), tmp_path / name)
     assert not list(tmp_path.iterdir())
+
+
+def solve_with_highs(path):
+    highs = highspy.Highs()
+    highs.readModel(str(path))
+    highs.run()
+    return highs.getObjectiveValue()
+
+
+def solve_with_scip(path):
+    model = pyscipopt.Model()
+    model.readProblem(str(path))
+    model.optimize()
+    return model.getObjVal()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("name", "solve", "far"),
+    [
+        *(("a.mps", solve_with_highs, far) for far in (1e20, 1e30, 1e17, 7)),
+        *(("a.mps", solve_with_scip, far) for far in (1e20, 1e17)),
+        *(("a.lp", solve_with_scip, far) for far in (1e20, 1e30)),
+        *(("a.cbf", solve_cbf, far) for far in (1e20, 1e30)),
+    ],
+)
+def test_a_far_side_does_not_cost_a_row_its_near_one(name, solve, far, sign, tmp_path):
+    dc, (lower, upper) = ots.assemble(ots.load(PJM), "dc"), sorted([2.5 * sign, far * sign])
+    problem = dc.with_variables("v", lower=-far, upper=far).with_costs("v", linear=100 * sign)
+    problem = problem.with_rows("range", {"v": [1]}, lower=lower, upper=upper)
+    (write_lp if name == "a.lp" else ots.write_problem)(problem, tmp_path / name)
+    assert solve(tmp_path / name) == pytest.approx(ots.solve(dc).objective + 250)
+    assert far < 1e20 or repr(far) not in (tmp_path / name).read_text()
