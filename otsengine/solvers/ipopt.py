@@ -1,6 +1,10 @@
 """IPOPT, for smooth continuous problems, through whichever `cyipopt` imports."""
 
 import time
+from collections.abc import Mapping
+from contextlib import suppress
+from numbers import Real
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -24,6 +28,7 @@ from otsengine.support.budget import Budget, Progress
 from otsengine.support.extras import require
 
 CONVERGED, ACCEPTABLE, STUCK_INFEASIBLE, STOPPED = 0, 1, 2, 5
+OWN_TIME_LIMITS = {-4: "max_cpu_time", -5: "max_wall_time"}
 OPTIONS = {
     "print_level": 0,
     "sb": "yes",
@@ -60,11 +65,8 @@ def solve(problem: Problem, request: Request) -> Solution:
     nlp = cyipopt.Problem(
         len(lower), len(callbacks.lower), callbacks, lower, upper, callbacks.lower, callbacks.upper
     )
-    for name, value in {**OPTIONS, **request.options}.items():
-        try:
-            nlp.add_option(name, value)
-        except TypeError:
-            raise UsageError(f"IPOPT refuses the option {name}={value!r}") from None
+    for name, value in (OPTIONS | _typed(cyipopt, request.options)).items():
+        nlp.add_option(name, value)
     start = np.zeros(len(lower)).clip(lower, upper) if request.start is None else request.start
     loaded = time.perf_counter() - started
 
@@ -73,6 +75,39 @@ def solve(problem: Problem, request: Request) -> Solution:
         return _read(problem, callbacks, x, info, loaded)
 
     return request.budget.supervise(work, lambda: Solution("ipopt", LIMIT, load_seconds=loaded))
+
+
+def _typed(cyipopt: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Each value in the exact type that its option takes, since cyipopt converts nothing.
+
+    IPOPT tells an option's type only by refusing the others, and prints each refusal until a solve
+    has applied `print_level`. So they are tried on a trivial problem that has been solved.
+    """
+    if not options:
+        return {}
+    constant = SimpleNamespace(objective=lambda _: 0.0, gradient=np.zeros_like)
+    trivial = cyipopt.Problem(1, 0, constant, [0.0], [0.0])
+    for name, value in OPTIONS.items():
+        trivial.add_option(name, value)
+    trivial.solve(np.zeros(1))
+
+    def accepted(name: str, value: Any) -> Any:
+        for form in _forms(value):
+            with suppress(TypeError, OverflowError):
+                trivial.add_option(name, form)
+                return form
+        raise UsageError(f"IPOPT refuses the option {name}={value!r}")
+
+    return {name: accepted(name, value) for name, value in options.items()}
+
+
+def _forms(value: Any) -> list[Any]:
+    if isinstance(value, bool | np.bool_):
+        return ["yes" if value else "no"]
+    if isinstance(value, Real):
+        number = float(value)
+        return [int(number), number] if number.is_integer() else [number]
+    return [value]
 
 
 def _read(problem: Problem, callbacks: Watched, x: Floats, info: Any, loaded: float) -> Solution:
@@ -90,11 +125,12 @@ def _read(problem: Problem, callbacks: Watched, x: Floats, info: Any, loaded: fl
         duals = Duals(y, info["mult_x_L"] - info["mult_x_U"], radii)
     elif code == STUCK_INFEASIBLE:
         status = LOCALLY_INFEASIBLE
+    elif code == STOPPED or code in OWN_TIME_LIMITS:
+        status = FEASIBLE if problem.violation(x) < TOLERANCE else LIMIT
+        if code != STOPPED:
+            notes = (f"IPOPT reached its option {OWN_TIME_LIMITS[code]}",)
     else:
-        status = LIMIT if code == STOPPED else FAILED
-        notes = () if code == STOPPED else (f"IPOPT ended with: {info['status_msg'].decode()}",)
-        if code == STOPPED and problem.violation(x) < TOLERANCE:
-            status = FEASIBLE
+        status, notes = FAILED, (f"IPOPT ended with: {info['status_msg'].decode()}",)
     return Solution(
         "ipopt",
         status,

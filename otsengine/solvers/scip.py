@@ -1,6 +1,8 @@
 """SCIP, which takes every problem and solves it globally, given time."""
 
+import locale
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +14,7 @@ import numpy as np
 import pyscipopt
 
 from otsengine.errors import UsageError
-from otsengine.export.layout import lines, names, numbers
+from otsengine.export.layout import INFINITY, lines, names, numbers
 from otsengine.export.lp import write_lp
 from otsengine.problem import Problem
 from otsengine.solvers.base import (
@@ -37,8 +39,22 @@ OPTIONS = {
     "nlp/disable": True,
 }
 SECONDS_TO_LOAD_A_NONZERO = 2e-6  # about: loading cannot be stopped once begun
+HUGE = 1e15  # with a number this large, SCIP has called feasible models infeasible
 EPIGRAPH = "quadobjvar"  # the reader's own column for a quadratic objective
 EVENTS = pyscipopt.SCIP_EVENTTYPE
+LIMITS = {
+    "nodelimit": "node limit",
+    "totalnodelimit": "total node limit",
+    "stallnodelimit": "limit on nodes without progress",
+    "memlimit": "memory limit",
+    "sollimit": "solution limit",
+    "bestsollimit": "limit on improving solutions",
+    "restartlimit": "restart limit",
+    "primallimit": "limit on the objective",
+    "duallimit": "limit on the bound",
+}
+
+_locale_lock = threading.Lock()
 
 
 class Loaded:
@@ -52,7 +68,8 @@ class Loaded:
         self.model.hideOutput()
         with _scratch("problem.lp") as path:
             write_lp(problem, path)
-            self.model.readProblem(str(path))
+            with _c_locale():
+                self.model.readProblem(str(path))
         if problem.curves:
             self._add_curves()
 
@@ -70,11 +87,13 @@ class Loaded:
         epigraph = f"{EPIGRAPH} {float(quadratic @ x**2)}\n" * bool(quadratic.any())
         with _scratch("start.sol") as path:
             path.write_bytes(epigraph.encode() + lines(names(b"x", len(x)), numbers(x)))
-            self.model.readSol(str(path))
+            with _c_locale():
+                self.model.readSol(str(path))
 
     def best_point(self) -> Floats:
         with _scratch("best.sol") as path:
-            self.model.writeBestSol(str(path))
+            with _c_locale():
+                self.model.writeBestSol(str(path))
             nonzeros = np.fromregex(
                 path, r"(?m)^x(\d+) +(\S+)", [("at", np.intp), ("value", float)]
             )
@@ -89,17 +108,34 @@ def _scratch(name: str) -> Iterator[Path]:
         yield Path(folder, name)
 
 
+@contextmanager
+def _c_locale() -> Iterator[None]:
+    """SCIP's files need a decimal point. pyscipopt sees to that too, but then restores the host's
+    locale by a name that it guesses, which may be another locale or none at all.
+    """
+    with _locale_lock:
+        host = locale.setlocale(locale.LC_NUMERIC)
+        locale.setlocale(locale.LC_NUMERIC, "C")
+        try:
+            yield
+        finally:
+            locale.setlocale(locale.LC_NUMERIC, host)
+
+
 class Watcher(pyscipopt.Eventhdlr):  # type: ignore[misc]
     """Keeps the best answer so far, in case SCIP does not come back in time."""
 
     def __init__(self, loaded: Loaded, budget: Budget, so_far: list[Solution]) -> None:
         self.loaded, self.budget, self.so_far = loaded, budget, so_far
+        self.watching = True  # SCIP also sends events as it is freed, at any time and in any thread
 
     def eventinit(self) -> None:
         self.model.catchEvent(EVENTS.BESTSOLFOUND, self)
         self.model.catchEvent(EVENTS.DUALBOUNDIMPROVED, self)
 
     def eventexec(self, event: Any) -> None:
+        if not self.watching:
+            return
         if event.getType() == EVENTS.BESTSOLFOUND:
             self.so_far[0] = replace(self.so_far[0], status=FEASIBLE, x=self.loaded.best_point())
         else:
@@ -111,8 +147,14 @@ class Watcher(pyscipopt.Eventhdlr):  # type: ignore[misc]
 def solve(problem: Problem, request: Request) -> Solution:
     budget, so_far = request.budget, [Solution("scip", LIMIT)]
     running: list[Any] = []
-    if budget.remaining < SECONDS_TO_LOAD_A_NONZERO * problem.size.nonzeros:
+    if budget.spent:
         return so_far[0]
+    if budget.remaining < SECONDS_TO_LOAD_A_NONZERO * problem.size.nonzeros:
+        return Solution("scip", LIMIT, notes=("SCIP was not started: too little time to load it",))
+    largest = _largest_coefficient(problem)
+    if largest >= INFINITY:  # its reader would print errors, and raise
+        note = f"SCIP refuses the model: it takes a coefficient of {largest:.3g} for infinite"
+        return Solution("scip", FAILED, notes=(note,))
 
     def work() -> Solution:
         started = time.perf_counter()
@@ -121,7 +163,8 @@ def solve(problem: Problem, request: Request) -> Solution:
         if request.start is not None:
             loaded.offer(request.start)
         _configure(model, problem, request)
-        model.includeEventhdlr(Watcher(loaded, budget, so_far), "otsengine", "best so far")
+        watcher = Watcher(loaded, budget, so_far)
+        model.includeEventhdlr(watcher, "otsengine", "best so far")
         so_far[0] = replace(so_far[0], load_seconds=time.perf_counter() - started)
         running.append(model)
         try:
@@ -129,13 +172,21 @@ def solve(problem: Problem, request: Request) -> Solution:
         except Exception as error:  # pyscipopt raises a bare Exception when an LP fails
             status = FAILED if so_far[0].x is None else FEASIBLE
             return replace(so_far[0], status=status, notes=(f"SCIP ended with: {error}",))
-        return _read(loaded, so_far[0])
+        finally:
+            watcher.watching = False
+        return _read(problem, loaded, so_far[0], request)
 
     def interrupt() -> None:
+        # Not `interruptSolve`: it raises in some stages, and the stage can change as we look.
         for model in running:
-            model.interruptSolve()
+            model.setParam("limits/time", 0.0)
 
     return budget.supervise(work, lambda: so_far[0], interrupt)
+
+
+def _largest_coefficient(problem: Problem) -> float:
+    parts = (problem.A.data, problem.cost, problem.quadratic)
+    return max(float(np.abs(part).max(initial=0.0)) for part in parts)
 
 
 def _configure(model: Any, problem: Problem, request: Request) -> None:
@@ -152,10 +203,14 @@ def _configure(model: Any, problem: Problem, request: Request) -> None:
             raise UsageError(f"SCIP refuses the option {name}={value!r}") from None
 
 
-def _read(loaded: Loaded, so_far: Solution) -> Solution:
+def _read(problem: Problem, loaded: Loaded, so_far: Solution, request: Request) -> Solution:
     model = loaded.model
     state, has_point = model.getStatus(), model.getNSols() > 0
     if state == "infeasible":
+        in_cones = [cones.weight.prod(axis=0).max(initial=0.0) for cones in problem.cones]
+        if (largest := max([_largest_coefficient(problem), *in_cones])) >= HUGE:
+            note = f"SCIP found no solution, but the number {largest:.3g} is too large for it"
+            return Solution("scip", FAILED, notes=(note,))
         return Solution("scip", INFEASIBLE, load_seconds=so_far.load_seconds)
     if state in ("unbounded", "inforunbd"):
         return Solution("scip", FAILED, notes=("SCIP ended with: unbounded or infeasible",))
@@ -165,4 +220,15 @@ def _read(loaded: Loaded, so_far: Solution) -> Solution:
         x=loaded.best_point() if has_point else None,
         bound=finite(model.getDualbound()),
         nodes=model.getNTotalNodes(),
+        notes=_why_it_ended(state, request),
     )
+
+
+def _why_it_ended(state: str, request: Request) -> tuple[str, ...]:
+    """Our own time limit is the caller's to name."""
+    if state == "timelimit":
+        its_own = "limits/time" in request.options and not request.budget.spent
+        return ("SCIP reached its option limits/time",) if its_own else ()
+    if state in LIMITS:
+        return (f"SCIP reached its {LIMITS[state]}",)
+    return () if state in ("optimal", "gaplimit") else (f"SCIP ended with: {state}",)
