@@ -6,13 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from otsengine.errors import CaseError
+from otsengine.io.bus_numbers import FIELD, with_own_numbers
+from otsengine.io.fields import as_matlab
 from otsengine.io.matlab import run
 from otsengine.io.ppc import READ, find_struct, to_network
 from otsengine.io.text import read_text
 from otsengine.network import Network
 
 FORMAT_LABEL = "otsengine case format"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 if no bus is renumbered, so that every release opens the file
 VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 
 
@@ -21,10 +23,14 @@ def read_m(path: Path) -> Network:
     stated = re.search(rf"^% {FORMAT_LABEL} ([0-9]+)", text[:4096], re.MULTILINE)
     if stated and int(stated[1]) > FORMAT_VERSION:
         raise CaseError(
-            f"this is {FORMAT_LABEL} {stated[1]}, and only {FORMAT_VERSION} is known: "
+            f"this is {FORMAT_LABEL} {stated[1]}, and the last known is {FORMAT_VERSION}: "
             "upgrade otsengine"
         )
-    return to_network(_returned(*run(text)), path.stem)
+    case = dict(_returned(*run(text)))
+    if not (stated and int(stated[1]) >= 2 and FIELD in case):
+        return to_network(case, path.stem)
+    pairs = as_matlab(case.pop(FIELD))
+    return with_own_numbers(to_network(case, path.stem), pairs)
 
 
 def _returned(variables: Mapping[str, Any], outputs: list[str]) -> Mapping[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from otsengine.errors import UsageError
+from otsengine.io.bus_numbers import FIELD, with_positive_numbers
 from otsengine.io.fields import FIELD_NAME, as_matlab
 from otsengine.io.m_file import FORMAT_LABEL, FORMAT_VERSION
 from otsengine.io.ppc import READ
@@ -49,7 +50,8 @@ def write_case(
         raise UsageError(f"cannot write {path}: a case is written to a file ending in .m")
     if unknown := set(solution or ()) - set(SOLUTION_KEYS):
         raise UsageError(f"a solution has no {min(unknown)!r}: use {', '.join(SOLUTION_KEYS)}")
-    pieces = [*_header(network, Path(path).stem, comment), *_fields(network, solution or {})]
+    written = with_positive_numbers(network)
+    pieces = [*_header(network, Path(path).stem, comment), *_fields(written, solution or {})]
     with atomic(path) as draft:
         draft.write_text("\n".join(pieces) + "\n", encoding="utf-8", newline="\n")
 
@@ -59,8 +61,11 @@ def _header(network: Network, stem: str, comment: str) -> Iterator[str]:
     if not name[:1].isalpha() or KEYWORD.fullmatch(name):
         name = f"case_{name}"
     yield f"function mpc = {name[:MAX_NAME_LENGTH]}"
-    yield f"% {FORMAT_LABEL} {FORMAT_VERSION}"
+    renumbered = (network.bus.id <= 0).any()
+    yield f"% {FORMAT_LABEL} {FORMAT_VERSION if renumbered else 1}"
     remarks = [*comment.splitlines(), *(f"Note: {note}" for note in network.notes)]
+    if renumbered:
+        remarks.append(f"Buses numbered 0 or less have new numbers: mpc.{FIELD} lists new and old.")
     if network.rating != "A":
         remarks.append(f"Flows were limited by rating {network.rating}.")
     if network.fixed_power_factor:

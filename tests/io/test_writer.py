@@ -33,7 +33,7 @@ def test_the_function_name_is_valid(ppc, tmp_path, stem, function):
 
 def test_a_later_format_is_refused(ppc, tmp_path):
     write_case(load(ppc), path := tmp_path / "plan.m")
-    path.write_text(path.read_text().replace("case format 1", "case format 2"))
+    path.write_text(path.read_text().replace("case format 1", "case format 3"))
     with pytest.raises(CaseError, match="upgrade otsengine"):
         load(path)
 
@@ -58,3 +58,35 @@ def test_a_failed_write_keeps_the_old_file(ppc, tmp_path, solution):
 def test_another_format_is_not_written_as_matpower(ppc, tmp_path):
     with pytest.raises(UsageError, match=r"ending in \.m"):
         write_case(load(ppc), tmp_path / "plan.raw")
+
+
+@pytest.fixture
+def from_zero(load_text, text):
+    """Buses 1, 2 and 7 as 0, 2 and -4."""
+    network = load_text(text + EXTRAS)
+    return network.replace(
+        bus={"id": [0, 2, -4]},
+        gen={"bus": [0, -4]},
+        branch={"from_bus": [0, 2, 0], "to_bus": [2, -4, -4]},
+        dcline={"from_bus": 0, "to_bus": -4},
+    )
+
+
+def test_buses_below_1_are_renumbered_in_the_file_only(from_zero, tmp_path, assert_same):
+    write_case(from_zero, path := tmp_path / "plan.m")
+    mpc = run(path.read_text())[0]["mpc"]
+    assert mpc["bus"][:, 0].tolist() == [3, 2, 1]
+    assert mpc["gen"][:, 0].tolist() == [3, 1]
+    assert mpc["branch"][:, :2].tolist() == [[3, 2], [2, 1], [3, 1]]
+    assert mpc["dcline"][:, :2].tolist() == [[3, 1]]
+    assert mpc["renumbered_buses"].tolist() == [[1, -4], [3, 0]]
+    assert "case format 2" in path.read_text()
+    assert_same(load(path), from_zero)
+
+
+@pytest.mark.parametrize("field", ["[9 0]", "[1 2]", "[1 0.5]", "[1 2 3]", "'x'", "[]"])
+def test_a_spoilt_list_of_renumbered_buses_is_refused(from_zero, tmp_path, field):
+    write_case(from_zero, path := tmp_path / "plan.m")
+    path.write_text(f"{path.read_text()}mpc.renumbered_buses = {field};")
+    with pytest.raises(CaseError):
+        load(path)
