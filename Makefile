@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel
+.PHONY: demo test lint wheel minimums
 
 demo: .venv/all.installed
 	$(BIN)/otsengine switch pglib_opf_case118_ieee__api --time-limit 10
@@ -18,8 +18,11 @@ lint: .venv/dev.installed
 wheel: .venv/dev.installed
 	.ci/check-install $(BIN)/python
 
+minimums:
+	.ci/check-minimums $(PYTHON)
+
 .PRECIOUS: .venv/%.installed
 .venv/%.installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --prefer-binary --editable ".[$*]"
 	touch $@
