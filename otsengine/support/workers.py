@@ -84,16 +84,20 @@ def run_all(
             try:
                 future = finished.get(timeout=POLL_SECONDS)
             except queue.Empty:
+                if _has_closed(executor):
+                    break
                 continue
             if _is_lost(future):
-                # Dask would take more tasks while it tries to reconnect, and never answer them.
-                for future, index in running.items():
-                    is_kept = future.done() and not _is_lost(future)
-                    yield index, _outcome(future) if is_kept else OtsError(LOST)
-                for index, _ in takewhile(lambda _: not stop.is_set(), waiting):
-                    yield index, OtsError(LOST)
-                return
+                break
             yield running.pop(future), _outcome(future)
+        else:
+            return
+        # Dask would take more tasks while it tries to reconnect, and never answer them.
+        for future, index in running.items():
+            is_kept = future.done() and not _is_lost(future)
+            yield index, _outcome(future) if is_kept else OtsError(LOST)
+        for index, _ in takewhile(lambda _: not stop.is_set(), waiting):
+            yield index, OtsError(LOST)
     finally:
         for future in running:
             future.cancel()
@@ -103,6 +107,11 @@ def _is_lost(future: Future[Value]) -> bool:
     """Dask cancels the tasks of a scheduler that is gone, and later refuses new ones."""
     error = _outcome(future)
     return isinstance(error, CancelledError) or type(error).__name__ == "ClosedClientError"
+
+
+def _has_closed(executor: Executor) -> bool:
+    """A closed client of Dask 2025.1 takes tasks in silence, so only its status tells."""
+    return getattr(getattr(executor, "_client", None), "status", None) == "closed"
 
 
 def _submit(executor: Executor, function: Callable[[Item], Value], item: Item) -> Future[Value]:

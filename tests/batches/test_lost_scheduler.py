@@ -1,6 +1,7 @@
 import csv
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -51,5 +52,10 @@ def test_the_command_keeps_its_results_and_says_what_was_lost(cluster, tmp_path)
 def test_a_client_that_has_closed_fails_each_scenario_by_name(cluster, tmp_path):
     with distributed.Client(cluster[1], set_as_default=False) as client:
         executor = client.get_executor()
-    rows = ots.batch(ots.load("case9"), {"a": {}, "b": {}}, tmp_path / "out", executor=executor)
+    stop, scenarios = threading.Event(), {"a": {}, "b": {}}
+    watchdog = threading.Timer(120, stop.set)  # to fail where it would hang
+    watchdog.daemon = True
+    watchdog.start()
+    rows = ots.batch(ots.load("case9"), scenarios, tmp_path / "out", executor=executor, stop=stop)
+    watchdog.cancel()
     assert [row["error"] for row in rows] == [LOST, LOST]
