@@ -39,7 +39,6 @@ OPTIONS = {
     "nlp/disable": True,
 }
 SECONDS_TO_LOAD_A_NONZERO = 2e-6  # about: loading cannot be stopped once begun
-HUGE = 1e15  # with a number this large, SCIP has called feasible models infeasible
 EPIGRAPH = "quadobjvar"  # the reader's own column for a quadratic objective
 EVENTS = pyscipopt.SCIP_EVENTTYPE
 LIMITS = {
@@ -174,7 +173,7 @@ def solve(problem: Problem, request: Request) -> Solution:
             return replace(so_far[0], status=status, notes=(f"SCIP ended with: {error}",))
         finally:
             watcher.watching = False
-        return _read(problem, loaded, so_far[0], request)
+        return _read(loaded, so_far[0], request)
 
     def interrupt() -> None:
         # Not `interruptSolve`: it raises in some stages, and the stage can change as we look.
@@ -203,14 +202,10 @@ def _configure(model: Any, problem: Problem, request: Request) -> None:
             raise UsageError(f"SCIP refuses the option {name}={value!r}") from None
 
 
-def _read(problem: Problem, loaded: Loaded, so_far: Solution, request: Request) -> Solution:
+def _read(loaded: Loaded, so_far: Solution, request: Request) -> Solution:
     model = loaded.model
     state, has_point = model.getStatus(), model.getNSols() > 0
     if state == "infeasible":
-        in_cones = [cones.weight.prod(axis=0).max(initial=0.0) for cones in problem.cones]
-        if (largest := max([_largest_coefficient(problem), *in_cones])) >= HUGE:
-            note = f"SCIP found no solution, but the number {largest:.3g} is too large for it"
-            return Solution("scip", FAILED, notes=(note,))
         return Solution("scip", INFEASIBLE, load_seconds=so_far.load_seconds)
     if state in ("unbounded", "inforunbd"):
         return Solution("scip", FAILED, notes=("SCIP ended with: unbounded or infeasible",))

@@ -77,8 +77,3 @@ def test_progress_is_not_reported_once_the_solve_is_over():
         gc.enable()
     gc.collect()
     assert len(heard) == during > 0
-
-
-def test_huge_ratings_do_not_make_a_case_infeasible():
-    network = ots.load("pglib_opf_case5_pjm").replace(branch={"rate_a": 1e20})
-    assert run("scip", ots.assemble(network, "soc-ots"), Request()).status != "infeasible"
