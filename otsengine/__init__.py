@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from otsengine.report.page import write_report
     from otsengine.resolver import Resolver
     from otsengine.result import Result
+    from otsengine.security.flow import flow
     from otsengine.solving.driver import solve
     from otsengine.studies.comparison import compare
     from otsengine.studies.explain import condition
@@ -44,6 +45,7 @@ _HOMES = {
     "read_result": "export.stored",
     "write_result": "export.stored",
     "write_solved_case": "export.stored",
+    "flow": "security.flow",
     "switch": "switching.plan",
     "condition": "studies.explain",
     "compare": "studies.comparison",
@@ -72,6 +74,7 @@ __all__ = [
     "batch",
     "compare",
     "condition",
+    "flow",
     "load",
     "read_problem",
     "read_result",

@@ -5,11 +5,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from otsengine.problem import Size
+from otsengine.network import Network
+from otsengine.network.actions import OPEN, BusSplit, Switching
+from otsengine.problem import Problem, Size
 from otsengine.support.arrays import Floats, Indices, Mask
 
 SCHEMA = 1
 NOT_STORED = {"stored": False}
+COST, LOSSES, OVERLOAD = "cost", "losses", "overload"
+UNITS = {COST: "$/h", LOSSES: "MW", OVERLOAD: "MVA"}
+# Of a power flow, which minimises nothing and need not keep to any limit.
+SOLVED, UNSOLVED, POWER_FLOW = "solved", "unsolved", "power-flow"
 
 
 @dataclass(frozen=True)
@@ -130,11 +136,12 @@ class Opening:
 
 @dataclass(frozen=True)
 class Step:
-    """The best plan found with at most `max_open` openings."""
+    """The best plan found with at most `max_open` actions."""
 
     max_open: int
     objective: float
     opened: tuple[int, ...]
+    actions: tuple[Switching | BusSplit, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -147,8 +154,54 @@ class Screen:
 
 
 @dataclass(frozen=True)
+class Violation:
+    """A branch's row, its flow and its rating in MVA, after an `outage` or (None) before any.
+
+    An outage is a branch's row, or text such as "gen 3" or "4+7".
+    """
+
+    branch: int
+    outage: int | str | None
+    flow: float
+    rating: float
+
+
+@dataclass(frozen=True)
+class Binding(Violation):
+    """`price` is the saving from one more MVA of rating after this outage, in $/MVAh."""
+
+    price: float
+
+
+@dataclass(frozen=True)
+class Severity:
+    """The MVA by which one outage overloads all branches together."""
+
+    outage: int | str
+    overload: float
+
+
+@dataclass(frozen=True)
+class Security:
+    """What the listed outages do. docs/security.md defines each field."""
+
+    outages: int
+    islanding: tuple[int | str, ...]
+    unsolved: tuple[int | str, ...]
+    overload: float
+    out_of_band: tuple[int, ...]
+    violations: tuple[Violation, ...]
+    worst: tuple[Severity, ...] = ()
+    beyond_q_limits: tuple[int, ...] = ()
+    binding: tuple[Binding, ...] = ()
+
+
+@dataclass(frozen=True)
 class Plan:
-    """What `switch` adds to a result. `exhaustive` says that every topology was tried."""
+    """What `switch` adds to a result. `exhaustive` says that every topology was tried.
+
+    `actions` are in the order to carry them out, and `network` is the grid after them all.
+    """
 
     saving: float | None
     openings: tuple[Opening, ...]
@@ -157,6 +210,9 @@ class Plan:
     screen_after: Screen | None
     trials: int
     exhaustive: bool
+    less_safe: tuple[str, ...] = ()
+    actions: tuple[Switching | BusSplit, ...] = ()
+    network: Network | None = field(default=None, compare=False, repr=False, metadata=NOT_STORED)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -165,6 +221,7 @@ class Result:
 
     `x` holds the solver's columns, where they are those of the problem that was solved.
     `before` is the result with nothing opened, where that was solved on the way.
+    `problem`, after a secure dispatch, has the outage rows that the solve added.
     """
 
     case: str
@@ -197,12 +254,23 @@ class Result:
     _condition: Condition | Callable[[], Condition] | None = field(
         default=None, metadata=NOT_STORED
     )
+    goal: str | None = COST
+    cost: float | None = None
+    losses: float | None = None
+    security: Security | None = None
+    security_before: Security | None = None
+    problem: Problem | None = field(default=None, metadata=NOT_STORED)
 
     def __post_init__(self) -> None:
         if self.before:  # it is not stored, but these figures of it are
             vars(self).update(
                 objective_before=self.before.objective, market_before=self.before.market
             )
+
+    @property
+    def solved(self) -> bool:
+        """Whether it holds a point."""
+        return self.objective is not None or self.status == SOLVED
 
     @cached_property
     def condition(self) -> Condition | None:
@@ -215,7 +283,9 @@ class Result:
         return measured
 
     def __repr__(self) -> str:
-        cost = "no solution" if self.objective is None else f"{self.objective:.2f} $/h"
+        cost = "no solution" if self.losses is None else f"{self.losses:.2f} MW of losses"
+        if self.objective is not None:
+            cost = f"{self.objective:.2f} {UNITS[self.goal or COST]}"
         opened = f", opened {self.opened.tolist()}" if self.opened.size else ""
         return f"Result({self.formulation!r} on {self.case!r}: {self.status}, {cost}{opened})"
 
@@ -224,3 +294,10 @@ def relative_gap(objective: float | None, bound: float | None) -> float | None:
     if objective is None or bound is None or (objective == 0 and bound < 0):
         return None
     return max(objective - bound, 0.0) / (abs(objective) or 1.0)
+
+
+def network_after(network: Network, result: Result) -> Network:
+    """The network that was solved, once the plan has been carried out on it."""
+    if result.plan and any(action.kind != OPEN for action in result.plan.actions):
+        return network.apply(result.plan.actions)
+    return network.open(result.opened)

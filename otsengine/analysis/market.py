@@ -8,6 +8,7 @@ from otsengine.network import Grid
 from otsengine.network.grid import OperatingPoint
 from otsengine.network.network import grid_of
 from otsengine.problem import Problem
+from otsengine.problem.editing import OUTAGE_ROWS
 from otsengine.result import Market
 from otsengine.solvers.base import Duals, Solution
 from otsengine.support.arrays import Floats
@@ -55,6 +56,12 @@ def _rating_prices(problem: Problem, x: Floats, duals: Duals) -> Floats:
         price *= x[statuses].clip(min=0)
     if "q_balance" not in problem.rows:  # a DC rating is also a bound on the flow
         price += np.abs(duals.columns[problem.columns["pf"]])
+    if problem.options.outages is not None and OUTAGE_ROWS in problem.rows:
+        np.add.at(
+            price,
+            problem.owners[OUTAGE_ROWS].elements,
+            np.abs(duals.rows[problem.rows[OUTAGE_ROWS]]),
+        )
     return price
 
 

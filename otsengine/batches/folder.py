@@ -17,7 +17,18 @@ from otsengine.support.spreadsheet import write_csv
 VERSION = 1
 FROM_RESULT = ("status", "objective", "bound", "gap", "baseline", "opened", "violation")
 FROM_MARKET = ("mean_lmp", "congested")
-HEADERS = ("scenario", *FROM_RESULT, *FROM_MARKET, "seconds", "file", "error")
+HEADERS = (
+    "scenario",
+    *FROM_RESULT,
+    *FROM_MARKET,
+    "seconds",
+    "file",
+    "error",
+    "cost",
+    "losses",
+    "overload",
+    "actions",
+)
 PENDING, ERROR = "pending", "error"
 
 Row = dict[str, Any]
@@ -78,6 +89,13 @@ class Folder:
         result = json.loads(text)
         values = {key: result[key] for key in FROM_RESULT}
         values |= {key: result["market"][key] for key in FROM_MARKET}
+        security, plan = result.get("security"), result.get("plan")
+        values |= {
+            "cost": result.get("cost", result["objective"]),
+            "losses": result.get("losses"),
+            "overload": security["overload"] if security else None,
+            "actions": len(plan.get("actions", plan["openings"])) if plan else None,
+        }
         return _row(name, **values, seconds=result["seconds"]["total"], file=self._files[name])
 
     def _write(self, file: str, text: str) -> None:

@@ -9,7 +9,7 @@ from otsengine.cli.runtime import BAD_INPUT, INTERRUPTED, SOLVED, complain, leav
 from otsengine.errors import OtsError
 
 app = typer.Typer(
-    help="Optimal power flow and optimal transmission switching.",
+    help="Optimal transmission switching, secure dispatch and power flow.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -18,7 +18,7 @@ app = typer.Typer(
 )
 for module in (solving, cases, studies, batches):
     for command in module.COMMANDS:
-        app.command()(command)
+        app.command(short_help=command.__doc__)(command)
 
 
 def main() -> None:

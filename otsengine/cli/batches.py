@@ -31,6 +31,18 @@ def batch(
     max_trials: Annotated[int | None, Option(metavar="N", help="With --switch.")] = None,
     max_open: flags.MaxOpen = None,
     switchable: flags.Switchable = None,
+    outages: flags.Outages = None,
+    monitor: flags.Monitor = None,
+    overload_price: flags.OverloadPrice = 2000.0,
+    objective: Annotated[
+        str | None, Option(metavar="cost|losses|overload", help="With --switch.")
+    ] = None,
+    actions: Annotated[
+        str | None, Option(metavar="open,close,split", help="With --switch.")
+    ] = None,
+    max_actions: flags.MaxActions = None,
+    splittable: flags.Splittable = None,
+    radial: flags.Radial = False,
     dc_model: flags.DcModel = "matpower",
     rating: flags.Rating = "A",
     fixed_power_factor: flags.FixedPowerFactor = False,
@@ -48,7 +60,7 @@ def batch(
     from otsengine.io.text import needs_code_page
     from otsengine.support.workers import open_executor
 
-    monitor = Monitor()
+    watch = Monitor()
     options: dict[str, Any] = {
         "formulation": formulation,
         "solver": solver,
@@ -57,6 +69,14 @@ def batch(
         "max_trials": max_trials,
         "max_open": max_open,
         "switchable": flags.rows(switchable),
+        "outages": outages,
+        "monitor": monitor,
+        "overload_price": overload_price,
+        "objective": objective,
+        "actions": actions,
+        "max_actions": max_actions,
+        "splittable": splittable,
+        "radial": radial or None,
         "dc_model": dc_model,
         "time_limit": time_limit,
         "seed": seed,
@@ -71,16 +91,16 @@ def batch(
                 output,
                 command="switch" if switch else "solve",
                 executor=executor,
-                progress=monitor.report,
-                stop=monitor.stop,
+                progress=watch.report,
+                stop=watch.stop,
                 **{name: value for name, value in options.items() if value is not None},
             )
 
-    rows = monitor.run(work)
+    rows = watch.run(work)
     _print(rows, output, json)
     if scenarios.is_file() and needs_code_page(scenarios):
         complain(f"note: {scenarios} is not UTF-8, so its names were read as Windows-1252")
-    return monitor.status(all(row["objective"] is not None for row in rows))
+    return watch.status(all(row["objective"] is not None for row in rows))
 
 
 def _print(rows: list[dict[str, Any]], folder: Path, json: bool) -> None:

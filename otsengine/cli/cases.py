@@ -33,6 +33,13 @@ def assemble(
 
     def work() -> tuple[Problem, Seconds]:
         problem, read = model.assemble()
+        if problem.lacks_outage_rows:  # only a solve can tell which rows matter
+            solved = ots.solve(problem, condition=False, progress=monitor.report, stop=monitor.stop)
+            if solved.problem is None:
+                raise ots.UsageError(
+                    f"its outage rows come from a solve, which ended as {solved.status}"
+                )
+            problem = solved.problem
         if output:
             ots.write_problem(problem, output)
         built = problem.assemble_seconds

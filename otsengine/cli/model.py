@@ -24,6 +24,9 @@ class ModelFlags:
     variables: flags.Variables = None
     rating: flags.Rating = "A"
     fixed_power_factor: flags.FixedPowerFactor = False
+    outages: flags.Outages = None
+    monitor: flags.Monitor = None
+    overload_price: flags.OverloadPrice = 2000.0
 
     def assemble(self) -> "tuple[ots.Problem, float]":
         """The problem, and the seconds that its case took to read."""
@@ -40,6 +43,9 @@ class ModelFlags:
             dc_model=self.dc_model,
             angle_limit=self.angle_limit,
             variables=self.variables,
+            outages=self.outages,
+            monitor=self.monitor,
+            overload_price=self.overload_price,
         )
         return problem, seconds
 

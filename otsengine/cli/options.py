@@ -34,7 +34,7 @@ Solver = Annotated[
 BigM = Annotated[str, Option(metavar="auto|NUMBER", help="A valid M for each row, or one for all.")]
 MaxOpen = Annotated[int | None, Option(metavar="N", help="Open at most N branches.")]
 Switchable = Annotated[
-    str | None, Option(metavar="ROWS|FILE", help="The branches that may open, as 1-based rows.")
+    str | None, Option(metavar="ROWS|FILE", help="The branches that may be switched.")
 ]
 Open = Annotated[
     str | None, Option("--open", metavar="ROWS", help="Take these branches out first.")
@@ -51,6 +51,23 @@ Rating = Annotated[str, Option(metavar="A|B|C", help="The rating that limits flo
 FixedPowerFactor = Annotated[
     bool, Option("--fixed-power-factor", help="Dispatchable loads keep their power factor.")
 ]
+Outages = Annotated[
+    str | None, Option(metavar="all|ROWS|FILE", help="What may fail, such as 3,7-9,4+5,gen2.")
+]
+Monitor = Annotated[
+    str | None,
+    Option(metavar="ROWS|FILE", help="The branches whose overload counts; by default all."),
+]
+OverloadPrice = Annotated[
+    float, Option(metavar="PRICE", help="$/MVAh of overload after an outage; inf forbids any.")
+]
+Objective = Annotated[str, Option(metavar="cost|losses|overload", help="What a plan minimises.")]
+Actions = Annotated[str, Option(metavar="LIST", help="Any of open,close,split.")]
+MaxActions = Annotated[int | None, Option(metavar="N", help="Take at most N actions in all.")]
+Splittable = Annotated[
+    str | None, Option(metavar="BUSES|FILE", help="The buses that may be split.")
+]
+Radial = Annotated[bool, Option("--radial", help="Feed each bus by one path from a reference.")]
 TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after S seconds.")]
 Seed = Annotated[int, Option(metavar="N", help="The seed of random choices.")]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of a table.")]

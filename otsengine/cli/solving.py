@@ -1,4 +1,4 @@
-"""`solve` and `switch`."""
+"""`solve`, `switch` and `flow`."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ Output = Annotated[
     Path | None,
     Option("--output", "-o", metavar="FILE", help="Write the result (.json) or the case (.m)."),
 ]
+Model = Annotated[str, Option(metavar="ac|dc", help="The power flow model.")]
 Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a page with a drawing.")]
 
 
@@ -59,16 +60,24 @@ def solve(
 
 def switch(
     case: flags.Case,
-    model: Annotated[str, Option(metavar="ac|dc", help="The power flow model.")] = "ac",
+    model: Model = "ac",
+    objective: flags.Objective = "cost",
+    outages: flags.Outages = None,
+    monitor: flags.Monitor = None,
+    overload_price: flags.OverloadPrice = 2000.0,
+    actions: flags.Actions = "open",
+    max_actions: flags.MaxActions = None,
     max_open: flags.MaxOpen = None,
     switchable: flags.Switchable = None,
+    splittable: flags.Splittable = None,
+    radial: flags.Radial = False,
     opened: flags.Open = None,
     time_limit: flags.TimeLimit = 60.0,
     workers: Annotated[int | None, Option(metavar="N", help="Threads; by default 2.")] = None,
     seed: flags.Seed = 0,
     max_trials: Annotated[int | None, Option(metavar="N", help="Try at most N topologies.")] = None,
     min_saving: Annotated[
-        float, Option(metavar="FRACTION", help="Reclose a line that saves less of the cost.")
+        float, Option(metavar="FRACTION", help="Drop an action that saves less of the objective.")
     ] = 1e-5,
     secure: Annotated[bool, Option("--secure", help="Keep to a DC N-1 screen.")] = False,
     dc_model: flags.DcModel = "matpower",
@@ -78,17 +87,26 @@ def switch(
     output: Output = None,
     report: Report = None,
 ) -> int:
-    """Find lines to open: an AC-verified plan, its saving, and a lower bound."""
-    monitor = _prepare(output, report)
+    """Find an AC-verified switching plan, with its saving, its security and a bound."""
+    watch = _prepare(output, report)
 
     def work() -> tuple[Network, Result]:
         network, seconds = flags.read_case(case, rating, fixed_power_factor, opened)
         result = ots.switch(
             network,
             model=model,
+            objective=objective,
+            actions=actions,
+            max_actions=max_actions,
             max_open=max_open,
             switchable=flags.rows(switchable),
-            time_limit=monitor.remaining(time_limit),
+            splittable=splittable,
+            radial=radial,
+            outages=outages,
+            monitor=monitor,
+            overload_price=overload_price,
+            open=flags.rows(opened),
+            time_limit=watch.remaining(time_limit),
             workers=workers,
             seed=seed,
             max_trials=max_trials,
@@ -96,13 +114,55 @@ def switch(
             secure=secure,
             dc_model=dc_model,
             condition=True,
-            progress=monitor.report,
-            stop=monitor.stop,
+            progress=watch.report,
+            stop=watch.stop,
         )
         result.seconds.add("read", seconds)
         return network, result
 
-    return _deliver(monitor, *monitor.run(work), json, output, report)
+    return _deliver(watch, *watch.run(work), json, output, report)
+
+
+def flow(
+    case: flags.Case,
+    model: Model = "ac",
+    outages: flags.Outages = None,
+    monitor: flags.Monitor = None,
+    q_limits: Annotated[
+        bool, Option("--q-limits", help="Hold units to their reactive limits.")
+    ] = False,
+    opened: flags.Open = None,
+    dc_model: flags.DcModel = "matpower",
+    rating: flags.Rating = "A",
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Threads; by default one a core.")
+    ] = None,
+    time_limit: flags.TimeLimit = None,
+    json: flags.Json = False,
+    output: Output = None,
+    report: Report = None,
+) -> int:
+    """Solve the power flow at the file's set points, and after each outage."""
+    watch = _prepare(output, report)
+
+    def work() -> tuple[Network, Result]:
+        network, seconds = flags.read_case(case, rating, opened=opened)
+        result = ots.flow(
+            network,
+            model=model,
+            outages=outages,
+            monitor=monitor,
+            q_limits=q_limits,
+            dc_model=dc_model,
+            workers=workers,
+            time_limit=watch.remaining(time_limit),
+            progress=watch.report,
+            stop=watch.stop,
+        )
+        result.seconds.add("read", seconds)
+        return network, result
+
+    return _deliver(watch, *watch.run(work), json, output, report)
 
 
 def _prepare(output: Path | None, report: Path | None) -> Monitor:
@@ -123,7 +183,7 @@ def _deliver(
     from otsengine.cli.tables import print_result
     from otsengine.export.stored import to_json
 
-    solved = result.objective is not None
+    solved = result.solved
     with suppress(BrokenPipeError):  # as under `| head`
         if json:
             print(to_json(result))
@@ -142,4 +202,4 @@ def _deliver(
     return monitor.status(solved)
 
 
-COMMANDS = (solve, switch)
+COMMANDS = (switch, solve, flow)

@@ -9,7 +9,10 @@ from rich.text import Text
 
 from otsengine.cli.runtime import printable
 from otsengine.problem import Problem
-from otsengine.report.summary import Listing, plan_listings, seconds_text, size_text, summary
+from otsengine.report.figures import Listing
+from otsengine.report.plan import plan_listings
+from otsengine.report.security import security_listings
+from otsengine.report.summary import seconds_text, size_text, summary
 from otsengine.result import Result, Seconds
 
 
@@ -24,8 +27,8 @@ def print_pairs(pairs: Iterable[tuple[str, object]]) -> None:
 
 def print_listing(listing: Listing) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for header in listing.headers:
-        table.add_column(header, justify="right", overflow="fold")
+    for header, is_text in zip(listing.headers, listing.text_columns(), strict=True):
+        table.add_column(header, justify="left" if is_text else "right", overflow="fold")
     for row in listing.rows:
         table.add_row(*map(_text, row))
     print(f"\n{printable(listing.title)}")
@@ -34,7 +37,7 @@ def print_listing(listing: Listing) -> None:
 
 def print_result(result: Result) -> None:
     print_pairs(summary(result))
-    for listing in plan_listings(result):
+    for listing in plan_listings(result) if result.plan else security_listings(result, most=5):
         print_listing(listing)
 
 

@@ -24,6 +24,11 @@ def write_problem(problem: Problem, path: PathLike) -> None:
             f"{suffix[1:].upper()} cannot hold the nonlinear equations of {problem.formulation}: "
             "write .npz"
         )
+    if problem.lacks_outage_rows and suffix != ".npz":
+        raise UsageError(
+            "this problem has too many outage rows to hold them all: list fewer outages or "
+            "monitored branches, or write the `problem` of its result, which has those that matter"
+        )
     with atomic(path) as draft:
         WRITERS[suffix](problem, draft)
 

@@ -19,13 +19,16 @@ from otsengine.export.network import (
     network_settings,
     rebuild_network,
 )
-from otsengine.formulations import FORMULATIONS, build
+from otsengine.formulations import FORMULATIONS, formulate
+from otsengine.io.outages import read_outages
 from otsengine.io.text import MAX_FILE_BYTES, read_bytes
 from otsengine.problem import ONE, Cones, Options, Owners, Problem
 from otsengine.problem.curves import Arctangent, PolarFlow, Product
 from otsengine.support.files import PathLike
 
-VERSION = 1
+# Version 2 adds outages. A problem without them is still written as version 1.
+VERSION = 2
+OUTAGE_OPTIONS = ("outages", "monitor", "overload_price")
 MAX_UNPACKED_BYTES = 8 * MAX_FILE_BYTES
 BY_ROW = ("row_lower", "row_upper")
 BY_COLUMN = ("lower", "upper", "cost", "quadratic")
@@ -40,16 +43,18 @@ DAMAGE = (ValueError, KeyError, TypeError, AttributeError, EOFError, RuntimeErro
 
 
 def write_npz(problem: Problem, path: Path) -> None:
-    network = problem.network
+    network, secure = problem.network, problem.options.outages is not None
+    unwritten = ("dc_losses", *(() if secure else OUTAGE_OPTIONS))
     about = _structure(problem) | {
-        "options": asdict(problem.options),
+        "options": {k: value for k, value in asdict(problem.options).items() if k not in unwritten},
+        "lacks_outage_rows": problem.lacks_outage_rows,
         "valid_big_m": problem.valid_big_m,
         "notes": problem.notes,
         "as_assembled": problem.as_assembled,
         "network": network_settings(network) | network_labels(network),
     }
     entries: dict[str, Any] = {
-        "version": VERSION,
+        "version": VERSION if secure else 1,
         "about": json.dumps(about, default=np.generic.item).encode(),
         # With these two, scipy.sparse.load_npz returns A.
         "format": b"csr",
@@ -139,9 +144,11 @@ def _rebuild(arrays: Arrays, about: dict[str, Any]) -> Problem:
         kind, arguments, parameters = CURVES[stored]
         given = read(f"{key}/parameters", float, count, parameters)
         curves.append(kind(name, indices(f"{key}/columns", count, arguments), given))
-    options = about["options"]
-    if options["switchable"] is not None:
-        options["switchable"] = tuple(options["switchable"])
+    network = rebuild_network(arrays, about["network"])
+    options: dict[str, Any] = {
+        k: tuple(v) if isinstance(v, list) else v for k, v in about["options"].items()
+    }
+    options["outages"] = read_outages(network, options.get("outages"))
     return Problem(
         A=matrix,
         **{name: read(name, float, height) for name in BY_ROW},
@@ -153,17 +160,18 @@ def _rebuild(arrays: Arrays, about: dict[str, Any]) -> Problem:
         rows=spans("rows", height),
         columns=spans("columns", width),
         owners=owners,
-        network=rebuild_network(arrays, about["network"]),
+        network=network,
         formulation=FORMULATIONS[about["formulation"]].name,
         options=Options(**options),
         valid_big_m=about["valid_big_m"],
         notes=tuple(about["notes"]),
+        lacks_outage_rows=bool(about.get("lacks_outage_rows")),
     )
 
 
 def _reassembled(problem: Problem) -> Problem:
     """Shortcuts read the network in place of the arrays, so the file's word is not enough."""
-    fresh = build(problem.network, problem.formulation, problem.options)
+    fresh = formulate(problem.network, problem.formulation, problem.options)
     ours, theirs = _numbers(fresh), _numbers(problem)
     same = _structure(fresh) == _structure(problem) and all(
         values.shape == theirs[name].shape and np.allclose(values, theirs[name], 1e-12, 1e-14)

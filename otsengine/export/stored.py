@@ -3,7 +3,7 @@
 import json
 import math
 import types
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import MISSING, fields, is_dataclass, replace
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -12,7 +12,7 @@ from otsengine.errors import CaseError, UsageError
 from otsengine.io import read_text, write_case
 from otsengine.network import Network
 from otsengine.network.tables import bus_rows
-from otsengine.result import SCHEMA, Condition, Result
+from otsengine.result import SCHEMA, Condition, Result, network_after
 from otsengine.support.arrays import Floats, Indices, Mask
 from otsengine.support.files import PathLike, atomic
 
@@ -54,15 +54,16 @@ def read_result(path: PathLike) -> Result:
         stored = json.loads(read_text(path))
         if stored["schema"] > SCHEMA:
             raise CaseError(f"{path} has schema {stored['schema']}: it needs a later otsengine")
-        result: Result = _rebuild(Result, stored)
+        # Results from before there were other objectives have no cost beside theirs.
+        result: Result = _rebuild(Result, {"cost": stored["objective"], **stored})
         return replace(result, _condition=_rebuild(Condition, stored["condition"]))
-    except (ValueError, KeyError, TypeError, RecursionError) as error:
+    except (ValueError, KeyError, TypeError, RecursionError, StopIteration) as error:
         raise CaseError(f"{path} is not an otsengine result: {error!r}") from None
 
 
 def write_solved_case(network: Network, result: Result, path: PathLike) -> None:
     """Write the case with the result's statuses, voltages, dispatch, flows and prices."""
-    if result.objective is None:
+    if not result.solved:
         raise UsageError(f"there is no solution to write to {path}")
 
     def known(table: Any, **columns: Floats) -> dict[str, Floats]:
@@ -74,8 +75,9 @@ def write_solved_case(network: Network, result: Result, path: PathLike) -> None:
     def vm_at(ids: Indices) -> Floats:
         return result.bus.vm[bus_rows(network.bus, ids)]
 
+    network = network_after(network, result)
     gen, line, branch = network.gen, network.dcline, result.branch
-    solved = network.open(result.opened).replace(
+    solved = network.replace(
         bus=known(network.bus, vm=result.bus.vm, va=result.bus.va),
         gen=known(gen, pg=result.gen.pg, qg=result.gen.qg, vg=vm_at(gen.bus)),
         dcline=known(line, **vars(result.dcline), vf=vm_at(line.from_bus), vt=vm_at(line.to_bus)),
@@ -85,10 +87,11 @@ def write_solved_case(network: Network, result: Result, path: PathLike) -> None:
     columns = {"lmp": result.bus.lmp, "lmp_q": result.bus.lmp_q}
     columns |= {"pf": branch.pf, "qf": qf, "pt": branch.pt, "qt": qt}
     columns |= {"mu_sf": branch.fmp * at_from, "mu_st": branch.fmp * ~at_from}
+    figure = "" if result.cost is None else f"{result.cost:.6f} $/h, "
     write_case(
         solved,
         path,
-        comment=f"Solved as {result.formulation}: {result.objective:.6f} $/h, {result.meaning}.",
+        comment=f"Solved as {result.formulation}: {figure}{result.meaning}.",
         solution={name: np.nan_to_num(values) for name, values in columns.items()},
     )
 
@@ -98,6 +101,16 @@ def _stored_fields(value: Any) -> dict[str, Any]:
     return {name: plain(getattr(value, name)) for name in names}
 
 
+def _fits(kind: Any, stored: Any) -> bool:
+    """Whether `stored` has all that a member of a union requires."""
+    required = (
+        (entry.name for entry in fields(kind) if entry.default is MISSING)
+        if is_dataclass(kind)
+        else ()
+    )
+    return all(name in stored for name in required)
+
+
 def _rebuild(kind: Any, stored: Any) -> Any:
     """Undo `plain`, led by the type annotations."""
     if stored is None:
@@ -105,7 +118,7 @@ def _rebuild(kind: Any, stored: Any) -> Any:
     if kind in DTYPES:
         return np.array(stored, dtype=DTYPES[kind])
     if isinstance(kind, types.UnionType):
-        return _rebuild(get_args(kind)[0], stored)
+        return _rebuild(next(one for one in get_args(kind) if _fits(one, stored)), stored)
     if get_origin(kind) is tuple:
         return tuple(_rebuild(get_args(kind)[0], item) for item in stored)
     if isinstance(kind, type) and is_dataclass(kind):

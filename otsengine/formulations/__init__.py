@@ -1,6 +1,6 @@
 """Each formulation as a short list of blocks. docs/formulations.md has the equations."""
 
-from otsengine.formulations.building import assemble, build, switchable_rows
+from otsengine.formulations.building import assemble, build, formulate, switchable_rows
 from otsengine.formulations.formulation import AC_FEASIBLE, APPROXIMATION, LOWER_BOUND
 from otsengine.formulations.registry import FORMULATIONS, find_formulation
 
@@ -12,5 +12,6 @@ __all__ = [
     "assemble",
     "build",
     "find_formulation",
+    "formulate",
     "switchable_rows",
 ]

@@ -1,6 +1,7 @@
 """`assemble`: a formulation's blocks, built on a network."""
 
 import logging
+import time
 from dataclasses import replace
 
 from numpy.typing import ArrayLike
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from otsengine.assembly.builder import Builder
 from otsengine.errors import UsageError
 from otsengine.formulations.registry import find_formulation
+from otsengine.io.outages import OutageList, RowList, read_branches, read_outages
 from otsengine.network import Network
 from otsengine.network.network import branch_positions
 from otsengine.problem import Options, Problem
@@ -24,6 +26,9 @@ def assemble(
     dc_model: str = "matpower",
     angle_limit: float = 60.0,
     variables: str | None = None,
+    outages: OutageList | None = None,
+    monitor: RowList | None = None,
+    overload_price: float = 2000.0,
 ) -> Problem:
     """Build the matrices of a formulation, given by name or by the paper's number.
 
@@ -35,11 +40,40 @@ def assemble(
     angle_limit: degrees, for the paper's cone models where the file has no limit under 90°.
     variables: "ecs" or "branch-flow", the variables that the cone is written in.
 
-    A formulation ignores the options that it has no use for.
+    outages: for `dc` and `ac`: "all", a file, or a list such as [3, (4, 7), "gen 2"].
+    monitor: the branches whose overload after an outage counts, as rows, a mask or a file.
+    overload_price: $/MVAh. Infinity forbids any overload.
+
+    A formulation ignores the other options that it has no use for.
     """
     rows = switchable_rows(network, switchable)
     options = Options(big_m, max_open, rows, allow_islands, dc_model, angle_limit, variables)
-    return build(network, formulation, options)
+    if outages is None and monitor is not None:
+        raise UsageError("monitored branches need outages to be monitored after")
+    listed, watched = read_outages(network, outages), read_branches(network, monitor)
+    return formulate(
+        network,
+        formulation,
+        replace(options, outages=listed, monitor=watched, overload_price=overload_price),
+    )
+
+
+def formulate(network: Network, name: str | int, options: Options) -> Problem:
+    """`build`, with the outages too."""
+    if options.outages is None:
+        return build(network, name, options)
+    if (name := find_formulation(name).name) not in ("dc", "ac"):
+        raise UsageError(
+            f"outages are modelled in dc and ac, not in {name}: for a secure plan use switch"
+        )
+    from otsengine.assembly.outages import secured  # here, so that other problems never load it
+
+    started = time.perf_counter()
+    problem = replace(
+        secured(build(network, name, options)), assemble_seconds=time.perf_counter() - started
+    )
+    object.__setattr__(problem, "as_assembled", True)
+    return problem
 
 
 def switchable_rows(network: Network, switchable: ArrayLike | None) -> tuple[int, ...] | None:
@@ -51,6 +85,7 @@ def switchable_rows(network: Network, switchable: ArrayLike | None) -> tuple[int
 
 
 def build(network: Network, name: str | int, options: Options) -> Problem:
+    """The formulation's own blocks, whatever outages the options list."""
     formulation = find_formulation(name)
     if formulation.variables:
         options = replace(options, variables=options.variables or formulation.variables[0])

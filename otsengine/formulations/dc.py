@@ -9,6 +9,7 @@ from otsengine.assembly.balance import dc_balance
 from otsengine.assembly.builder import Builder
 from otsengine.assembly.dc import dc_flows, switched_dc_flows
 from otsengine.assembly.dispatch import real_dispatch
+from otsengine.assembly.losses import dc_losses
 from otsengine.assembly.switches import statuses
 from otsengine.formulations.formulation import (
     APPROXIMATION,
@@ -19,7 +20,9 @@ from otsengine.formulations.formulation import (
 @formulation("dc", 1, APPROXIMATION)
 def dc(model: Builder) -> None:
     difference = across(model, bus_angles(model))
-    dc_balance(model, real_dispatch(model), dc_flows(model, difference))
+    pg, flow = real_dispatch(model), dc_flows(model, difference)
+    dc_balance(model, pg, flow)
+    dc_losses(model, flow)
     angle_limits(model, difference)
 
 
@@ -27,4 +30,6 @@ def dc(model: Builder) -> None:
 def dc_ots(model: Builder) -> None:
     z = statuses(model)
     difference = across(model, bus_angles(model))
-    dc_balance(model, real_dispatch(model), switched_dc_flows(model, difference, z))
+    pg, flow = real_dispatch(model), switched_dc_flows(model, difference, z)
+    dc_balance(model, pg, flow)
+    dc_losses(model, flow)

@@ -1,6 +1,7 @@
 """Lists of branch rows, typed on the command line or kept in a file."""
 
 import re
+from collections.abc import Callable, Iterator
 
 from otsengine.errors import UsageError
 from otsengine.io.text import is_file, read_text
@@ -16,17 +17,41 @@ ONE_NUMBER = re.compile(r'[0-9]{1,2},[0-9]{3}|"[0-9]+,[0-9]+"')
 EXPONENT_FORM = re.compile(r"[1-9](\.[0-9]+)?[eE]\+?0?[0-8]")  # as numpy.savetxt writes
 SEPARATOR = re.compile(r"[\s,;]+")
 LIST_CHARACTERS = re.compile(r"""[-–+0-9\s,;.:"'\[\]]*""")
+MISTYPED_LIST = re.compile("[0-9].*[,+]")
 
 
-def read_rows(text_or_path: str) -> list[int]:
-    """1-based branch rows, sorted and distinct, from a list such as "1,4,7-9" or from a file."""
-    if not LIST_CHARACTERS.fullmatch(text_or_path):
-        if not is_file(text_or_path) and text_or_path[:1].isdigit() and "," in text_or_path:
-            return _rows([("branch rows", _entries(text_or_path))])
-        return _rows(_file_lines(text_or_path))
-    if is_file(text_or_path):
+def read_rows(text_or_path: str, what: str = "branch rows") -> list[int]:
+    """1-based rows, sorted and distinct, from a list such as "1,4,7-9" or from a file."""
+    return sorted({row for rows in _counted(read_entries(text_or_path, what)) for row in rows})
+
+
+def read_entries(
+    text_or_path: str,
+    what: str,
+    respell: Callable[[str], str] = str,
+    characters: re.Pattern[str] = LIST_CHARACTERS,
+) -> Iterator[tuple[str, str]]:
+    """Each as (where, entry). Text is a list if, once respelt, it has only these characters."""
+    is_list, exists = characters.fullmatch(respell(text_or_path)), is_file(text_or_path)
+    if is_list and exists:
         raise UsageError(f"{text_or_path} is both a list of rows and a file: write ./ for the file")
-    return _rows([("branch rows", _entries(text_or_path))])
+    if is_list or (not exists and MISTYPED_LIST.match(respell(text_or_path))):
+        lines = [(what, _entries(respell(text_or_path)))]
+    else:
+        lines = _file_lines(text_or_path, what, respell)
+    return ((where, entry) for where, entries in lines for entry in entries)
+
+
+def row_range(where: str, entry: str) -> range:
+    plain = repr(float(entry)) if EXPONENT_FORM.fullmatch(entry) else entry
+    if not (match := ENTRY.fullmatch(plain)):
+        raise UsageError(
+            f"{where}: {entry[:40]!r} is neither a row, counted from 1, nor a range like 3-7"
+        )
+    first, last = int(match[1]), int(match[2] or match[1])
+    if last < first:
+        raise UsageError(f"{where}: the range {entry} runs backwards")
+    return range(first, last + 1)
 
 
 def _entries(line: str) -> list[str]:
@@ -34,12 +59,12 @@ def _entries(line: str) -> list[str]:
     return [entry for entry in SEPARATOR.split(words.replace(" - ", "-")) if entry]
 
 
-def _file_lines(path: str) -> list[tuple[str, list[str]]]:
+def _file_lines(path: str, what: str, respell: Callable[[str], str]) -> list[tuple[str, list[str]]]:
     """(where, entries) of each line with data. A file is one line of rows, or one row a line."""
-    texts = [COMMENT.sub("", line.strip()) for line in read_text(path).split("\n")]
+    texts = [respell(COMMENT.sub("", line.strip())) for line in read_text(path).split("\n")]
     filled = [(n, text) for n, text in enumerate(texts, 1) if _entries(text)]
     if not filled:
-        raise UsageError(f"{path} lists no branch rows")
+        raise UsageError(f"{path} lists no {what}")
     if re.fullmatch("sep=.", filled[0][1].strip('"')):  # Excel's separator hint
         del filled[0]
     if len(filled) > 1 and _is_header(filled[0][1]):
@@ -67,26 +92,14 @@ def _is_header(line: str) -> bool:
 def _not_a_list(path: str, line: int) -> UsageError:
     return UsageError(
         f"{path}: line {line}: this looks like a table with several columns; "
-        "give one branch row a line, or all of them on one line"
+        "give one entry a line, or all of them on one line"
     )
 
 
-def _rows(lines: list[tuple[str, list[str]]]) -> list[int]:
-    rows: set[int] = set()
+def _counted(entries: Iterator[tuple[str, str]]) -> Iterator[range]:
     count = 0
-    for where, entries in lines:
-        for entry in entries:
-            plain = repr(float(entry)) if EXPONENT_FORM.fullmatch(entry) else entry
-            if not (match := ENTRY.fullmatch(plain)):
-                raise UsageError(
-                    f"{where}: {entry[:40]!r} is neither a row, counted from 1, "
-                    "nor a range like 3-7"
-                )
-            first, last = int(match[1]), int(match[2] or match[1])
-            if last < first:
-                raise UsageError(f"{where}: the range {entry} runs backwards")
-            count += last - first + 1
-            if count > MAX_ROWS:
-                raise UsageError(f"{where}: there are more rows than the limit of {MAX_ROWS:,}")
-            rows.update(range(first, last + 1))
-    return sorted(rows)
+    for where, entry in entries:
+        rows = row_range(where, entry)
+        if (count := count + len(rows)) > MAX_ROWS:
+            raise UsageError(f"{where}: there are more rows than the limit of {MAX_ROWS:,}")
+        yield rows

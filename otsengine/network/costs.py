@@ -31,6 +31,12 @@ class Costs(NamedTuple):
         first = np.flatnonzero(np.diff(self.owner, prepend=-1))
         return np.maximum.reduceat(self.slope * injection[self.owner] + self.intercept, first)
 
+    def of_real_power(self, units: int) -> "Costs":
+        real = self.owner < units
+        return Costs._make(
+            [*(part[:units] for part in self[:3]), *(part[real] for part in self[3:])]
+        )
+
     def total(self, injection: Floats) -> float:
         polynomial = (self.quadratic * injection + self.linear) * injection + self.constant
         return float(polynomial.sum() + self.piecewise(injection).sum())

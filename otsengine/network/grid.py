@@ -130,9 +130,10 @@ class Grid:
         vf, vt = voltage[self.branch.f], voltage[self.branch.t]
         return vf * (y.ff * vf + y.ft * vt).conj(), vt * (y.tf * vf + y.tt * vt).conj()
 
-    def laplacian(self, weight: Floats) -> sparse.csc_array:
+    def laplacian(self, weight: Floats, reference: Indices | None = None) -> sparse.csc_array:
         """The bus Laplacian of these branch weights, with each reference tied to ground."""
-        f, t, reference = self.branch.f, self.branch.t, self.service.reference
+        f, t = self.branch.f, self.branch.t
+        reference = self.service.reference if reference is None else reference
         rows, columns = np.r_[f, t, f, t, reference], np.r_[f, t, t, f, reference]
         values = np.r_[weight, weight, -weight, -weight, np.ones(len(reference))]
         return sparse.csc_array((values, (rows, columns)), shape=(self.buses, self.buses))

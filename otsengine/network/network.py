@@ -1,7 +1,7 @@
 """A whole case, immutable, in the rows and units of its file."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from otsengine.errors import CaseError, UsageError
+from otsengine.network.actions import Action, changes_of
 from otsengine.network.case import Case
 from otsengine.network.checks import check_network
 from otsengine.network.grid import Grid
@@ -60,6 +61,7 @@ class Network(Case):
     def _with_loads(self, bus: Buses) -> "Network":
         """Nothing needs checking again, and all else that was derived still holds."""
         changed = _patched(self, bus=bus, _service=self._service)
+        vars(changed).pop("_unpriced_grid", None)
         if "_grid" in vars(self):
             vars(changed)["_grid"] = _patched(self._grid, bus=to_nodes(changed, self._service))
         return changed
@@ -70,6 +72,10 @@ class Network(Case):
         status[branch_positions(self, rows)] = 0
         return self.replace(branch={"status": status})
 
+    def apply(self, actions: Iterable[Action | Mapping[str, Any]]) -> "Network":
+        """A copy after these actions: those of a plan, or dicts as in its JSON."""
+        return self.replace(**changes_of(self, actions))
+
     @cached_property
     def _service(self) -> Service:
         return find_service(self)
@@ -77,6 +83,10 @@ class Network(Case):
     @cached_property
     def _grid(self) -> Grid:
         return to_grid(self, self._service)
+
+    @cached_property
+    def _unpriced_grid(self) -> Grid:
+        return to_grid(self, self._service, priced=False)
 
     def __repr__(self) -> str:
         return (
@@ -97,6 +107,11 @@ def service_of(network: Network) -> Service:
 def grid_of(network: Network) -> Grid:
     """The per-unit arrays that the models read. Raises if the case cannot be solved."""
     return network._grid
+
+
+def unpriced_grid_of(network: Network) -> Grid:
+    """For work that reads no costs, which the case then need not have."""
+    return network._grid if "_grid" in vars(network) else network._unpriced_grid
 
 
 def branch_positions(network: Network, rows: ArrayLike) -> Indices:

@@ -10,7 +10,7 @@ from otsengine.network.grid import Grid, Lines, Links, Nodes, Units
 from otsengine.network.service import Service
 
 
-def to_grid(network: Case, service: Service) -> Grid:
+def to_grid(network: Case, service: Service, *, priced: bool = True) -> Grid:
     if not service.bus.size:
         raise CaseError(f"{network.name} has no load or generation in service")
     units = _units(network, service)
@@ -20,7 +20,9 @@ def to_grid(network: Case, service: Service) -> Grid:
         branch=_lines(network, service),
         unit=units,
         links=_links(network, service, len(units.bus)),
-        costs=_costs(network, service, len(units.bus)),
+        costs=_costs(network, service, len(units.bus))
+        if priced
+        else read_costs(2 * len(units.bus), []),
         service=service,
     )
 

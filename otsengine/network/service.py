@@ -1,5 +1,6 @@
 """Which rows of a case take part in a model, and the islands that they form."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -75,7 +76,7 @@ def find_service(network: Case) -> Service:
     )
 
 
-def some(numbers: Indices, shown: int = 5) -> str:
+def some(numbers: Indices | Sequence[object], shown: int = 5) -> str:
     """The first few of a list, for a message."""
     rest = f" and {len(numbers) - shown} more" if len(numbers) > shown else ""
     return ", ".join(map(str, numbers[:shown])) + rest

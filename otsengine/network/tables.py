@@ -12,6 +12,7 @@ from otsengine.support.arrays import Floats, Indices
 
 ISOLATED = 4
 REFERENCE = 3
+REGULATED = 2
 
 
 def column(default: float) -> Any:

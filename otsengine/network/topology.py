@@ -72,19 +72,20 @@ def find_bridges(graph: Adjacency, closed: Mask) -> Mask:
 
 
 @kernel
-def count_islands(count: int, ends: Indices, closed: Mask) -> int:
-    """Of the buses that the closed branches join. Far quicker than labelling them."""
-    parent = np.arange(count)
-    for branch in np.flatnonzero(closed):
-        i, j = find_root(parent, ends[0, branch]), find_root(parent, ends[1, branch])
-        parent[i] = j
-        count -= i != j
-    return count
+def island_roots(count: int, ends: Indices, closed: Mask) -> Indices:
+    """By bus, the first bus that closed branches join it to. Far quicker than `label_islands`."""
+    root = np.arange(count)
+    for branch in range(len(closed)):
+        if closed[branch]:
+            i, j = _find_root(root, ends[0, branch]), _find_root(root, ends[1, branch])
+            root[max(i, j)] = min(i, j)
+    for bus in range(count):
+        root[bus] = root[root[bus]]
+    return root
 
 
 @kernel
-def find_root(parent: Indices, bus: int) -> int:
-    """In a union-find forest, whose paths it halves."""
+def _find_root(parent: Indices, bus: int) -> int:
     while parent[bus] != bus:
         parent[bus] = parent[parent[bus]]
         bus = parent[bus]

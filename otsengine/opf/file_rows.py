@@ -1,4 +1,4 @@
-"""A solver's columns in the rows and units of the case's own tables."""
+"""An operating point, or a solver's columns, in the rows and units of the case's own tables."""
 
 from functools import partial
 
@@ -6,27 +6,29 @@ import numpy as np
 
 from otsengine.assembly.flows import Flows
 from otsengine.assembly.lift import operating_point
-from otsengine.network.network import grid_of
+from otsengine.network import Network
+from otsengine.network.grid import OperatingPoint
+from otsengine.network.network import unpriced_grid_of
 from otsengine.problem import Problem
 from otsengine.result import BusResults, DcLineResults, GenResults
+from otsengine.solvers.base import finite
 from otsengine.support.arrays import Floats, Indices, Mask
 
 
-class FileRows:
-    """MW, MVAr and degrees by row of the file. With no `x`, every value is NaN."""
+class PointRows:
+    """MW, MVAr and degrees by row of the file. A point that is not `solved` is all NaN."""
 
-    def __init__(self, problem: Problem, x: Floats | None) -> None:
-        self._problem, self._solved = problem, x is not None
-        self._x = np.full(len(problem.cost), np.nan) if x is None else x
-        self.grid, self.point = grid_of(problem.network), operating_point(problem, self._x)
-        network, service, idle = problem.network, self.grid.service, np.nan if x is None else 0.0
+    def __init__(self, network: Network, point: OperatingPoint, solved: bool = True) -> None:
+        self._network, self._solved = network, solved
+        self.grid, self.point = unpriced_grid_of(network), point
+        service, idle = self.grid.service, 0.0 if solved else np.nan
         self.by_bus = partial(spread, service.bus, len(network.bus), np.nan)
         self.by_branch = partial(spread, service.branch, len(network.branch), idle)
         self._by_gen = partial(spread, service.gen, len(network.gen), idle)
         self._by_dcline = partial(spread, service.dcline, len(network.dcline), idle)
 
     def closed(self) -> Mask:
-        closed = np.zeros(len(self._problem.network.branch), bool)
+        closed = np.zeros(len(self._network.branch), bool)
         closed[self.grid.service.branch] = self.point.closed if self._solved else True
         return closed
 
@@ -34,7 +36,7 @@ class FileRows:
         """With no prices."""
         vm, va = self.by_bus(self.point.vm), self.by_bus(np.degrees(self.point.va))
         unknown = np.full(len(vm), np.nan)
-        return BusResults(self._problem.network.bus.id, vm, va, unknown, unknown)
+        return BusResults(self._network.bus.id, vm, va, unknown, unknown)
 
     def units(self) -> tuple[GenResults, DcLineResults]:
         service, base = self.grid.service, self.grid.base_mva
@@ -43,6 +45,21 @@ class FileRows:
         qg, qf, qt = np.split(self.point.q * base, cuts)
         dcline = DcLineResults(*map(self._by_dcline, (-taken, delivered, qf, qt)))
         return GenResults(self._by_gen(pg), self._by_gen(qg)), dcline
+
+    def losses(self) -> float | None:
+        """MW that are generated, but reach no load."""
+        return finite(
+            float(self.point.p[: len(self.grid.service.gen)].sum() - self.grid.bus.pd.sum())
+            * self.grid.base_mva
+        )
+
+
+class FileRows(PointRows):
+    """Of a problem's columns `x`, or with None of no solution."""
+
+    def __init__(self, problem: Problem, x: Floats | None) -> None:
+        self._problem, self._x = problem, np.full(len(problem.cost), np.nan) if x is None else x
+        super().__init__(problem.network, operating_point(problem, self._x), x is not None)
 
     def flows(self) -> Flows[Floats]:
         x, columns = self._x, self._problem.columns

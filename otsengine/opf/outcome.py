@@ -76,6 +76,8 @@ def result_of(chosen: Candidate, before: Result | None = None) -> Result:
         notes=problem.all_notes() + solution.notes,
         x=solution.x,
         before=before,
+        cost=None if objective is None else objective - _penalty(problem, solution.x),
+        losses=None if objective is None else rows.losses(),
     )
     return with_bound(result, solution.bound if bounds else None)
 
@@ -86,6 +88,13 @@ def account(result: Result, started: float, assemble: float) -> Result:
     seconds.add("solve", max(time.perf_counter() - started - seconds.total, 0.0))
     seconds.add("assemble", assemble)
     return result
+
+
+def _penalty(problem: Problem, x: Floats | None) -> float:
+    if x is None or problem.options.outages is None or "overload" not in problem.columns:
+        return 0.0
+    span = problem.columns["overload"]
+    return float(problem.cost[span] @ x[span])
 
 
 def _price_parts(problem: Problem, rows: FileRows, lmp: Floats) -> list[Any]:

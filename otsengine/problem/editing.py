@@ -17,6 +17,9 @@ RESERVED = re.compile(
 )
 
 
+OUTAGE_ROWS = "outage_limit"
+
+
 def check_new_name(name: str, taken: Mapping[str, object]) -> None:
     if not (isinstance(name, str) and name.isidentifier()):
         raise UsageError(f"a block needs a name such as 'tie_limit', not {name!r}")

@@ -9,7 +9,9 @@ from otsengine.errors import UsageError
 
 @dataclass(frozen=True)
 class Options:
-    """See `assemble`. `switchable` holds 1-based branch rows, and `angle_limit` is in degrees."""
+    """See `assemble`. `switchable` and `monitor` hold 1-based branch rows, and `outages` is "all"
+    or their labels. `angle_limit` is in degrees, and `overload_price` in $/MVAh. With
+    `dc_losses` the DC models add r f², in MW, to their cost."""
 
     big_m: float | str = "auto"
     max_open: int | None = None
@@ -18,6 +20,10 @@ class Options:
     dc_model: str = "matpower"
     angle_limit: float = 60.0
     variables: str | None = None
+    outages: str | tuple[int | str, ...] | None = None
+    monitor: tuple[int, ...] | None = None
+    overload_price: float = 2000.0
+    dc_losses: bool = False
 
     def __post_init__(self) -> None:
         if self.big_m != "auto" and not _between(0, self.big_m, math.inf):
@@ -32,6 +38,11 @@ class Options:
             )
         if self.variables not in (None, "ecs", "branch-flow"):
             raise UsageError(f"the variables must be ecs or branch-flow, not {self.variables!r}")
+
+        if not (self.overload_price == math.inf or _between(0, self.overload_price, math.inf)):
+            raise UsageError(
+                f"the overload price must be positive or inf, not {self.overload_price!r}"
+            )
 
     def big_m_is_below(self, valid: float | None) -> bool:
         """Whether M is fixed, and at less than this."""

@@ -13,7 +13,14 @@ from otsengine.errors import UsageError
 from otsengine.network import Network
 from otsengine.network.network import service_of
 from otsengine.problem.callbacks import Callbacks
-from otsengine.problem.editing import check_new_name, coefficients, patched, rebounded, span_of
+from otsengine.problem.editing import (
+    OUTAGE_ROWS,
+    check_new_name,
+    coefficients,
+    patched,
+    rebounded,
+    span_of,
+)
 from otsengine.problem.options import Options
 from otsengine.problem.program import Cones as Cones  # pickled problems look for it here
 from otsengine.problem.program import Program
@@ -49,7 +56,8 @@ class Problem(Program):
 
     `rows` and `columns` give each named block's range. `implied` marks the columns whose bounds
     follow from the other constraints, so an interior-point solver may leave them out.
-    `valid_big_m` is the least fixed M that is proven to cut nothing off.
+    `valid_big_m` is the least fixed M that is proven to cut nothing off. A problem that
+    `lacks_outage_rows` gets them only as it is solved.
     """
 
     owners: Mapping[str, Owners]
@@ -59,6 +67,7 @@ class Problem(Program):
     valid_big_m: float | None = None
     notes: tuple[str, ...] = ()
     assemble_seconds: float = 0.0
+    lacks_outage_rows: bool = False
     # Only assembly sets this, and `replace` drops it: shortcuts that read the network in place
     # of the arrays are sound only while the two agree.
     as_assembled: bool = field(default=False, init=False)
@@ -148,6 +157,7 @@ class Problem(Program):
         self, block: str, *, lower: ArrayLike | None = None, upper: ArrayLike | None = None
     ) -> "Problem":
         """A copy with other bounds on a block of columns or rows. None keeps that side."""
+        self._check_editable(block)
         span, of_rows = span_of({**self.columns, **self.rows}, block), block in self.rows
         old = (self.row_lower, self.row_upper) if of_rows else (self.lower, self.upper)
         low, high = rebounded(old, block, span, lower, upper)
@@ -162,12 +172,19 @@ class Problem(Program):
         self, block: str, *, linear: ArrayLike | None = None, quadratic: ArrayLike | None = None
     ) -> "Problem":
         """A copy with other costs on a block of columns, in $/h of per-unit x. None keeps them."""
+        self._check_editable(block)
         span = span_of(self.columns, block)
         squares = patched(self.quadratic, span, f"the quadratic cost of {block}", quadratic)
         if (squares < 0).any():
             raise UsageError(f"the quadratic cost of {block} cannot be negative")
         cost = patched(self.cost, span, f"the linear cost of {block}", linear)
         return replace(self, cost=cost, quadratic=squares)
+
+    def _check_editable(self, block: str) -> None:
+        if self.options.outages is not None and block in (OUTAGE_ROWS, "overload"):
+            raise UsageError(
+                f"a solve makes {block} anew: change the ratings, monitor or overload_price instead"
+            )
 
     def callbacks(self) -> Callbacks:
         """The objective, all constraints and their derivatives, as cyipopt calls them."""

@@ -1,11 +1,39 @@
-"""Figures that may be unknown, as text."""
+"""Figures that may be unknown as text, and tables of them."""
 
 import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from otsengine.report.summary import money
-from otsengine.result import Market
+from otsengine.result import COST, UNITS, Market, Result
 
+NUMBER = re.compile(r"[-+0-9.,e% >*]+")
 MARKET_HEADERS = ("rent $/h", "mean LMP", "LMP spread", "mean |FMP|", "congested")
+
+
+class Listing(NamedTuple):
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+    def text_columns(self) -> list[bool]:
+        """By column, whether it has only words, which read best from the left."""
+        columns = (
+            zip(*self.rows, strict=True) if self.rows else ((header,) for header in self.headers)
+        )
+        return [not any(NUMBER.fullmatch(str(cell)) for cell in column) for column in columns]
+
+
+def money(value: float | None) -> str:
+    return "-" if value is None else f"{value:,.{2 if abs(value) >= 10 or value == 0 else 4}f}"
+
+
+def saved(baseline: float | None, cost: float) -> str:
+    return f"{(baseline - cost) / abs(baseline):.3%}" if baseline else "-"
+
+
+def unit_of(result: Result) -> str:
+    return UNITS[result.goal or COST]
 
 
 def figure(value: float | None, spec: str) -> str:
@@ -15,7 +43,7 @@ def figure(value: float | None, spec: str) -> str:
 def market_figures(market: Market) -> list[str]:
     rent = market.congestion_rent
     return [
-        money(rent and round(rent, 2) + 0.0),
+        money(None if rent is None else round(rent, 2) + 0.0),
         figure(market.mean_lmp, "z.2f"),
         figure(market.std_lmp, ".2f"),
         figure(market.mean_abs_fmp, ".3f"),

@@ -3,8 +3,7 @@
 import numpy as np
 
 from otsengine.network import Network
-from otsengine.report.figures import MARKET_HEADERS, figure, market_figures
-from otsengine.report.summary import Listing, money
+from otsengine.report.figures import MARKET_HEADERS, Listing, figure, market_figures, money
 from otsengine.result import Result
 from otsengine.support.arrays import Floats, Indices
 
@@ -12,9 +11,11 @@ MOST_ROWS = 500
 
 
 def market_listing(result: Result) -> Listing:
-    columns = {"value": [money(result.objective), *market_figures(result.market)]}
+    columns = {"value": [money(result.cost), *market_figures(result.market)]}
     if result.market_before:
-        before = [money(result.objective_before), *market_figures(result.market_before)]
+        cost = result.objective_before if result.objective == result.cost else None
+        cost = result.before.cost if result.before else cost
+        before = [money(cost), *market_figures(result.market_before)]
         columns = {"before": before, "after": columns["value"]}
     rows = list(zip(("cost $/h", *MARKET_HEADERS), *columns.values(), strict=True))
     return Listing("Market", ("", *columns), rows)

@@ -9,10 +9,13 @@ import numpy as np
 from otsengine.errors import UsageError
 from otsengine.network import Network
 from otsengine.report.drawing import Drawing
-from otsengine.report.listings import element_listings, market_listing
+from otsengine.report.figures import Listing, money, unit_of
+from otsengine.report.listings import MOST_ROWS, element_listings, market_listing
+from otsengine.report.plan import plan_listings
 from otsengine.report.savings import savings_chart
-from otsengine.report.summary import MEANINGS, Listing, money, plan_listings, summary
-from otsengine.result import Result
+from otsengine.report.security import security_listings
+from otsengine.report.summary import MEANINGS, summary
+from otsengine.result import COST, Result, network_after
 from otsengine.support.files import PathLike, atomic
 
 HEAD = (
@@ -26,8 +29,8 @@ def write_report(network: Network, result: Result, path: PathLike) -> None:
     if not (isinstance(network, Network) and isinstance(result, Result)):
         raise UsageError("a report needs a Network and its Result, in that order")
     sizes = len(result.branch.closed), len(result.gen.pg)
-    same_buses = np.array_equal(network.bus.id, result.bus.id)
-    if not same_buses or sizes != (len(network.branch), len(network.gen)):
+    same_rows = sizes == (len(network.branch), len(network.gen))
+    if not same_rows or not np.array_equal(network_after(network, result).bus.id, result.bus.id):
         raise UsageError(f"this result is not of {network.name}: their tables differ")
     with atomic(path) as draft:
         draft.write_text(_page(network, result), encoding="utf-8", errors="replace")
@@ -37,20 +40,23 @@ def _page(network: Network, result: Result) -> str:
     style = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     pairs = [*summary(result), *(("note", note) for note in result.notes)]
     facts = "".join(f"<dt>{escape(name)}</dt><dd>{escape(text)}</dd>" for name, text in pairs)
+    less_safe = result.plan.less_safe if result.plan else ()
     sections, tables = [_section("Summary", f"<dl>{facts}</dl>")], []
     if chart := savings_chart(result):
-        sections.append(_section("Saving against the number of openings", chart))
-    if result.objective is not None:
-        listings = [market_listing(result), *plan_listings(result)]
+        sections.append(_section("Saving against the number of actions", chart))
+    if result.solved:
+        market = [market_listing(result)] if result.goal == COST else []
+        listings = [*plan_listings(result), *security_listings(result, MOST_ROWS), *market]
         sections += [_section(listing.title, _table(listing)) for listing in listings]
         tables = [
             f"<details><summary>{escape(listing.title)}</summary>{_table(listing)}</details>"
-            for listing in element_listings(network, result)
+            for listing in element_listings(network_after(network, result), result)
         ]
     return "\n".join(
         [
             f"{HEAD}<title>{escape(result.case)}</title><style>{style}</style></head><body>",
             f"<h1>{escape(result.case)}</h1><p>{escape(_headline(result))}</p>",
+            *(f'<p class="warning">Less safe: {escape(way)}</p>' for way in less_safe),
             _figures(network, result),
             f'<div class="columns">{"".join(sections)}</div>',
             *tables,
@@ -59,22 +65,32 @@ def _page(network: Network, result: Result) -> str:
     )
 
 
+def _actions(result: Result) -> int:
+    return len(result.plan.actions) if result.plan and result.plan.actions else len(result.opened)
+
+
 def _headline(result: Result) -> str:
-    before, count = result.objective_before, len(result.opened)
-    if result.objective is None:
+    before, count, unit = result.objective_before, _actions(result), unit_of(result)
+    if not result.solved:
         return f"{result.formulation}: no solution ({result.status})"
+    if result.objective is None:
+        return f"{result.formulation} power flow: {money(result.losses)} MW of losses"
     if not (before and count):
-        return f"{result.formulation}: {money(result.objective)} $/h, {result.status}"
-    saving = before - result.objective
+        return f"{result.formulation}: {money(result.objective)} {unit}, {result.status}"
+    saving, s = before - result.objective, "s" if count > 1 else ""
+    done = (
+        f"Opening {count} line{s} saves"
+        if count == len(result.opened)
+        else f"Taking {count} action{s} saves"
+    )
     return (
-        f"Opening {count} line{'s' * (count > 1)} saves {money(saving)} $/h, "
-        f"or {saving / abs(before):.2%} ({MEANINGS[result.meaning]})"
+        f"{done} {money(saving)} {unit}, or {saving / abs(before):.2%} ({MEANINGS[result.meaning]})"
     )
 
 
 def _figures(network: Network, result: Result) -> str:
     panels = {result.formulation: result}
-    if result.before and result.opened.size:
+    if result.before and _actions(result):
         panels = {"Before": result.before, "After": result}
     drawing = Drawing(network, list(panels.values()))
     figures = "".join(
@@ -86,8 +102,14 @@ def _figures(network: Network, result: Result) -> str:
 
 
 def _caption(result: Result) -> str:
-    parts = ["no solution" if result.objective is None else f"{money(result.objective)} $/h"]
-    if result.market.congested is not None:
+    parts = [] if result.solved else ["no solution"]
+    if result.goal == COST and result.solved:
+        parts.append(f"{money(result.cost)} $/h")
+    elif result.solved:
+        parts.append(f"{money(result.losses)} MW lost")
+    if result.security:
+        parts.append(f"{result.security.overload:,.1f} MVA of overload")
+    elif result.market.congested is not None:
         parts.append(f"{result.market.congested} congested")
     if result.opened.size:
         parts.append(f"{result.opened.size} opened")
@@ -99,8 +121,14 @@ def _section(title: str, content: str) -> str:
 
 
 def _table(listing: Listing) -> str:
+    sides = [' class="text"' if is_text else "" for is_text in listing.text_columns()]
+
     def line(tag: str, cells: Iterable[object]) -> str:
-        return f"<tr>{''.join(f'<{tag}>{escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
+        marked = (
+            f"<{tag}{side}>{escape(str(cell))}</{tag}>"
+            for side, cell in zip(sides, cells, strict=True)
+        )
+        return f"<tr>{''.join(marked)}</tr>"
 
     rows = "\n".join(line("td", row) for row in listing.rows)
     return f'<div class="scroll"><table>{line("th", listing.headers)}{rows}</table></div>'

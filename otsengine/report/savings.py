@@ -1,4 +1,4 @@
-"""The saving against the number of openings, as SVG."""
+"""The saving against the number of actions, as SVG."""
 
 import math
 
@@ -14,7 +14,11 @@ def savings_chart(result: Result) -> str:
         return ""
     costs = {0: baseline}
     costs |= {step.max_open: step.objective for step in (result.plan.steps if result.plan else ())}
-    costs |= {len(result.opened): result.objective}
+    costs |= {
+        len(
+            result.plan.actions if result.plan and result.plan.actions else result.opened
+        ): result.objective
+    }
     savings = {count: 100 * (baseline - costs[count]) / abs(baseline) for count in sorted(costs)}
     if max(savings) == 0:
         return ""
@@ -31,7 +35,7 @@ def savings_chart(result: Result) -> str:
         *(f'<path class="rule" d="M{LEFT} {y(tick)}H{RIGHT}"/>' for tick in up),
         *(f'<text x="{LEFT / 2}" y="{y(tick)}">{tick:g} %</text>' for tick in up),
         *(f'<text x="{x(tick)}" y="{BOTTOM + 16}">{tick:g}</text>' for tick in across),
-        f'<text x="{(LEFT + RIGHT) / 2}" y="{HEIGHT - 10}">lines opened, at most</text>',
+        f'<text x="{(LEFT + RIGHT) / 2}" y="{HEIGHT - 10}">actions, at most</text>',
         f'<polyline points="{points}"/>',
         *(
             f'<circle cx="{x(count)}" cy="{y(saving)}" r="3.5">'
@@ -41,7 +45,7 @@ def savings_chart(result: Result) -> str:
     ]
     return (
         f'<svg class="chart" viewBox="0 0 {WIDTH} {HEIGHT}" role="img" '
-        f'aria-label="Saving against the number of openings">{"".join(parts)}</svg>'
+        f'aria-label="Saving against the number of actions">{"".join(parts)}</svg>'
     )
 
 

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 
 from otsengine.assembly.dc import dc_law
 from otsengine.network import Network
-from otsengine.network.network import grid_of
+from otsengine.network.network import unpriced_grid_of
 from otsengine.network.topology import find_bridges
 from otsengine.result import Screen
 from otsengine.support.arrays import Floats, Indices, Mask
@@ -38,7 +38,7 @@ class Screener:
     """The emergency rating is rate C, or else rate A."""
 
     def __init__(self, network: Network, dc_model: str) -> None:
-        self._grid = grid = grid_of(network)
+        self._grid = grid = unpriced_grid_of(network)
         rate_a, rate_c = network.branch.rate_a, network.branch.rate_c
         emergency = np.where(rate_c > 0, rate_c, rate_a)[grid.service.branch] / grid.base_mva
         self._emergency = np.where(emergency > 0, emergency, np.inf)

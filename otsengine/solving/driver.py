@@ -64,19 +64,40 @@ def solve(
     if time_limit is not None:
         uses_newton = problem.formulation != "dc-ots" if integer else problem.formulation == "ac"
         budget = after_compiling(budget, newton=uses_newton and solver != "ipopt")
+        if problem.options.outages is not None:
+            from otsengine.security.warm_up import after_compiling_outages
+
+            budget = after_compiling_outages(budget, problem.formulation, dispatch=True)
     request = Request(budget, gap=gap, seed=seed, options=options or {})
+    if problem.options.outages is not None:
+        result = _secure(problem, solver, request)
+    else:
+        result = _ordinary(problem, solver, request)
+    result = account(result, started, problem.assemble_seconds)
+    return with_condition(result, result.problem or problem, condition, budget)
+
+
+def _secure(problem: Problem, solver: str | None, request: Request) -> Result:
+    # Imported here, so that other solves never load the power flow.
+    from otsengine.security.outcome import secure_result
+    from otsengine.security.solve import best_secure
+
+    secured = best_secure(problem, solver, request)
+    notes = () if secured.explained else _ending(secured.candidate, request.budget)
+    return secure_result(secured._replace(candidate=secured.candidate.noting(*notes)))
+
+
+def _ordinary(problem: Problem, solver: str | None, request: Request) -> Result:
     before = None
-    if integer:
+    if problem.integer.any():
         # Imported here, as it brings the whole search with it.
         from otsengine.solving.mixed import best_mixed
 
         chosen, before = best_mixed(problem, solver, request)
     else:
         chosen = best_continuous(problem, solver, request)
-    chosen = chosen.noting(*_ending(chosen, budget))
-    result = result_of(chosen, before=result_of(before) if before else None)
-    result = account(result, started, problem.assemble_seconds)
-    return with_condition(result, problem, condition, budget)
+    chosen = chosen.noting(*_ending(chosen, request.budget))
+    return result_of(chosen, before=result_of(before) if before else None)
 
 
 def _ending(chosen: Candidate, budget: Budget) -> tuple[str, ...]:

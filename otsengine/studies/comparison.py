@@ -8,9 +8,8 @@ from dataclasses import dataclass, field, replace
 from otsengine.errors import UsageError
 from otsengine.formulations import AC_FEASIBLE, FORMULATIONS, assemble, find_formulation
 from otsengine.problem import Options
-from otsengine.report.figures import MARKET_HEADERS, figure, market_figures
+from otsengine.report.figures import MARKET_HEADERS, Listing, figure, market_figures, money
 from otsengine.report.plots import Curve, Panel, plot_curves
-from otsengine.report.summary import Listing, money
 from otsengine.result import Market, Result
 from otsengine.solvers.base import INFEASIBLE, LOCALLY_INFEASIBLE
 from otsengine.solving.driver import solve

@@ -115,12 +115,12 @@ def condition(
         raise UsageError(f"x needs one value for each of the {len(problem.cost)} columns")
     budget, seconds, notes = Budget.of(time_limit, stop, progress), Seconds(), problem.all_notes()
     seconds.add("assemble", problem.assemble_seconds)
-    if problem.curves and x is None:
+    if (problem.curves or problem.lacks_outage_rows) and x is None:
         started = time.perf_counter()
         limit = DEFAULT_SECONDS["nonconvex"] if problem.integer.any() else None
         limit = limit if time_limit is None else time_limit / 2
         solved = solve(problem, time_limit=limit, condition=False, progress=progress, stop=stop)
-        x, notes = solved.x, solved.notes
+        problem, x, notes = solved.problem or problem, solved.x, solved.notes
         seconds.add("solve", time.perf_counter() - started)
     unknown = Condition(None, None, None, "no solution to take the Jacobian at", converged=False)
     name, size = problem.network.name, problem.size

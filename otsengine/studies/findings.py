@@ -1,7 +1,7 @@
 """An explanation of conditioning, in words and tables."""
 
-from otsengine.report.figures import figure
-from otsengine.report.summary import Listing, condition_text, seconds_text, size_text
+from otsengine.report.figures import Listing, figure
+from otsengine.report.summary import condition_text, seconds_text, size_text
 from otsengine.studies.explain import Explanation
 
 

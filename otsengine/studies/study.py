@@ -7,8 +7,8 @@ from typing import Any, Generic, TypeVar
 
 from otsengine.errors import UsageError
 from otsengine.export.stored import plain, to_json
+from otsengine.report.figures import Listing
 from otsengine.report.plots import PICTURES, check_picture
-from otsengine.report.summary import Listing
 from otsengine.result import SCHEMA
 from otsengine.support.files import PathLike, atomic
 from otsengine.support.spreadsheet import write_csv

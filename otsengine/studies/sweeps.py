@@ -11,9 +11,8 @@ from typing import Any
 from otsengine.errors import UsageError
 from otsengine.formulations import find_formulation
 from otsengine.problem import Options, Problem
-from otsengine.report.figures import figure
+from otsengine.report.figures import Listing, figure, money
 from otsengine.report.plots import Curve, Panel, plot_curves
-from otsengine.report.summary import Listing, money
 from otsengine.solvers.base import OPTIMAL
 from otsengine.solving.driver import solve
 from otsengine.studies.cells import Cases, Cell, Lost, networks_of, run_cells

@@ -38,10 +38,9 @@ def open_executor(workers: int | None = None, scheduler: str | None = None) -> I
 
     Leaving the block abandons unfinished tasks, and ends the local workers.
     """
-    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
-        raise UsageError(f"the number of workers must be 1, 2, 3, ..., not {workers!r}")
+    check_count("workers", workers)
     if scheduler is None:
-        with LocalWorkers(workers or _cores()) as executor:
+        with LocalWorkers(workers or cores()) as executor:
             yield executor
         return
     if workers is not None:
@@ -130,7 +129,12 @@ def _outcome(future: Future[Value]) -> Value | Exception:
         return error
 
 
-def _cores() -> int:
+def check_count(what: str, count: int | None) -> None:
+    if count is not None and not (isinstance(count, Integral) and count >= 1):
+        raise UsageError(f"the number of {what} must be 1, 2, 3, ..., not {count!r}")
+
+
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

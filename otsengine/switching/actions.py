@@ -1,81 +1,274 @@
-"""The actions that a plan may take, and the topologies that they lead to."""
+"""The topologies that a plan's actions may lead to, and the moves between them."""
 
+import copy
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from otsengine.assembly.switches import may_open
+from otsengine.errors import UsageError
 from otsengine.network import Network
-from otsengine.network.network import grid_of
-from otsengine.network.topology import count_islands, find_bridges
+from otsengine.network.actions import CLOSE, LEAST_BRANCHES, OPEN, SPLIT, BusSplit, Switching
+from otsengine.network.network import unpriced_grid_of
+from otsengine.network.tables import REFERENCE
+from otsengine.network.topology import adjacency, find_bridges, island_roots
 from otsengine.problem import Options
-from otsengine.support.arrays import Floats, Indices, Mask
+from otsengine.support.arrays import Complexes, Floats, Indices, Mask
+from otsengine.switching.exchanges import best_exchanges
+from otsengine.switching.marginals import PricedFlows
+from otsengine.switching.scope import Scope
 from otsengine.switching.search.model import UNCHANGED, Moves, Topology
+from otsengine.switching.substations import OFFERS, Split, Substations
+from otsengine.switching.wiring import Wiring
+
+MOST_SPLITS_LISTED = 3000
+SHORT_PLANS = 5  # actions: the best plan of each size up to this gets a search of its own
+# The generators' outputs, and the priced states with the intact one first. Few moves need them.
+States = Callable[[], tuple[Complexes, Sequence[PricedFlows]]]
 
 
 class Flip(NamedTuple):
-    """Changes the status of a branch in service."""
+    """Opens a branch that the file has closed, or closes one that it has open."""
 
     branch: int
 
 
 class Actions:
-    """Openings that make no island, within the mask and the cap. Each branch is a slot."""
+    """A slot for each branch, and then a few for each substation.
 
-    def __init__(self, network: Network, options: Options) -> None:
-        self.network, self.options, self.grid = network, options, grid_of(network)
-        self.usable, self.ends = may_open(network, options), self.grid.service.branch_ends
-        self.cap = self.grid.branches if options.max_open is None else options.max_open
-        self._flips = [frozenset([Flip(branch)]) for branch in range(self.grid.branches)]
+    `whole` is the network with every branch in service that may be closed. Branches count its
+    own, and `as_filed` has their statuses with nothing switched.
+    """
+
+    def __init__(self, network: Network, options: Options, scope: Scope = Scope()) -> None:  # noqa: B008
+        self.network, self.options, self.scope = network, options, scope
+        listed = np.ones(len(network.branch), bool)
+        if options.switchable is not None:
+            listed = np.isin(np.arange(len(listed)) + 1, options.switchable)
+        closable = scope.closable(network)
+        closable = closable[listed[closable]].tolist()
+        self.whole = (
+            network.apply(Switching(CLOSE, row + 1) for row in closable) if closable else network
+        )
+        self.grid = grid = unpriced_grid_of(self.whole)
+        self.as_filed = network.branch.status[grid.service.branch] > 0
+        self.only_opens = not (closable or scope.radial or SPLIT in scope.kinds)
+        ids = network.bus.id[grid.service.bus]
+        splittable = np.isin(ids, ids if scope.splittable is None else scope.splittable)
+        self.substations = Substations(self.whole, grid, splittable & (SPLIT in scope.kinds))
+        self.references, self._joined = self._merged_references()
+        self._anchors = island_roots(grid.buses, self._joined, self.as_filed)
+        may_open = listed[grid.service.branch] & (OPEN in scope.kinds) & (options.max_open != 0)
+        may_open &= ~find_bridges(
+            adjacency(grid.buses, *self._joined), np.ones(grid.branches, bool)
+        )
+        self.flippable = may_open | ~self.as_filed
+        at_substations = np.tile(np.repeat(self.substations.buses, OFFERS), (2, 1))
+        self.ends = np.hstack([grid.service.branch_ends, at_substations])
+        self.usable = np.r_[self.flippable, np.ones(at_substations.shape[1], bool)]
+        caps = scope.max_actions, options.max_open if self.only_opens else None, len(self.usable)
+        self.cap = min(cap for cap in caps if cap is not None)
+        self.is_listable = self.substations.count <= MOST_SPLITS_LISTED
+        self._flips = [frozenset([Flip(branch)]) for branch in range(grid.branches)]
+        self._wirings, self._rankings = lru_cache(32)(self._wire), count()
 
     def closed(self, topology: Topology) -> Mask:
-        closed = np.ones(self.grid.branches, bool)
-        closed[[flip.branch for flip in topology]] = False
+        closed = self.as_filed.copy()
+        flipped = [action.branch for action in topology if type(action) is Flip]
+        closed[flipped] = ~closed[flipped]
         return closed
 
-    def flips(self, branches: Iterable[int]) -> list[Topology]:
-        return [self._flips[branch] for branch in branches]
+    def wiring(self, topology: Topology) -> Wiring:
+        return self._wirings(self._splits(topology))
 
     def with_statuses(self, closed: Mask) -> Topology:
-        return UNCHANGED.union(*self.flips(np.flatnonzero(~closed)))
+        return frozenset(map(Flip, np.flatnonzero(closed != self.as_filed).tolist()))
+
+    def towards(self, opened: Indices) -> list[Topology]:
+        """Moves that leave just these branches open, in that order."""
+        closings = np.setdiff1d(np.flatnonzero(~self.as_filed), opened)
+        return [self._flips[branch] for branch in (*closings, *opened[self.as_filed[opened]])]
+
+    def records(self, topology: Topology) -> dict[Flip | Split, Switching | BusSplit]:
+        """Each action in the terms of the file."""
+        rows, first = self.grid.service.branch, int(self.network.bus.id.max()) + 1
+        records: dict[Flip | Split, Switching | BusSplit] = {
+            flip: Switching(
+                OPEN if self.as_filed[flip.branch] else CLOSE, int(rows[flip.branch]) + 1
+            )
+            for flip in sorted(topology)
+            if type(flip) is Flip
+        }
+        for new_bus, split in enumerate(self._splits(topology), first):
+            records[split] = self.substations.record(split, new_bus)
+        return records
 
     def opened(self, topology: Topology) -> Indices:
         """The 1-based rows."""
-        return self.grid.service.branch[~self.closed(topology)] + 1
+        return self.grid.service.branch[self.as_filed & ~self.closed(topology)] + 1
 
     def apply(self, topology: Topology) -> Network:
-        return self.network.open(self.opened(topology)) if topology else self.network
+        return self.network.apply(self.records(topology).values()) if topology else self.network
 
-    def slot(self, action: Flip) -> int:
-        return action.branch
-
-    def allows(self, topology: Topology) -> bool:
-        closed = self.closed(topology)
+    def slot(self, action: Flip | Split) -> int:
         return (
-            len(topology) <= self.cap
-            and bool((closed | self.usable).all())
-            and count_islands(self.grid.buses, self.ends, closed)
-            == len(self.grid.service.reference)
+            action.branch
+            if isinstance(action, Flip)
+            else self.grid.branches + OFFERS * action.substation
         )
 
-    def moves(self, topology: Topology, slopes: Floats) -> Moves:
+    def allows(self, topology: Topology) -> bool:
+        closed, most = self.closed(topology), self.options.max_open
+        if len(topology) > self.cap or not all(
+            self.usable[self.slot(action)] for action in topology
+        ):
+            return False
+        if most is not None and np.count_nonzero(self.as_filed & ~closed) > most:
+            return False
+        if not self.scope.radial:
+            return self._holds_together(topology, closed)
+        fed = island_roots(self.grid.buses, self._joined, closed) == self.references[0]
+        return bool(closed.sum() == fed.sum() - 1 == self.grid.buses - len(self.references))
+
+    def can_pass(self, topology: Topology) -> bool:
+        """Whether it may stand for a moment, on the way to a plan. Then it may have loops."""
+        return self._holds_together(topology, self.closed(topology))
+
+    def start(self) -> Topology:
+        """Nothing switched or, if that must be radial and is not, the least that makes it so."""
+        if not self.scope.radial or self.allows(UNCHANGED):
+            return UNCHANGED
+        closed, island = np.zeros(self.grid.branches, bool), np.arange(self.grid.buses)
+        strength = np.abs(self.grid.admittances.ft)
+        for branch in np.lexsort((-strength, ~self.as_filed, self.flippable)):
+            one, other = island[self._joined[:, branch]]
+            closed[branch], island[island == one] = one != other, other
+        if not self.allows(topology := self.with_statuses(closed)):
+            raise UsageError(
+                f"{self.network.name} is not radial, and the allowed actions cannot make it so: "
+                f"that takes {len(topology)} switchings or more"
+            )
+        return topology
+
+    def narrowings(self) -> list["Actions"]:
+        """Short plans, which people choose from, and those with no split, which are quick."""
+        twins = [
+            self._narrowed(cap, self.usable) for cap in range(1, min(self.cap, SHORT_PLANS + 1))
+        ]
+        if len(self.substations.buses) and self.flippable.any():
+            twins.append(
+                self._narrowed(
+                    self.cap, self.usable & (np.arange(len(self.usable)) < self.grid.branches)
+                )
+            )
+        return twins
+
+    def moves(self, topology: Topology, slopes: Floats, states: States) -> Moves:
         """`slopes` is, by branch, the first-order change in cost from flipping its status."""
-        closed = self.closed(topology)
+        closed, flips = self.closed(topology), self._flips
+        growth = np.where(closed == self.as_filed, 1, -1)
+        if self.scope.radial and self.allows(topology):
+            branch, intact = self.grid.branch, states()[1][0]
+            partner, slopes = best_exchanges(
+                self._joined, self.references[0], closed, self.flippable, branch.r, intact
+            )
+            return Moves(
+                slopes,
+                growth + growth[partner],
+                partner >= 0,
+                lambda k: flips[k] | flips[partner[k]],
+            )
+        legal = self.flippable & ~find_bridges(
+            unpriced_grid_of(self.wiring(topology).network).adjacency, closed
+        )
+        if not len(self.substations.buses):
+            return Moves(slopes, growth, legal, flips.__getitem__)
+        splits, random = self._splits(topology), np.random.default_rng(next(self._rankings))
+        moved, estimates = self.substations.offers(splits, closed, *states(), random)
+        now = np.zeros(len(moved), np.intp)
+        now[[split.substation for split in splits]] = [split.moved for split in splits]
+
+        def at(slot: int) -> Topology:
+            if slot < len(flips):
+                return flips[slot]
+            substation, offer = divmod(slot - len(flips), OFFERS)
+            sides = int(now[substation]), int(moved[substation, offer])
+            return frozenset(
+                Split(substation, side) for side in sides if side > 0 and sides[1] >= 0
+            )
+
+        more = (moved != 0).astype(np.intp) - (now > 0)[:, None]
         return Moves(
-            slopes, np.where(closed, 1, -1), self._can_flip(closed), self._flips.__getitem__
+            np.r_[slopes, estimates.ravel()],
+            np.r_[growth, more.ravel()],
+            np.r_[legal, moved.ravel() >= 0],
+            at,
         )
 
     def topologies(self) -> Iterator[Topology]:
-        waiting = deque([(UNCHANGED, 0)])
+        """Closings come first in each, so that it holds together after every action on the way."""
+        branches = np.flatnonzero(self.flippable)
+        singles: list[Flip | Split] = list(
+            map(Flip, branches[np.argsort(self.as_filed[branches], kind="stable")].tolist())
+        )
+        if self.is_listable:
+            singles += self.substations.every_split()
+        waiting, passes = (
+            deque([(UNCHANGED, 0)]),
+            self.can_pass if self.scope.radial else self.allows,
+        )
         yield UNCHANGED
         while waiting and len(waiting[0][0]) < self.cap:
             topology, first = waiting.popleft()
-            later = first + np.flatnonzero(self._can_flip(self.closed(topology))[first:])
-            for branch in later.tolist():
-                waiting.append((topology | self._flips[branch], branch + 1))
-                yield waiting[-1][0]
+            for position, action in enumerate(singles[first:], first + 1):
+                if passes(longer := topology | {action}):
+                    waiting.append((longer, position))
+                    yield longer
 
-    def _can_flip(self, closed: Mask) -> Mask:
-        return self.usable & ~find_bridges(self.grid.adjacency, closed)
+    def _narrowed(self, cap: int, usable: Mask) -> "Actions":
+        twin = copy.copy(self)
+        twin.cap, twin.usable = cap, usable
+        return twin
+
+    def _splits(self, topology: Iterable[Flip | Split]) -> tuple[Split, ...]:
+        if not len(self.substations.buses):
+            return ()
+        return tuple(sorted(action for action in topology if isinstance(action, Split)))
+
+    def _wire(self, splits: tuple[Split, ...]) -> Wiring:
+        network = (
+            self.whole.apply(self.records(frozenset(splits)).values()) if splits else self.whole
+        )
+        parents = tuple(self.substations.buses[[split.substation for split in splits]].tolist())
+        return Wiring(splits, parents, network, self.grid.buses + len(splits))
+
+    def _merged_references(self) -> tuple[Indices, Indices]:
+        """The references, and the ends of branches. Merging those makes a radial grid a tree."""
+        service = self.grid.service
+        roots = np.flatnonzero(self.network.bus.kind[service.bus] == REFERENCE)
+        roots, ends = roots if roots.size else service.reference, service.branch_ends
+        return roots, np.where(np.isin(ends, roots), roots[0], ends) if self.scope.radial else ends
+
+    def _holds_together(self, topology: Topology, closed: Mask) -> bool:
+        """Whether no island of the file falls apart, and each side of a split has its branches."""
+        ends, anchors, splits = self._joined, self._anchors, self._splits(topology)
+        if splits:
+            parents, ends = (
+                self.substations.buses[[split.substation for split in splits]],
+                ends.copy(),
+            )
+            for new, split in enumerate(splits, self.grid.buses):
+                moved = self.substations.moved(split)
+                ends.flat[moved[moved < ends.size]] = new
+            anchors = np.r_[anchors, anchors[parents]]
+            degree = np.bincount(ends[:, closed].ravel(), minlength=len(anchors))
+            if (
+                len(set(parents.tolist())) < len(splits)
+                or min(degree[parents].min(), degree[self.grid.buses :].min()) < LEAST_BRANCHES
+            ):
+                return False
+        roots = island_roots(len(anchors), ends, closed)
+        return bool((roots == roots[anchors]).all())

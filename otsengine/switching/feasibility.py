@@ -1,12 +1,9 @@
 """Where a search begins: the baseline, or a topology with a solution if that has none."""
 
 from collections.abc import Sequence
-from itertools import islice
+from itertools import chain, islice, takewhile
 from typing import NamedTuple
 
-from otsengine.formulations import build
-from otsengine.opf.continuous import solve_continuous
-from otsengine.solvers.base import Request
 from otsengine.support.budget import Budget
 from otsengine.switching.models.base import GridModel, Verified
 from otsengine.switching.search.incumbent import Incumbent, Rules
@@ -29,8 +26,7 @@ def solve_baseline(model: GridModel, budget: Budget) -> tuple[Verified, Start]:
     trial = model.solve(UNCHANGED, None, budget, exact=True)
     if trial.solved and (baseline := model.verify(trial)).result.objective is not None:
         return baseline, Start(model, trial)
-    problem = build(model.space.network, model.formulation, model.space.options)
-    baseline = Verified(trial, problem, solve_continuous(problem, None, Request(budget.share(0.4))))
+    baseline = model.solve_whole(UNCHANGED, budget.share(0.4))
     trial = model.resumed(baseline, budget)
     if baseline.result.objective is not None and not trial.solved and (other := model.fall_back()):
         model, trial = other, other.resumed(baseline, budget)
@@ -63,13 +59,16 @@ def find_feasible(
     if root.topology:
         admits(elastic, root)
     if not incumbent.over:
-        search(incumbent, [elastic, *(elastic.copy() for _ in models[1:])], seed)
+        search(incumbent, [elastic, *(elastic.copy() for _ in models[1:])], seed, narrow=False)
     return found._replace(trials=incumbent.trials)
 
 
 def _first_solved(elastic: GridModel, most: int | None, budget: Budget) -> tuple[Trial, int]:
     """Even it has no solution where the laws of a loop conflict, until an action breaks that."""
-    for tried, topology in enumerate(islice(elastic.space.topologies(), most)):  # noqa: B007
+    space, first = elastic.space, elastic.space.start()
+    others = takewhile(lambda _: not budget.spent, space.topologies())
+    topologies = chain([first], (one for one in others if one != first and space.allows(one)))
+    for tried, topology in enumerate(islice(topologies, most)):  # noqa: B007
         trial = elastic.solve(topology, None, budget, exact=True)
         if trial.solved or budget.spent:
             break

@@ -4,17 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from otsengine.result import Step
 from otsengine.support.budget import Budget
-from otsengine.switching.actions import Flip
 from otsengine.switching.models.base import GridModel, Verified
 from otsengine.switching.search.incumbent import Incumbent
 from otsengine.switching.search.model import Topology, Trial
 from otsengine.switching.search.stages import in_parallel
+
+MOST_OVERTIME = 6.0  # seconds
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -24,9 +25,9 @@ class Finisher:
     def __init__(self, incumbent: Incumbent, models: Sequence[GridModel], budget: Budget) -> None:
         self._incumbent, self._models, self._budget = incumbent, models, budget
 
-    def best(self) -> Verified | None:
+    def best(self, exact_seconds: float) -> Verified | None:
         """The best plan with actions that stands up to an exact solve, even after Ctrl-C."""
-        budget = self._budget.extended(1.2)
+        budget = self._budget.extended(min(max(1.2, exact_seconds), MOST_OVERTIME))
         for trial in reversed(self._incumbent.records):
             if trial.count and (
                 plan := self._verify(self._models[0], trial.topology, trial, budget)
@@ -38,9 +39,13 @@ class Finisher:
         """Undo what rough solves show not to pay, so that one exact pass is mostly enough."""
         incumbent, budget = self._incumbent, self._budget.share(0.3)
 
-        def undo(model: GridModel, action: Flip) -> None:
+        def undo(model: GridModel, action: Any) -> None:
             best = incumbent.best
-            if action in best.topology and not budget.spent:
+            if (
+                action in best.topology
+                and not budget.spent
+                and model.space.allows(best.topology - {action})
+            ):
                 cutoff = best.cost + incumbent.rules.toll
                 trial = model.solve(best.topology - {action}, best, budget, cutoff)
                 if trial.solved:
@@ -49,7 +54,7 @@ class Finisher:
         if not incumbent.rules.admits:
             self._each(undo, sorted(incumbent.best.topology))
 
-    def shortened(self, plan: Verified) -> tuple[Verified, dict[Flip, float]]:
+    def shortened(self, plan: Verified) -> tuple[Verified, dict[Any, float]]:
         """The plan without the actions that do not pay, and the cost of undoing each other one.
 
         That cost is infinite where undoing has no solution, and missing where time ran out.
@@ -80,9 +85,13 @@ class Finisher:
 
         def step(model: GridModel, count: int) -> Step | None:
             rough = by_count[count]
-            return _step(self._verify(model, rough.topology, rough, self._budget))
+            return _step(model, self._verify(model, rough.topology, rough, self._budget))
 
-        found, steps, best = {**self._each(step, counts), last: _step(plan)}, [], None
+        found, steps, best = (
+            {**self._each(step, counts), last: _step(self._models[0], plan)},
+            [],
+            None,
+        )
         unchecked = min(set(counts) - set(found), default=last)  # where time ran out
         for count in [*range(unchecked), last]:
             if (new := found.get(count)) and (best is None or new.objective < best.objective):
@@ -91,12 +100,17 @@ class Finisher:
                 steps.append(replace(best, max_open=count))
         return tuple(steps)
 
-    def _undo(self, plan: Trial, model: GridModel, action: Flip) -> Trial:
-        return model.solve(plan.topology - {action}, plan, self._budget, exact=True)
+    def _undo(self, plan: Trial, model: GridModel, action: Any) -> Trial:
+        topology = plan.topology - {action}
+        if not model.space.can_pass(topology):
+            return Trial(topology)
+        return model.solve(topology, plan, self._budget, exact=True)
 
     def _verify(
         self, model: GridModel, topology: Topology, warm: Trial, budget: Budget
     ) -> Verified | None:
+        if not model.space.allows(topology):
+            return None
         admits = self._incumbent.rules.admits
         trial = model.solve(topology, warm, budget, exact=True)
         if not trial.solved or (admits and topology and not admits(model, trial)):
@@ -122,7 +136,8 @@ class Finisher:
         return values
 
 
-def _step(plan: Verified | None) -> Step | None:
+def _step(model: GridModel, plan: Verified | None) -> Step | None:
     if plan is None or plan.result.objective is None:
         return None
-    return Step(plan.trial.count, plan.result.objective, tuple(plan.result.opened.tolist()))
+    actions = tuple(model.space.records(plan.trial.topology).values())
+    return Step(len(actions), plan.result.objective, tuple(plan.result.opened.tolist()), actions)

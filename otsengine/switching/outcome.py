@@ -1,72 +1,150 @@
 """What a switching search found, as a `Result`."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
-import numpy as np
-
-from otsengine.network.network import service_of
+from otsengine.formulations import APPROXIMATION
+from otsengine.network.actions import OPEN, BusSplit, Switching
 from otsengine.opf.settle import cost_of, is_proven, with_bound
-from otsengine.result import Opening, Plan, Result, Seconds, Step
-from otsengine.security.screen import Findings
+from otsengine.result import Market, Opening, Plan, Result, Seconds, Step
 from otsengine.solvers.base import DEFAULT_GAP, FEASIBLE, OPTIMAL, finite
-from otsengine.switching.actions import Flip
-from otsengine.switching.models.base import Verified
+from otsengine.switching.models.base import GridModel, Verified
+from otsengine.switching.ordering import Order
+from otsengine.switching.safety import Safety
 
 
 @dataclass
 class Outcome:
-    """Filled in stage by stage. `reclosing` gives $/h by action."""
+    """Filled in stage by stage. `undoing` gives, by action, what undoing it alone adds."""
 
     baseline: Verified
     plan: Verified
     bound: float | None = None
-    reclosing: dict[Flip, float] = field(default_factory=dict)
+    undoing: dict[Any, float] = field(default_factory=dict)
+    order: Order = field(default_factory=lambda: Order([]))
     steps: tuple[Step, ...] = ()
-    screen_before: Findings | None = None
-    screen_after: Findings | None = None
     trials: int = 0
     exhaustive: bool = False
     notes: list[str] = field(default_factory=list)
 
-    def result(self, status_if_unsolved: str) -> Result:
+    def result(self, model: GridModel, safety: Safety, status_if_unsolved: str) -> Result:
         result, before = with_bound(self.plan.result, self.bound), self.baseline.result
-        proven = is_proven(result.objective, result.bound, DEFAULT_GAP)
-        solved_before, screened = before.objective is not None, self.screen_before
+        solved, solved_before, actions = (
+            result.objective is not None,
+            before.objective is not None,
+            self._actions(model),
+        )
+        less_safe, network = (
+            safety.setbacks() if solved_before else (),
+            model.space.apply(self.plan.trial.topology),
+        )
         summary = Plan(
-            saving=cost_of(before) - cost_of(result) if solved_before else None,
-            openings=self._openings(),
+            saving=cost_of(before) - cost_of(result) if solved_before and solved else None,
+            openings=self._openings(model, actions),
             steps=self.steps,
-            screen_before=screened.counts() if screened and solved_before else None,
-            screen_after=self.screen_after.counts() if self.screen_after else None,
+            screen_before=safety.screen_before.counts()
+            if safety.screen_before and solved_before
+            else None,
+            screen_after=safety.screen_after.counts() if safety.screen_after and solved else None,
             trials=self.trials,
             exhaustive=self.exhaustive,
+            less_safe=less_safe,
+            actions=actions,
+            network=network if solved else None,
         )
-        status = OPTIMAL if proven else FEASIBLE
+        if before.security is None and safety.before and solved_before:
+            before = replace(before, security=safety.before.security())
+        status = OPTIMAL if is_proven(result.objective, result.bound, DEFAULT_GAP) else FEASIBLE
+        warnings = (
+            [f"the plan is less safe than the baseline: {'; '.join(less_safe)}"]
+            if less_safe
+            else []
+        )
         return replace(
             result,
             formulation=f"{result.formulation}-ots",
-            status=status_if_unsolved if result.objective is None else status,
+            status=status if solved else status_if_unsolved,
             baseline=before.objective,
             plan=summary,
             before=before,
+            security=result.security
+            or (safety.after.security() if safety.after and solved else None),
+            security_before=before.security,
             seconds=Seconds(verify=result.seconds.verify, total=result.seconds.verify),
-            notes=(*result.notes, *self.notes, *self._omissions()),
+            notes=(*result.notes, *self.notes, *self._omissions(model, safety), *warnings),
         )
 
-    def _openings(self) -> tuple[Opening, ...]:
-        """The dearest to reclose first."""
-        network = self.baseline.problem.network
-        rows, branch = service_of(network).branch, network.branch
-        flips = sorted(self.plan.trial.topology)
-        costs = {int(rows[flip.branch]): self.reclosing.get(flip, np.inf) for flip in flips}
+    def _actions(self, model: GridModel) -> tuple[Switching | BusSplit, ...]:
+        records = model.space.records(self.plan.trial.topology)
         return tuple(
-            Opening(row + 1, int(branch.from_bus[row]), int(branch.to_bus[row]), finite(cost))
-            for row, cost in sorted(costs.items(), key=lambda item: -item[1])
+            replace(
+                records[action],
+                objective=cost,
+                undo_cost=finite(self.undoing.get(action, math.inf)),
+            )
+            for action, cost in self.order.steps
         )
 
-    def _omissions(self) -> Iterator[str]:
-        if missing := self.plan.trial.count - len(self.reclosing):
-            yield f"there was no time to find the cost of reclosing {missing} of the lines"
-        if self.plan.trial.solved and not self.screen_after:
+    def _openings(
+        self, model: GridModel, actions: tuple[Switching | BusSplit, ...]
+    ) -> tuple[Opening, ...]:
+        """The dearest to reclose first."""
+        branch = model.space.network.branch
+        lines = (
+            Opening(
+                one.row,
+                int(branch.from_bus[one.row - 1]),
+                int(branch.to_bus[one.row - 1]),
+                one.undo_cost,
+            )
+            for one in actions
+            if isinstance(one, Switching) and one.kind == OPEN
+        )
+        return tuple(
+            sorted(
+                lines,
+                key=lambda line: (
+                    -math.inf if line.reclose_cost is None else -line.reclose_cost,
+                    line.row,
+                ),
+            )
+        )
+
+    def _omissions(self, model: GridModel, safety: Safety) -> Iterator[str]:
+        if self.order.obstacle:
+            yield self.order.obstacle
+        if missing := self.plan.trial.count - len(self.undoing):
+            yield f"there was no time to find the cost of undoing {missing} of the actions"
+        if self.plan.trial.solved and not safety.screen_after:
             yield "there was no time for the N-1 screen"
+        if self.plan.trial.solved and model.formulation == "ac" and not safety.after:
+            yield "there was no time to solve the outages in AC, so the plan's security is unknown"
+        if safety.was_singular:
+            yield "reactances cancel in a loop, so the N-1 screen used |r + jx|"
+
+
+def without_solution(result: Result) -> Result:
+    """In the place of a plan, where even the baseline's solution will not do as one."""
+
+    def blank(table: Any, *kept: str) -> Any:
+        return replace(
+            table,
+            **{
+                entry.name: getattr(table, entry.name) * math.nan
+                for entry in fields(table)
+                if entry.name not in kept
+            },
+        )
+
+    tables: dict[str, Any] = {
+        "bus": blank(result.bus, "id"),
+        "gen": blank(result.gen),
+        "branch": blank(result.branch, "closed"),
+        "dcline": blank(result.dcline),
+    }
+    unknown: dict[str, Any] = dict.fromkeys(
+        ("objective", "cost", "losses", "violation", "security", "x")
+    )
+    return replace(result, **tables, **unknown, meaning=APPROXIMATION, market=Market())

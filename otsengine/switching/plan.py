@@ -1,93 +1,167 @@
-"""`switch`: which lines to open, what that saves, and how much more there could be."""
+"""`switch`: what to switch, in which order, what that saves, and how much more there could be."""
 
 import os
 import threading
 import time
+from collections.abc import Iterable
 from dataclasses import replace
-from numbers import Integral
 
 from numpy.typing import ArrayLike
 
 from otsengine.analysis.conditioning import with_condition
 from otsengine.errors import OtsError, UsageError
 from otsengine.formulations import switchable_rows
-from otsengine.kernels.newton import why_not
+from otsengine.io.outages import OutageList, RowList, read_branches, read_buses, read_outages
 from otsengine.network import Network
 from otsengine.opf.outcome import account
 from otsengine.opf.warm_up import after_compiling
 from otsengine.problem import Options, Problem
-from otsengine.result import Result
-from otsengine.solvers import has_ipopt
+from otsengine.result import COST, LOSSES, OVERLOAD, UNITS, Result
+from otsengine.security.flow import check_model
+from otsengine.security.warm_up import after_compiling_outages
 from otsengine.solvers.base import check_seed
 from otsengine.support.arrays import Mask
 from otsengine.support.budget import Budget, Listener
+from otsengine.support.workers import check_count
 from otsengine.switching.actions import Actions
 from otsengine.switching.feasibility import find_feasible
-from otsengine.switching.models.ac import AcModel
-from otsengine.switching.models.base import GridModel
-from otsengine.switching.models.dc import DcModel
-from otsengine.switching.models.fall_back import FallBackModel
+from otsengine.switching.models.choice import model_for
+from otsengine.switching.models.losses import in_megawatts
 from otsengine.switching.run import Run, Settings
+from otsengine.switching.scope import Scope, read_kinds
 from otsengine.switching.search.incumbent import Incumbent, Rules
 from otsengine.switching.search.model import UNCHANGED
 from otsengine.switching.search.stages import search
 
-MODELS: dict[str, type[GridModel]] = {"ac": AcModel, "dc": DcModel}
 DEFAULT_WORKERS = 2
 TRIALS_FOR_A_START = 30  # for each branch
+# The share of the baseline that an action must save: by default, and to relieve overloads with few.
+MIN_SAVING, MIN_RELIEF = 1e-5, 5e-3
 
 
 def switch(
     network: Network,
     *,
     model: str = "ac",
+    objective: str = COST,
+    actions: str | Iterable[str] = "open",
+    max_actions: int | None = None,
     max_open: int | None = None,
     switchable: ArrayLike | None = None,
+    splittable: RowList | None = None,
+    radial: bool = False,
+    outages: OutageList | None = None,
+    monitor: RowList | None = None,
+    overload_price: float = 2000.0,
+    open: ArrayLike | None = None,
     time_limit: float | None = 60.0,
     workers: int | None = None,
     seed: int = 0,
     max_trials: int | None = None,
-    min_saving: float = 1e-5,
+    min_saving: float = MIN_SAVING,
     secure: bool = False,
     dc_model: str = "matpower",
     condition: bool | None = None,
     progress: Listener | None = None,
     stop: threading.Event | None = None,
 ) -> Result:
-    """Search for branches to open. The plan makes no island and never costs more than the baseline.
+    """Search for a plan. It makes no island, and is no worse than a baseline within the rules.
 
     model: "ac" for a plan that passes the AC check, or "dc".
-    max_open, switchable, dc_model: as in `assemble`.
+    objective: "cost", "losses", or "overload" at the file's own set points.
+    actions: any of "open", "close" and "split". `max_actions` caps them all together.
+    splittable: the ids of the buses that may be split, or a file of them.
+    radial: feed each bus from one reference bus, by one path.
+    max_open, switchable, dc_model: as in `assemble`. `switchable` limits closings too.
+    outages, monitor, overload_price: as in `assemble`. The plan is then no less safe on that list.
+    open: branch rows that have failed: they are taken out first, and never closed.
     time_limit: seconds for everything. With None the search runs until it stalls.
     workers: threads. With one, a seed and `max_trials`, the plan is repeatable.
     max_trials: how many topologies the search may solve.
-    min_saving: the share of the cost that a line must save to stay open.
+    min_saving: the share of the objective that an action must save to stay in the plan.
     secure: reject plans that a DC N-1 screen finds worse than the baseline.
     condition, progress, stop: as in `solve`.
     """
     started, budget = time.perf_counter(), Budget.of(time_limit, stop, progress)
-    rows = switchable_rows(network, switchable)
-    options = Options(max_open=max_open, switchable=rows, dc_model=dc_model)
-    if model not in MODELS:
-        raise UsageError(f"the model must be ac or dc, not {model!r}")
-    for name, count in (("workers", workers), ("trials", max_trials)):
-        if count is not None and not (isinstance(count, Integral) and count > 0):
-            raise UsageError(f"the number of {name} must be 1 or more, not {count!r}")
+    space = plan_space(
+        network,
+        model,
+        objective,
+        actions,
+        max_actions,
+        max_open,
+        switchable,
+        splittable,
+        radial,
+        outages,
+        monitor,
+        overload_price,
+        open,
+        dc_model,
+    )
+    check_count("workers", workers)
+    check_count("trials", max_trials)
     if not 0 <= min_saving < 1:
         raise UsageError(f"the least saving must be a fraction from 0 to 1, not {min_saving}")
+    if objective == OVERLOAD and min_saving == MIN_SAVING and max_actions is max_open is None:
+        min_saving = MIN_RELIEF
     check_seed(seed)
-    budget = after_compiling(budget, newton=model == "ac")
-    first = _model(model, Actions(network, options))
+    budget = after_compiling(budget, newton=model == "ac" and objective != OVERLOAD)
+    if model == "ac" or outages is not None or objective == OVERLOAD:
+        budget = after_compiling_outages(
+            budget, model, dispatch=outages is not None or objective == OVERLOAD
+        )
+    first = model_for(space, model, objective)
     threads = min(workers or DEFAULT_WORKERS, 4 * (os.cpu_count() or 1))
     models = [first, *(first.copy() for _ in range(threads - 1))]
     result, problem = Run(models, Settings(seed, max_trials, min_saving, secure), budget).run()
-    return with_condition(account(result, started, assemble=0.0), problem, condition, budget)
+    if objective == LOSSES:
+        result = in_megawatts(result, space.network)
+    if model == "dc" and outages is not None and result.plan and result.plan.actions:
+        note = (
+            "a DC plan sees no voltages: solve the case that it writes in ac, with the same outages"
+        )
+        result = replace(result, notes=(*result.notes, note))
+    result = account(result, started, assemble=0.0)
+    return with_condition(result, problem, condition, budget) if problem else result
 
 
-def _model(name: str, space: Actions) -> GridModel:
-    if name == "ac" and why_not(space.grid) and has_ipopt():
-        return FallBackModel(space)
-    return MODELS[name](space)
+def plan_space(
+    network: Network,
+    model: str,
+    objective: str,
+    actions: str | Iterable[str],
+    max_actions: int | None,
+    max_open: int | None,
+    switchable: ArrayLike | None,
+    splittable: RowList | None,
+    radial: bool,
+    outages: OutageList | None,
+    monitor: RowList | None,
+    overload_price: float,
+    open: ArrayLike | None,
+    dc_model: str,
+) -> Actions:
+    """The topologies that these arguments of `switch` allow, once they are checked."""
+    faulted = switchable_rows(network, open) or ()
+    check_model(model)
+    if objective not in UNITS:
+        raise UsageError(f"the objective must be cost, losses or overload, not {objective!r}")
+    options = Options(
+        max_open=max_open,
+        switchable=switchable_rows(network, switchable),
+        dc_model=dc_model,
+        outages=read_outages(network, outages),
+        monitor=read_branches(network, monitor),
+        overload_price=overload_price,
+        dc_losses=objective == LOSSES and model == "dc",
+    )
+    scope = Scope(
+        read_kinds(actions), max_actions, read_buses(network, splittable), bool(radial), faulted
+    )
+    space = Actions(network.open(faulted) if faulted else network, options, scope)
+    space.start()
+    return space
 
 
 def suggest_topology(problem: Problem, budget: Budget, seed: int) -> Mask:
@@ -95,14 +169,14 @@ def suggest_topology(problem: Problem, budget: Budget, seed: int) -> Mask:
     space = Actions(problem.network, replace(problem.options, allow_islands=False))
     max_trials = TRIALS_FOR_A_START * space.grid.branches
     try:
-        model = _model("dc" if problem.formulation == "dc-ots" else "ac", space)
+        model = model_for(space, "dc" if problem.formulation == "dc-ots" else "ac", COST)
+        root = model.solve(UNCHANGED, None, budget, exact=True)
     except OtsError:
         return space.closed(UNCHANGED)
-    root = model.solve(UNCHANGED, None, budget, exact=True)
     if not root.solved:
         model, root, _ = find_feasible([model], seed, max_trials, budget)
     if not root.solved:
         return space.closed(UNCHANGED)
     incumbent = Incumbent(space, root, Rules(1e-6 * abs(root.cost), max_trials), budget, root.cost)
-    search(incumbent, [model], seed)
+    search(incumbent, [model], seed, narrow=False)
     return space.closed(incumbent.best.topology)

@@ -26,6 +26,7 @@ class Quad(Protocol):
     def __add__(self, other: Quad) -> Quad: ...
     def __sub__(self, other: Quad) -> Quad: ...
     def __mul__(self, other: Quad) -> Quad: ...
+    def __truediv__(self, other: Quad) -> Quad: ...
     def __rmul__(self, other: float) -> Quad: ...
     def __getitem__(self, lane: int) -> float: ...
 
@@ -98,6 +99,20 @@ def _dot(_: Any, a: Any, b: Any) -> Any:
     return types.float64(QUAD, QUAD), emit
 
 
+def _splat(_: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _pack(builder, *[arguments[0]] * 4)
+
+    return QUAD(types.float64), emit
+
+
+def _larger(_: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *arguments), *arguments)
+
+    return QUAD(QUAD, QUAD), emit
+
+
 def _define(symbol: Any, left: Any, right: Any, result: Any, emit: Callable[..., Any]) -> None:
     """Teach numba `symbol(left, right)`, where the operands' types are given by class."""
 
@@ -117,10 +132,13 @@ def _scale(builder: Any, factor: Any, vector: Any) -> Any:
 _define(operator.add, QuadType, QuadType, QUAD, lambda ll, a, b: ll.fadd(a, b, flags=FUSABLE))
 _define(operator.sub, QuadType, QuadType, QUAD, lambda ll, a, b: ll.fsub(a, b, flags=FUSABLE))
 _define(operator.mul, QuadType, QuadType, QUAD, lambda ll, a, b: ll.fmul(a, b, flags=FUSABLE))
+_define(operator.truediv, QuadType, QuadType, QUAD, ir.IRBuilder.fdiv)
 _define(operator.mul, types.Float, QuadType, QUAD, _scale)
 _define(operator.getitem, QuadType, types.Integer, types.float64, ir.IRBuilder.extract_element)
 
 load = cast(Callable[[Floats, int], Quad], extending.intrinsic(_load))
 store = cast(Callable[[Floats, int, Quad], None], extending.intrinsic(_store))
 quad = cast(Callable[[float, float, float, float], Quad], extending.intrinsic(_quad))
+splat = cast(Callable[[float], Quad], extending.intrinsic(_splat))
+larger = cast(Callable[[Quad, Quad], Quad], extending.intrinsic(_larger))
 dot = cast(Callable[[Quad, Quad], float], extending.intrinsic(_dot))

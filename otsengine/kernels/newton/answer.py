@@ -1,6 +1,6 @@
 """What a solve returns, in the grid's units."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from otsengine.kernels.newton.columns import Columns, injection_bounds, injectio
 from otsengine.kernels.newton.model import VA, VM, Model, P, Q
 from otsengine.kernels.newton.state import Iterate, Work
 from otsengine.network.grid import Grid, OperatingPoint
-from otsengine.support.arrays import Floats
+from otsengine.support.arrays import Floats, Indices
 
 Status = Literal["locally-optimal", "locally-infeasible", "cutoff", "limit", "failed"]
 
@@ -57,7 +57,8 @@ def answer_of(
     branches, buses, units = grid.branches, grid.buses, grid.units
     injection = injections_of(grid, columns, last.column)
     dual = model.price * last.dual
-    bounds = dual[2 * branches : -len(model.upper)] - dual[-len(model.upper) :]
+    upper, lower = model.bounds_at
+    bounds = dual[upper:lower] - dual[lower : 2 * lower - upper]
     price_p, price_q = model.price * last.bus[:, P], model.price * last.bus[:, Q]
     va, anchor = last.bus[:, VA], work.switches.anchor
     penalty = float(model.softness @ last.dual[: len(model.softness)] ** 2) / 2
@@ -87,6 +88,29 @@ def answer_of(
         price_injection=_bound_prices(grid, injection, price_p, price_q),
         memory=Memory(last, model.price),
     )
+
+
+def on_other_buses(answer: Answer, origins: Indices) -> Answer:
+    """As a warm start on the same branches and units, where each bus takes after its origin."""
+    (bus, column, slack, dual), price = answer.memory
+    branches, buses = len(answer.price_from), len(answer.price_p)
+    bounds = np.r_[:branches, branches + origins, branches + buses : branches + buses + len(column)]
+    limits = np.r_[
+        : 2 * branches, 2 * branches + bounds, 3 * branches + buses + len(column) + bounds
+    ]
+    point = answer.point._replace(vm=answer.point.vm[origins], va=answer.point.va[origins])
+    memory = Memory(Iterate(bus[origins], column, slack[limits], dual[limits]), price)
+    by_bus = {name: getattr(answer, name)[origins] for name in ("price_p", "price_q", "price_vm")}
+    return replace(answer, point=point, memory=memory, **by_bus)
+
+
+def on_closed_branches(answer: Answer) -> Answer:
+    """For the grid that has its open branches taken out. It is no warm start there."""
+    kept = answer.point.closed
+    by_branch = {
+        name: getattr(answer, name)[kept] for name in ("price_from", "price_to", "price_angle")
+    }
+    return replace(answer, point=answer.point._replace(closed=kept[kept]), **by_branch)
 
 
 def _bound_prices(grid: Grid, injection: Floats, price_p: Floats, price_q: Floats) -> Floats:

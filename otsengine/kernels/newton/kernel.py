@@ -9,7 +9,10 @@ import numpy as np
 
 from otsengine.errors import UsageError
 from otsengine.kernels.newton.answer import Answer, Status, answer_of
+from otsengine.kernels.newton.border import Border
+from otsengine.kernels.newton.bordered import Bordered
 from otsengine.kernels.newton.columns import columns_of, values_of
+from otsengine.kernels.newton.controls import Controls
 from otsengine.kernels.newton.iteration import Course, iterate
 from otsengine.kernels.newton.model import (
     NARROW,
@@ -25,7 +28,7 @@ from otsengine.kernels.newton.state import empty_work
 from otsengine.kernels.newton.steps import Pace
 from otsengine.kernels.newton.switches import set_switches
 from otsengine.network.grid import Grid, OperatingPoint
-from otsengine.support.arrays import Mask
+from otsengine.support.arrays import Floats, Mask
 from otsengine.support.budget import Budget
 
 STATUSES: dict[int, Status] = {
@@ -36,9 +39,14 @@ STATUSES: dict[int, Status] = {
     FAILED: "failed",
 }
 EXACT = Goal(violation=1e-8, stationarity=1e-6, gap=1e-9)
-ROUGH = Goal(violation=1e-4, stationarity=1e-3, gap=1e-6)
+ROUGH = Goal(
+    violation=1e-4, stationarity=1e-3, gap=1e-6
+)  # A border's prices can be a thousand times the usual, and smaller gaps then drown in rounding.
+BORDERED_EXACT = Goal(violation=2e-8, stationarity=1e-6, gap=1e-8)
+
 BOLD = Pace(near=1e-2, overshoot=1.4, centring=0.0, lag=0.0, patience=100)
 WARM = BOLD._replace(patience=40)
+BORDERED = BOLD._replace(patience=60)
 CAREFUL = Pace(near=0.0, overshoot=1.0, centring=0.1, lag=10.0, patience=300)
 # The careful attempt starts further from the limits.
 BOLD_MU, CAREFUL_MU = 1.0, 10.0
@@ -67,6 +75,7 @@ class Kernel:
         self._columns = columns_of(grid)
         self._model = model = model_of(grid, self._columns, self._structure)
         self._work = empty_work(model, pattern)
+        self._controls: Controls | None = None
         self._bounds_cross = bool((model.lower > model.upper + NARROW)[grid.branches :].any())
 
     def update_loads(self, grid: Grid) -> None:
@@ -82,6 +91,7 @@ class Kernel:
     def copy(self) -> "Kernel":
         twin = copy.copy(self)
         twin._work = empty_work(self._model, self._structure.pattern)
+        twin._controls = None
         return twin
 
     def solve(
@@ -111,6 +121,35 @@ class Kernel:
         attempt = islice(self._attempts(warm, None), 1)
         verdict, used = self._decide(closed, goal, attempt, WARM.patience, budget)
         return self._answer(verdict, used) if verdict == OPTIMAL else None
+
+    def solve_bordered(
+        self,
+        border: Border,
+        closed: Mask,
+        warm: Answer,
+        prices: Floats,
+        *,
+        cutoff: float = math.inf,
+        rough: bool = False,
+        budget: Budget = UNLIMITED,
+    ) -> tuple[Answer, Floats, float]:
+        """From `warm` and the border's row `prices`. Also gives their new prices, and its cost."""
+        model, pattern, unit = self._model, self._structure.pattern, self._model.price
+        if self._controls is None or not np.array_equal(self._controls.chosen, border.controls):
+            self._controls = Controls(self.grid, self._columns, pattern, border.controls)
+        goal = (ROUGH if rough else BORDERED_EXACT)._replace(cutoff=float(cutoff) / unit)
+        used = 0
+        for pace, mu in ((BORDERED, 0.0), (CAREFUL._replace(patience=150), CAREFUL_MU)):
+            solve = Bordered(model, pattern, self._controls, border.scaled(unit), closed)
+            solve.start(warm.memory.iterate, warm.memory.price / unit, prices / unit, mu)
+            verdict = solve.run(goal, pace, budget)
+            used += solve.iterations
+            if verdict in (RUNNING, OPTIMAL, CUTOFF) or rough:
+                break
+        answer = answer_of(
+            self.grid, self._columns, solve.model, solve.work, STATUSES[verdict], used
+        )
+        return answer, unit * solve.prices, unit * solve.extra_cost
 
     def _answer(self, verdict: int, used: int) -> Answer:
         return answer_of(self.grid, self._columns, self._model, self._work, STATUSES[verdict], used)

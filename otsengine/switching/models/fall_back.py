@@ -1,16 +1,17 @@
 """AC topologies priced by whole solves, for a grid that IPOPT can solve and the kernel cannot."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from otsengine.assembly.lift import operating_point
-from otsengine.formulations import build
-from otsengine.opf.continuous import solve_continuous
+from otsengine.network.grid import OperatingPoint
+from otsengine.network.network import unpriced_grid_of
 from otsengine.opf.settle import cost_of
-from otsengine.solvers.base import Request
 from otsengine.support.arrays import Floats
 from otsengine.support.budget import Budget
+from otsengine.switching.marginals import PricedFlows, ac_priced
 from otsengine.switching.models.base import GridModel, Verified
 from otsengine.switching.search.model import Topology, Trial
 
@@ -18,7 +19,7 @@ from otsengine.switching.search.model import Topology, Trial
 class FallBackModel(GridModel):
     """A trial's state is its problem and its result."""
 
-    formulation = "ac"
+    formulation, effort = "ac", 30
 
     def solve(
         self,
@@ -31,24 +32,29 @@ class FallBackModel(GridModel):
     ) -> Trial:
         if warm and warm.solved and warm.topology == topology:
             return warm
-        problem = build(self.space.apply(topology), "ac", self.space.options)
-        result = solve_continuous(problem, None, Request(budget.silent()))
-        return Trial(topology, cost_of(result), (problem, result))
+        return self.resumed(self.solve_whole(topology, budget.silent()), budget)
 
     def resumed(self, solved: Verified, budget: Budget) -> Trial:
         return Trial(solved.trial.topology, cost_of(solved.result), solved[1:])
 
+    def point(self, trial: Trial) -> OperatingPoint:
+        problem, result = trial.state
+        return operating_point(problem, result.x)._replace(closed=self.space.closed(trial.topology))
+
+    def priced_flows(self, trial: Trial) -> Sequence[PricedFlows]:
+        result, point = trial.state[1], self.point(trial)
+        grid = unpriced_grid_of(self.space.wiring(trial.topology).network)
+        price = (result.bus.lmp + 1j * result.bus.lmp_q)[grid.service.bus] * grid.base_mva
+        on_size = np.tile(result.branch.fmp[grid.service.branch] * grid.base_mva / 2, (2, 1))
+        return [ac_priced(grid, point.vm * np.exp(1j * point.va), point.closed, price, on_size)]
+
     def slopes(self, trial: Trial) -> Floats:
-        (problem, result), grid = trial.state, self.space.grid
-        sf, st = grid.end_powers(*operating_point(problem, result.x)[:2])
-        price = (result.bus.lmp - 1j * result.bus.lmp_q)[grid.service.bus]
-        slope: Floats = (price[grid.branch.f] * sf + price[grid.branch.t] * st).real
-        slope += result.branch.fmp[grid.service.branch] * np.maximum(np.abs(sf), np.abs(st))
-        return np.where(self.space.closed(trial.topology), -slope, slope) * grid.base_mva
+        # The priced flows are quadratic in the magnitudes, so this is half their growth.
+        return np.asarray(-self.priced_flows(trial)[0].grow.sum(axis=0) / 2)
 
     def real_flows(self, trial: Trial) -> Floats:
-        branch, grid = trial.state[1].branch, self.space.grid
-        return np.asarray((branch.pf - branch.pt)[grid.service.branch] / (2 * grid.base_mva))
+        flow = self.priced_flows(trial)[0].flow.real
+        return np.asarray((flow[0] - flow[1]) / 2)
 
     def verify(self, trial: Trial) -> Verified:
         return Verified(trial, *trial.state)

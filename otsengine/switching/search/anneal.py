@@ -44,8 +44,9 @@ def _at_one_heat(
         if hopeful.size:
             weight = np.sqrt(np.abs(moves.slopes[hopeful])) + 0.1 * np.sqrt(heat)
             slot = int(hopeful[(random.exponential(size=len(hopeful)) / weight).argmin()])
-            incumbent.count_trial()
-            cutoff = here.cost + rise[slot]
-            there = soft.solve(here.topology ^ moves.at(slot), here, incumbent.budget, cutoff)
-            here = there if there.cost < cutoff else here
+            topology, cutoff = here.topology ^ moves.at(slot), here.cost + rise[slot]
+            if incumbent.space.allows(topology):
+                incumbent.count_trial()
+                there = soft.solve(topology, here, incumbent.budget, cutoff)
+                here = there if there.cost < cutoff else here
     return here

@@ -56,7 +56,7 @@ def graft(incumbent: Incumbent, model: Model, base: Trial, better: Trial) -> Non
 
 def beam(incumbent: Incumbent, model: Model) -> None:
     """Good plans with one, two and three actions: extend the best few of each size."""
-    allowance = max(BEAM_EFFORT // (len(incumbent.space.usable) + 20), 4)
+    allowance = max(int(BEAM_EFFORT / (len(incumbent.space.usable) + 20) / model.effort**0.5), 4)
     level = [incumbent.root]
     for _ in range(min(BEAM_DEPTH, incumbent.space.cap)):
         found: dict[Topology, Trial] = {}
@@ -73,13 +73,17 @@ def beam(incumbent: Incumbent, model: Model) -> None:
         level = sorted((trial for trial in found.values() if trial.solved), key=incumbent.merit)
 
 
-def all_topologies(incumbent: Incumbent) -> list[Topology] | None:
+def all_topologies(incumbent: Incumbent, effort: int) -> list[Topology] | None:
     """Every topology that the rules allow, fewest actions first: None if there are too many."""
-    limit = ENUMERATION_EFFORT // (len(incumbent.space.usable) + 20)
+    space, slots = incumbent.space, len(incumbent.space.usable)
+    if not space.is_listable:
+        return None
+    limit = ENUMERATION_EFFORT // (slots + 20)
+    limit = max(limit // effort, min(limit, slots))
     if incumbent.rules.max_trials is not None:
         limit = min(limit, incumbent.rules.max_trials)
-    found = list(islice(incumbent.space.topologies(), limit + 2))
-    return None if len(found) > limit + 1 else found
+    found = list(islice(space.topologies(), limit + 2))
+    return None if len(found) > limit + 1 else list(filter(space.allows, found))
 
 
 def try_each(incumbent: Incumbent, model: Model, topologies: Iterator[Topology]) -> None:

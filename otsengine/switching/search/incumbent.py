@@ -47,6 +47,7 @@ class Incumbent:
         self._idle = 0
         self._patience = STALL * int(space.usable.sum()) ** 2
         self._at_least: dict[Topology, float] = {}
+        self.unsolved: list[Topology] = []  # from a cold start
         self._announce()
 
     @property
@@ -67,7 +68,7 @@ class Incumbent:
 
     @property
     def stalled(self) -> bool:
-        proven = self.best.cost - self.bound <= self.rules.toll
+        proven = abs(self.best.cost - self.bound) <= self.rules.toll
         return proven or self._idle > self._patience
 
     @property
@@ -83,7 +84,7 @@ class Incumbent:
 
     def gains(self, trial: Trial, moves: Moves) -> Floats:
         """By slot, the merit that its move promises to save: -inf where it is not allowed."""
-        allowed = moves.legal & (moves.growth <= self.space.cap - trial.count)
+        allowed = moves.legal & self.space.usable & (moves.growth <= self.space.cap - trial.count)
         return np.where(allowed, -moves.slopes - self.rules.toll * moves.growth, -np.inf)
 
     def extended(self, topology: Topology, moves: Iterable[Topology], most: int = -1) -> Topology:
@@ -103,8 +104,12 @@ class Incumbent:
         self._idle += 1
         if self.over or (warm and self._at_least.get(topology, -math.inf) >= cutoff):
             return missed
+        if not self.space.allows(topology):
+            return missed
         self.count_trial()
         trial = model.solve(topology, warm, self.budget, cutoff)
+        if not (warm or trial.solved):
+            self.unsolved.append(topology)
         if trial.cost < cutoff and self.rules.admits:
             trial = model.solve(topology, trial, self.budget, exact=True)
             if not (trial.solved and self.rules.admits(model, trial)):
@@ -148,3 +153,32 @@ class Incumbent:
     def _announce(self) -> None:
         bound = self.bound if self.bound > -math.inf else None
         self.budget.report(Progress("searching", self.best.cost, bound, self.baseline))
+
+
+class Narrowed(Incumbent):
+    """The best plan in a part of the space. The whole search learns of all that it finds."""
+
+    def __init__(self, whole: Incumbent, space: Space) -> None:
+        super().__init__(space, whole.root, whole.rules, whole.budget.silent())
+        self._whole, self._at_least = whole, whole._at_least
+
+    @property
+    def over(self) -> bool:
+        return self._whole.over
+
+    def available(self) -> Budget:
+        return self._whole.available()
+
+    def catch_up(self) -> None:
+        """With what the whole search has found within this part."""
+        for trial in list(self._whole.by_count.values()):
+            if self.space.allows(trial.topology):
+                super().post(trial)
+
+    def count_trial(self) -> None:
+        super().count_trial()
+        self._whole.count_trial()
+
+    def post(self, trial: Trial) -> None:
+        super().post(trial)
+        self._whole.post(trial)

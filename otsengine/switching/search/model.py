@@ -3,7 +3,7 @@
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -36,7 +36,8 @@ class Moves(NamedTuple):
     """The moves on offer from one topology, by slot.
 
     `slopes` estimates each one's change in cost, and `growth` is its change in the number of
-    actions. Whether it is `legal` leaves the cap aside. `at` gives the move in a slot.
+    actions. One that is not `legal` is known to break a rule other than the cap.
+    `at` gives the move in a slot.
     """
 
     slopes: Floats
@@ -49,25 +50,33 @@ class Space(Protocol):
     """The topologies that the rules allow, with at most `cap` actions.
 
     A slot is a place on the grid where a move can be made. By slot, `ends` has its two buses, and
-    `usable` says whether it ever offers one.
+    `usable` says whether it ever offers one. Only if it `is_listable` can it list them all.
     """
 
     cap: int
     ends: Indices
     usable: Mask
+    is_listable: bool
 
     def allows(self, topology: Topology) -> bool: ...
 
     def slot(self, action: Any) -> int: ...
 
     def topologies(self) -> Iterator[Topology]:
-        """All of them, with the fewest actions first."""
+        """With the fewest actions first. Those that it does not allow may be among them."""
+
+    def narrowings(self) -> Sequence["Space"]:
+        """Parts of it, on the same slots, whose own best plans are wanted too."""
 
 
 class Model(ABC):
-    """Prices a topology, and ranks the moves from it. One thread may use it at a time."""
+    """Prices a topology, and ranks the moves from it. One thread may use it at a time.
+
+    `effort` is about how many plain optimal power flows one of its trials is worth.
+    """
 
     space: Space
+    effort = 1
 
     def copy(self) -> Self:
         """For another thread."""

@@ -8,12 +8,13 @@ import numpy as np
 
 from otsengine.support.budget import Budget
 from otsengine.switching.search.descent import Descent, all_topologies, beam, try_each
-from otsengine.switching.search.incumbent import Incumbent
+from otsengine.switching.search.incumbent import Incumbent, Narrowed
 from otsengine.switching.search.local_search import LocalSearch
 from otsengine.switching.search.model import UNCHANGED, Model, Topology, Trial
 
 # Work that one worker does on the side. It may suggest moves, the surest first.
 Heuristic = Callable[[], Sequence[Topology]]
+NARROW_SHARE = 0.35
 SURELY_QUICK = 500  # topologies: with more, a descent comes first in case time runs out
 
 
@@ -34,18 +35,27 @@ def in_parallel(tasks: Sequence[Callable[[], object]], budget: Budget) -> None:
 
 
 def search(
-    incumbent: Incumbent, models: Sequence[Model], seed: int, heuristics: Sequence[Heuristic] = ()
+    incumbent: Incumbent,
+    models: Sequence[Model],
+    seed: int,
+    heuristics: Sequence[Heuristic] = (),
+    *,
+    narrow: bool = True,
 ) -> bool:
-    """Improve on the incumbent, with a thread a model. True if every topology was tried."""
-    descent, topologies = Descent(incumbent), all_topologies(incumbent)
+    """Improve on the incumbent, with a thread a model. True if every topology was tried.
+
+    To `narrow` is to spend some of the trials on the best plans in parts of the space.
+    """
+    descent, topologies = Descent(incumbent), all_topologies(incumbent, models[0].effort)
     remaining = iter(topologies or ())
+    parts = [Narrowed(incumbent, space) for space in incumbent.space.narrowings() if narrow]
     seeds = np.random.SeedSequence(seed).spawn(len(models))
 
     def work(number: int) -> None:
         model, own = models[number], heuristics if number == len(models) - 1 else ()
         # A lone worker descends first, so that it has a plan if time runs out.
         suggestions = [heuristic() for heuristic in own if number]
-        if topologies is None or len(topologies) > SURELY_QUICK:
+        if topologies is None or len(topologies) * model.effort > SURELY_QUICK:
             descent.run(model)
         suggestions += [heuristic() for heuristic in own if not number]
         if topologies is not None:
@@ -54,8 +64,15 @@ def search(
         if not number:
             beam(incumbent, model)
         local = LocalSearch(incumbent, model, seeds[number])
+        walks = {
+            part: LocalSearch(part, model, seed)
+            for part, seed in zip(parts, seeds[number].spawn(len(parts)), strict=True)
+        }
         while not (incumbent.over or incumbent.stalled):
-            if suggestions:
+            if part := _most_neglected(incumbent, parts):
+                walks[part].roam()
+                Descent(part).run(model)
+            elif suggestions:
                 local.descend(_suggested(incumbent, model, suggestions.pop()))
             else:
                 local.roam()
@@ -63,6 +80,23 @@ def search(
 
     in_parallel([partial(work, number) for number in range(len(models))], incumbent.budget)
     return topologies is not None and not incumbent.over
+
+
+def _most_neglected(incumbent: Incumbent, parts: Sequence[Narrowed]) -> Narrowed | None:
+    """Of the parts that the best plan is not in, while they are short of their share of trials."""
+    if sum(part.trials for part in parts) >= NARROW_SHARE * incumbent.trials:
+        return None
+    root, best = incumbent.root.topology, incumbent.best.topology
+    wanted = [
+        part
+        for part in parts
+        if part.space.allows(root) and not (part.space.allows(best) or part.stalled)
+    ]
+    # A plan with more actions takes more trials to find.
+    part = min(wanted, key=lambda one: one.trials / min(one.space.cap, 8) ** 2, default=None)
+    if part:
+        part.catch_up()
+    return part
 
 
 def _suggested(incumbent: Incumbent, model: Model, moves: Sequence[Topology]) -> Trial:

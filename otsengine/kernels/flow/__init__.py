@@ -1,0 +1,1 @@
+"""Power flow at given set points, and after each of many outages."""

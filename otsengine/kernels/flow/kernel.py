@@ -1,0 +1,264 @@
+"""AC power flow on one grid, at any set points and statuses, and after any outages."""
+
+import copy
+import math
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Self
+
+import numpy as np
+from scipy.sparse.linalg import spsolve
+
+from otsengine.kernels.blocks.factor import aligned
+from otsengine.kernels.flow.extremes import SOLVED, UNSOLVED, UNTRIED, Extremes, Ratings
+from otsengine.kernels.flow.lanes import LANES, Lanes, empty_lanes
+from otsengine.kernels.flow.model import Setting, model_of, setting_of, slack_buses, slack_shares
+from otsengine.kernels.flow.scan import scan
+from otsengine.kernels.flow.sensitivities import Room, Sensitivities, differentiate
+from otsengine.network.grid import Grid, OperatingPoint
+from otsengine.network.outages import INTACT, Outages, Watched
+from otsengine.network.topology import island_roots
+from otsengine.support.arrays import Complexes, Floats, Indices, Mask
+from otsengine.support.budget import Budget
+
+# Outages times buses between two looks at the budget: some tens of milliseconds.
+SLICE = 200_000
+NOT_KEPT = np.empty((0, 0), complex)
+
+
+class PowerFlow:
+    """Orders the buses once. One thread may use it at a time; give each its own `copy`.
+
+    `regulates` says by unit whether it holds its bus's voltage, or else its reactive output.
+    Under `q_limits` it holds the voltage only within its reactive range, unless it is the slack.
+    """
+
+    def __init__(self, grid: Grid, regulates: Mask, q_limits: bool = False) -> None:
+        self.grid, self.regulates, self._q_limits = grid, regulates, q_limits
+        self._model = model_of(grid, regulates)
+        self._lanes = empty_lanes(self._model)
+        self._slacks: dict[bytes, Indices] = {}
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin._lanes, twin._slacks = empty_lanes(self._model), {}
+        return twin
+
+    def solve(self, point: OperatingPoint, *, shared: bool) -> OperatingPoint | None:
+        """From these set points and this first guess. None if no solution is found.
+
+        The imbalance is `shared` in proportion to capacity, or else goes to the first unit at
+        each island's slack bus.
+        """
+        grid, slack = self.grid, self.slack(point.closed)
+        share = self._model.capacity if shared else slack_shares(grid, slack)
+        ratings, only = Ratings(*np.zeros((2, grid.branches))), np.zeros(1, np.intp)
+        for start, careful in self._starts(point, slack):
+            setting = setting_of(start, slack, share, self._q_limits)
+            found = Extremes.before_any(only + UNTRIED, grid.buses, grid.branches)
+            scan(
+                self._model,
+                setting,
+                INTACT,
+                only,
+                careful,
+                ratings,
+                math.inf,
+                self._lanes,
+                found,
+                NOT_KEPT,
+            )
+            if found.status[0] == SOLVED:
+                return self._point(start, share)
+        return None
+
+    def scan(
+        self,
+        point: OperatingPoint,
+        outages: Outages,
+        status: Indices,
+        waiting: Indices,
+        ratings: Ratings,
+        budget: Budget,
+        cutoff: float = math.inf,
+        threads: int = 1,
+    ) -> Extremes:
+        """Solve the `waiting` outages in turn, and give each its `status`.
+
+        Some stay untried if time runs out, or once the overload has passed `cutoff`, in p.u.
+        """
+        setting, grid = self._setting(point), self.grid
+        size = LANES * (1 + SLICE // (LANES * grid.buses))
+        slices = [waiting[first : first + size] for first in range(0, len(waiting), size)]
+        queue = iter(slices)
+
+        def work(lanes: Lanes) -> Extremes:
+            found = Extremes.before_any(status.copy(), grid.buses, grid.branches)
+            for chosen in queue:
+                if (
+                    budget.spent
+                    or self._try(setting, outages, chosen, ratings, cutoff, lanes, found) > cutoff
+                ):
+                    break
+            return found
+
+        helpers = min(threads, len(slices)) - 1
+        if helpers < 1:
+            return work(self._lanes)
+        with ThreadPoolExecutor(helpers, "otsengine-outages") as pool:
+            others = [pool.submit(work, empty_lanes(self._model)) for _ in range(helpers)]
+            found = work(self._lanes)
+        for other in others:
+            found = found.merged(other.result())
+        return found
+
+    def voltages(self, point: OperatingPoint, outages: Outages, chosen: Indices) -> Complexes:
+        """A row by bus for each of the `chosen` outages: NaN if it has no solution."""
+        grid, voltages = self.grid, np.full((len(chosen), self.grid.buses), np.nan, complex)
+        found = Extremes.before_any(
+            np.full(len(outages.start) - 1, UNTRIED), grid.buses, grid.branches
+        )
+        ratings = Ratings(*np.zeros((2, grid.branches)))
+        self._try(
+            self._setting(point), outages, chosen, ratings, math.inf, self._lanes, found, voltages
+        )
+        return voltages
+
+    def differentiate(
+        self,
+        point: OperatingPoint,
+        outages: Outages,
+        watched: Watched,
+        prices: Floats,
+        controls: Indices,
+        *,
+        curvature: bool = False,
+    ) -> Sensitivities:
+        """Of the `watched` flows, whose outages must have solutions, at a price for each."""
+        grid, count, width = self.grid, len(prices), len(controls)
+        # Outages with a price go together, since only their lanes need the second derivatives.
+        worth = np.bincount(watched.outage, prices)[watched.outage] > 0
+        order = np.lexsort((watched.outage, np.bincount(watched.outage)[watched.outage], worth))
+        watched, prices = watched.only(order), prices[order]
+        first = np.flatnonzero(np.diff(watched.outage, prepend=-1, append=-1))
+        found = Sensitivities(
+            np.zeros(count, complex),
+            np.zeros((count, width), complex),
+            np.zeros((width * curvature, width)),
+            np.zeros(grid.buses, complex),
+            np.zeros(grid.branches),
+        )
+        shapes = (grid.branches, 4), (grid.branches, 2), (grid.buses,), (width,)
+        room = Room._make([*(aligned(*shape, LANES) for shape in shapes), np.zeros(width, np.intp)])
+        setting = self._setting(point)
+        for k in range(0, len(first) - 1, LANES):
+            span = first[k : k + LANES + 1]
+            group = watched.outage[span[:-1]]
+            differentiate(
+                self._model,
+                setting,
+                outages,
+                watched,
+                span,
+                prices,
+                controls,
+                self._lanes,
+                room,
+                found,
+                group,
+            )
+        back = np.argsort(order)
+        return found._replace(flow=found.flow[back], gradient=found.gradient[back])
+
+    def slack(self, closed: Mask) -> Indices:
+        """By bus, the slack bus of its island."""
+        # Most changes of status leave the islands as they are, and that is quick to see.
+        key = island_roots(self.grid.buses, self.grid.service.branch_ends, closed).tobytes()
+        if key not in self._slacks:
+            self._slacks = {key: slack_buses(self.grid, self.regulates, closed)}
+        return self._slacks[key]
+
+    def _setting(self, point: OperatingPoint) -> Setting:
+        return setting_of(point, self.slack(point.closed), self._model.capacity, self._q_limits)
+
+    def _try(
+        self,
+        setting: Setting,
+        outages: Outages,
+        chosen: Indices,
+        ratings: Ratings,
+        cutoff: float,
+        lanes: Lanes,
+        found: Extremes,
+        voltages: Complexes = NOT_KEPT,
+    ) -> float:
+        """Directly, then carefully where that fails. Returns the overload so far."""
+        overload = scan(
+            self._model, setting, outages, chosen, False, ratings, cutoff, lanes, found, voltages
+        )
+        hard = np.flatnonzero(found.status[chosen] == UNSOLVED)
+        if overload > cutoff or not hard.size:
+            return overload
+        again = voltages[hard] if len(voltages) else voltages
+        overload = scan(
+            self._model,
+            setting,
+            outages,
+            chosen[hard],
+            True,
+            ratings,
+            math.inf,
+            lanes,
+            found,
+            again,
+        )
+        voltages[hard[: len(again)]] = again
+        return overload
+
+    def _starts(
+        self, point: OperatingPoint, slack: Indices
+    ) -> Iterator[tuple[OperatingPoint, bool]]:
+        """The given voltages, then level ones that only follow the phase shifts."""
+        yield point, False
+        yield point, True
+        grid, branch = self.grid, self.grid.branch
+        weight = np.abs(grid.admittances.ft) * point.closed
+        pull = np.bincount(
+            np.r_[branch.f, branch.t], np.r_[weight, -weight] * np.tile(branch.shift, 2), grid.buses
+        )
+        va = spsolve(grid.laplacian(weight, np.unique(slack)), pull) + point.va[slack]
+        held = np.isin(np.arange(grid.buses), grid.unit.bus[self.regulates])
+        level = point._replace(vm=np.where(held, point.vm, 1.0), va=va)
+        yield level, False
+        yield level, True
+
+    def _point(self, start: OperatingPoint, share: Floats) -> OperatingPoint:
+        """The first lane, with each bus's output divided among its units."""
+        lanes, unit, buses = self._lanes, self.grid.unit, self.grid.buses
+        voltage = lanes.voltage[:, 0, 0] + 1j * lanes.voltage[:, 1, 0]
+        rough = start.va + lanes.angle[:, 0]  # it counts the whole turns
+        made = lanes.power[:, 0, 0] + 1j * lanes.power[:, 1, 0] + self._model.load
+        extra = made.real - np.bincount(unit.bus, start.p, buses)
+        p = (
+            start.p
+            + extra[unit.bus]
+            * share
+            / np.bincount(unit.bus, share + (share == 0) * 1e-300)[unit.bus]
+        )
+        q = np.where(self.regulates, _same_share_of_range(self.grid, made.imag), start.q)
+        return OperatingPoint(
+            np.abs(voltage), rough + np.angle(voltage * np.exp(-1j * rough)), p, q, start.closed
+        )
+
+
+def _same_share_of_range(grid: Grid, total: Floats) -> Floats:
+    """By unit, its part of its bus's reactive output, so that all there reach a limit together."""
+    at, limits = grid.unit.bus, np.array([grid.unit.qmin, grid.unit.qmax])
+
+    def at_bus(values: Floats) -> Floats:
+        return np.bincount(at, values)[at].astype(float)
+
+    plenty = np.abs(total[at]) + at_bus(np.abs(np.where(np.isinf(limits), 0, limits)).sum(axis=0))
+    low, high = limits.clip(-plenty, plenty)
+    width = high - low + 1e-12
+    return np.asarray(low + (total[at] - at_bus(low)) * width / at_bus(width))

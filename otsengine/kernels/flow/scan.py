@@ -1,0 +1,78 @@
+"""Outage after outage, four at a time."""
+
+import math
+
+from otsengine.kernels.blocks.quads import in_place, load
+from otsengine.kernels.flow.equations import end_powers, square
+from otsengine.kernels.flow.extremes import SOLVED, UNSOLVED, Extremes, Ratings
+from otsengine.kernels.flow.lanes import LANES, Lanes, fill
+from otsengine.kernels.flow.model import Model, Setting
+from otsengine.kernels.flow.newton import converge
+from otsengine.network.outages import Outages
+from otsengine.support.arrays import Complexes, Indices
+
+
+@in_place
+def scan(
+    model: Model,
+    setting: Setting,
+    outages: Outages,
+    chosen: Indices,
+    careful: bool,
+    ratings: Ratings,
+    cutoff: float,
+    lanes: Lanes,
+    found: Extremes,
+    voltages: Complexes,
+) -> float:
+    """Solve the `chosen` outages in turn, until the overload passes `cutoff`. Returns that.
+
+    `voltages` gets a row for each, unless it has no rows.
+    """
+    overload = 0.0
+    for first in range(0, len(chosen), LANES):
+        group = chosen[first : first + LANES]
+        fill(model, setting, outages, group, lanes)
+        solved = converge(model, setting, lanes, careful) & ((1 << len(group)) - 1)
+        overload = _note_flows(model, ratings, lanes, group, solved, found)
+        for lane in range(len(group)):
+            found.status[group[lane]] = SOLVED if solved >> lane & 1 else UNSOLVED
+            if solved >> lane & 1:
+                _note_buses(lanes, lane, found, voltages, first + lane)
+        if overload > cutoff:
+            break
+    return overload
+
+
+@in_place
+def _note_flows(
+    model: Model, ratings: Ratings, lanes: Lanes, group: Indices, solved: int, found: Extremes
+) -> float:
+    overload, worst = 0.0, found.flow
+    for b in range(len(model.f)):
+        (at_from, at_to), closed = end_powers(model, lanes.voltage, b), load(lanes.closed, b)
+        near, far, rating = closed * square(at_from), closed * square(at_to), ratings.emergency[b]
+        notable = min(worst[0, b], worst[1, b], rating) ** 2
+        for lane in range(LANES):
+            if max(near[lane], far[lane]) > notable and solved >> lane & 1:
+                sizes = math.sqrt(near[lane]), math.sqrt(far[lane])
+                found.severity[group[lane]] += max(max(sizes) - rating, 0.0)
+                for end in range(2):
+                    if sizes[end] > worst[end, b]:
+                        worst[end, b], found.cause[end, b] = sizes[end], group[lane]
+        overload += max(max(worst[0, b], worst[1, b]) - rating, ratings.excess[b])
+    return overload
+
+
+@in_place
+def _note_buses(lanes: Lanes, lane: int, found: Extremes, voltages: Complexes, row: int) -> None:
+    for i in range(len(found.lowest)):
+        e, f = lanes.voltage[i, 0, lane], lanes.voltage[i, 1, lane]
+        size = math.sqrt(e * e + f * f)
+        found.lowest[i], found.highest[i] = min(found.lowest[i], size), max(found.highest[i], size)
+        if not lanes.free[i, lane]:
+            made = lanes.power[i, 1, lane] - lanes.wanted[i, 1, lane]
+            beyond = max(lanes.reactive[i, 0, lane] - made, made - lanes.reactive[i, 1, lane])
+            found.beyond[i] = max(found.beyond[i], beyond)
+        if len(voltages):
+            voltages[row, i] = complex(e, f)

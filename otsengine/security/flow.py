@@ -1,0 +1,181 @@
+"""`flow`: the power flow at a case's own set points, and after each outage."""
+
+import threading
+import time
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from otsengine.analysis.verify import ac_violations
+from otsengine.errors import CaseError, UsageError
+from otsengine.formulations import AC_FEASIBLE, APPROXIMATION, switchable_rows
+from otsengine.io.outages import OutageList, RowList, read_branches, read_outages
+from otsengine.network import Network
+from otsengine.network.contingencies import Contingencies
+from otsengine.network.grid import OperatingPoint
+from otsengine.network.network import grid_of
+from otsengine.network.service import some
+from otsengine.network.set_points import file_point
+from otsengine.opf.file_rows import PointRows
+from otsengine.opf.outcome import account
+from otsengine.problem import Options, Size
+from otsengine.result import (
+    POWER_FLOW,
+    SOLVED,
+    UNSOLVED,
+    BranchResults,
+    BusResults,
+    Market,
+    Result,
+    Seconds,
+)
+from otsengine.security.assessors import AcAssessor, Assessor, DcAssessor
+from otsengine.security.warm_up import after_compiling_outages
+from otsengine.solvers.base import TOLERANCE
+from otsengine.support.arrays import Floats
+from otsengine.support.budget import Budget, Listener, Progress
+from otsengine.support.workers import check_count, cores
+
+
+def flow(
+    network: Network,
+    *,
+    model: str = "ac",
+    outages: OutageList | None = None,
+    monitor: RowList | None = None,
+    q_limits: bool = False,
+    open: ArrayLike | None = None,
+    dc_model: str = "matpower",
+    workers: int | None = None,
+    time_limit: float | None = None,
+    progress: Listener | None = None,
+    stop: threading.Event | None = None,
+) -> Result:
+    """Solve the power flow at the file's outputs and voltage set points. It needs no costs.
+
+    model: "ac" or "dc".
+    outages, monitor, dc_model: as in `assemble`.
+    q_limits: a unit at its reactive limit lets go of its voltage. The reference never does.
+    open: branch rows to take out first.
+    workers: threads for the AC outages; by default one a core.
+    time_limit, progress, stop: as in `solve`.
+    """
+    started, budget = time.perf_counter(), Budget.of(time_limit, stop, progress)
+    if opened := switchable_rows(network, open):
+        network = network.open(opened)
+    check_model(model)
+    check_count("workers", workers)
+    if q_limits and model == "dc":
+        raise UsageError("reactive limits need the ac model")
+    study = Contingencies(
+        network, read_outages(network, outages) or (), read_branches(network, monitor)
+    )
+    assessor: Assessor = DcAssessor(study, Options(dc_model=dc_model).dc_model)
+    start = file_point(network)
+    if model == "ac":
+        assessor = AcAssessor(study, workers or cores(), q_limits=q_limits, set_points=start.vm)
+    if time_limit is not None:
+        budget = after_compiling_outages(budget, model, dispatch=False)
+    budget.report(Progress("power flow"))
+    point = assessor.solve(start, shared=False)
+    result = flow_result(assessor, point)
+    if point and result.solved:
+        budget.report(Progress("outages"))
+        if (found := assessor.assess(point, budget)).complete:
+            result = replace(result, security=found.security())
+        else:
+            cause = "interrupted" if budget.stop.is_set() else "the time limit came"
+            result = replace(
+                result, notes=(*result.notes, f"{cause} before all outages were solved")
+            )
+    return account(result, started, assemble=0.0)
+
+
+def check_model(model: str) -> None:
+    if model not in ("ac", "dc"):
+        raise UsageError(f"the model must be ac or dc, not {model!r}")
+
+
+def flow_result(assessor: Assessor, point: OperatingPoint | None) -> Result:
+    """An AC point counts only if the independent check finds it in balance."""
+    network, grid, is_ac = assessor.study.network, assessor.grid, assessor.dc_model is None
+    notes, violation = (*network.notes, *grid.service.notes, *assessor.study.notes), None
+    rows, powers = _rows(assessor, point)
+    if point and is_ac:
+        violations = ac_violations(network, rows.voltages(), *rows.units(), rows.closed())
+        violation = max(violations.values())
+        if not violations["balance"] < TOLERANCE:
+            notes += (f"the power flow fails the AC check by {violations['balance']:.1e} p.u.",)
+            point, violation, (rows, powers) = None, None, _rows(assessor, None)
+    elif point is None:
+        notes += (_why_unsolved(assessor),)
+    unknown, voltages = np.full(len(network.bus), np.nan), rows.voltages()
+    unknowns, entries = (2 * grid.buses, 4) if is_ac else (grid.buses, 1)
+    return Result(
+        case=network.name,
+        formulation="ac" if is_ac else "dc",
+        solver="newton" if is_ac else "superlu",
+        status=SOLVED if point else UNSOLVED,
+        meaning=APPROXIMATION
+        if violation is None
+        else AC_FEASIBLE
+        if violation < TOLERANCE
+        else POWER_FLOW,
+        objective=None,
+        bound=None,
+        gap=None,
+        baseline=None,
+        opened=np.zeros(0, np.intp),
+        violation=violation,
+        size=Size(unknowns, unknowns, entries * grid.laplacian(np.ones(grid.branches)).nnz, 0, 0),
+        seconds=Seconds(),
+        bus=BusResults(voltages.id, voltages.vm, voltages.va, *[unknown] * 5),
+        gen=rows.units()[0],
+        branch=BranchResults(rows.closed(), *powers, np.full(len(network.branch), np.nan)),  # type: ignore[call-arg]
+        dcline=rows.units()[1],
+        market=Market(),
+        notes=notes,
+        goal=None,
+        cost=generation_cost(network, point.p, point.q) if point else None,
+        losses=rows.losses() if point else None,
+    )
+
+
+def generation_cost(network: Network, p: Floats, q: Floats) -> float | None:
+    """$/h, or None if the case has no costs that we model. DC has none for reactive power."""
+    with suppress(CaseError):
+        costs = grid_of(network).costs
+        if np.isnan(q).any():
+            return costs.of_real_power(len(p)).total(p)
+        return costs.total(np.r_[p, q])
+    return None
+
+
+def _rows(assessor: Assessor, point: OperatingPoint | None) -> tuple[PointRows, list[Floats]]:
+    """With the four flows by row."""
+    grid, network = assessor.grid, assessor.study.network
+    if point is None:
+        sizes = grid.buses, grid.buses, grid.units, grid.units
+        blank = OperatingPoint._make(
+            [*(np.full(size, np.nan) for size in sizes), np.ones(grid.branches, bool)]
+        )
+        return PointRows(network, blank, solved=False), [np.full(len(network.branch), np.nan)] * 4
+    rows, ends = PointRows(network, point), assessor.end_powers(point) * grid.base_mva
+    reactive = ends.imag if assessor.dc_model is None else np.full(ends.shape, np.nan)
+    return rows, [rows.by_branch(part[end]) for end in range(2) for part in (ends.real, reactive)]
+
+
+def _why_unsolved(assessor: Assessor) -> str:
+    grid, ids = assessor.grid, assessor.study.network.bus.id
+    island = grid.service.island
+    if (dark := ~np.isin(island, island[grid.unit.bus])).any():
+        return f"no unit feeds the load at bus {some(ids[grid.service.bus[dark]])} and its island"
+    if assessor.dc_model:
+        return "reactances cancel in a loop, so the DC power flow has no single solution"
+    made = file_point(assessor.study.network).p.sum() * grid.base_mva
+    return (
+        f"no power flow solution was found at the file's set points, which give {made:.6g} MW "
+        f"for {grid.bus.pd.sum() * grid.base_mva:.6g} MW of load"
+    )

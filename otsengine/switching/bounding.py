@@ -1,0 +1,77 @@
+"""The lower bound that fits the actions which a plan may take."""
+
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+
+from otsengine.bounds.bound import Bound
+from otsengine.bounds.radial import RadialBound
+from otsengine.network import Network
+from otsengine.network.network import service_of
+from otsengine.support.arrays import Indices
+from otsengine.support.budget import Budget
+from otsengine.switching.actions import Actions
+
+
+class LowerBound(Protocol):
+    """As `Bound` describes it."""
+
+    value: float | None
+    infeasible: bool
+    obstacle: str
+    notes: list[str]
+
+    def solve_root(self, budget: Budget) -> Indices | None: ...
+
+    def can_improve(self, seconds: float) -> bool: ...
+
+    def improve(self, cost: float, budget: Budget) -> None: ...
+
+
+@dataclass
+class KnownBound:
+    """One that takes no solve, or the lack of one."""
+
+    value: float | None
+    obstacle: str = ""
+    infeasible: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    def solve_root(self, budget: Budget) -> None:
+        return None
+
+    def can_improve(self, seconds: float) -> bool:
+        return False
+
+    def improve(self, cost: float, budget: Budget) -> None:
+        return None
+
+
+def bound_on(space: Actions, whole: Network, model: str) -> LowerBound:
+    """`whole` has the closable branches in service, so a plan is one that only opens some of it."""
+    if len(space.substations.buses) and space.cap:
+        return KnownBound(
+            None, "there is no lower bound, since no relaxation here covers bus splits"
+        )
+    rows, closable = (
+        tuple((space.grid.service.branch[space.flippable] + 1).tolist()),
+        int((~space.as_filed).sum()),
+    )
+    most = (
+        min(space.cap, len(rows) if space.options.max_open is None else space.options.max_open)
+        + closable
+    )
+    apart = space.scope.radial or len(service_of(space.network).reference) > len(
+        space.grid.service.reference
+    )
+    every = np.array_equal(space.flippable, ~space.grid.bridges) and not apart
+    options = replace(
+        space.options,
+        switchable=None if every else rows,
+        max_open=most if most < len(rows) else None,
+        allow_islands=apart,
+    )
+    if space.scope.radial and model == "ac":
+        return RadialBound(whole, options, space.references, space.as_filed, space.cap)
+    return Bound(whole, options, model)

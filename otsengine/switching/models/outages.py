@@ -1,0 +1,114 @@
+"""What the models with outages share: the rule that a plan be no less safe, and its marginals."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+
+from otsengine.network import Network
+from otsengine.network.contingencies import Contingencies
+from otsengine.network.grid import OperatingPoint
+from otsengine.network.outages import Watched
+from otsengine.security.assessment import Assessment, cuts_more
+from otsengine.security.assessors import Assessor, assessor_for
+from otsengine.support.arrays import Floats
+from otsengine.switching.actions import Actions
+from otsengine.switching.marginals import PricedFlows, ac_priced, dc_priced
+from otsengine.switching.models.base import GridModel, Pricing, as_it_is
+from otsengine.switching.search.model import UNCHANGED, Topology, Trial
+
+MOST_STATES = 6  # outages whose flows rank the splits
+
+
+class OutageModel(GridModel):
+    def __init__(self, space: Actions, pricing: Pricing = as_it_is) -> None:
+        super().__init__(space, pricing)
+        self._strict = True
+        self._baseline: list[Assessment] = []  # in a list, so that its copies see it too
+        self._cut = self.new_assessor(space.whole).cut(space.closed(UNCHANGED))
+
+    @abstractmethod
+    def assessor(self, topology: Topology) -> Assessor: ...
+
+    @abstractmethod
+    def assessment(self, trial: Trial) -> Assessment: ...
+
+    def new_assessor(self, network: Network) -> Assessor:
+        options = self.space.options
+        study = Contingencies(network, options.outages or (), options.monitor)
+        return assessor_for(study, self.formulation, options.dc_model)
+
+    def compare_with(self, baseline: Trial) -> None:
+        self._baseline[:] = [self.assessment(baseline)]
+
+    def lenient(self) -> Self:
+        twin = self.copy()
+        twin._strict = False
+        return twin
+
+    def cuts_off_more(self, topology: Topology) -> bool:
+        """That takes no solve to see."""
+        cut = self.assessor(topology).cut(self.space.closed(topology))
+        return self._strict and bool(
+            cuts_more(cut, self._cut, len(self.space.wiring(topology).splits)).any()
+        )
+
+    def is_less_safe(self, found: Assessment) -> bool:
+        return self._strict and any(any(found.setbacks(before)) for before in self._baseline)
+
+    def point(self, trial: Trial) -> OperatingPoint:
+        return self.assessment(trial).point
+
+    def real_flows(self, trial: Trial) -> Floats:
+        flow = self.assessor(trial.topology).end_powers(self.point(trial)).real
+        return np.asarray((flow[0] - flow[1]) / 2)
+
+    def outage_slopes(self, trial: Trial, watched: Watched, prices: Floats) -> Floats:
+        point = self.point(trial)
+        slope = self.assessor(trial.topology).by_status(
+            point, watched.only(prices > 0), prices[prices > 0]
+        )
+        return np.where(point.closed, -slope, slope)
+
+    def outage_states(
+        self, trial: Trial, watched: Watched, prices: Floats
+    ) -> Iterator[PricedFlows]:
+        """For the outages whose watched flows have the highest prices."""
+        assessor, point = self.assessor(trial.topology), self.point(trial)
+        worth = np.bincount(watched.outage, prices)
+        for outage in np.argsort(-worth)[: min(MOST_STATES, np.count_nonzero(worth))].tolist():
+            yield self._state_after(
+                assessor,
+                point,
+                outage,
+                watched.only(watched.outage == outage),
+                prices[watched.outage == outage],
+            )
+
+    def all_states(self, trial: Trial, watched: Watched, prices: Floats) -> list[PricedFlows]:
+        """With the intact grid first, whose own flows may be among the watched."""
+        assessor = self.assessor(trial.topology)
+        before = watched.outage == assessor.study.intact
+        first = self._state_after(
+            assessor, self.point(trial), assessor.study.intact, watched.only(before), prices[before]
+        )
+        return [first, *self.outage_states(trial, watched.only(~before), prices[~before])]
+
+    def _state_after(
+        self,
+        assessor: Assessor,
+        point: OperatingPoint,
+        outage: int,
+        watched: Watched,
+        prices: Floats,
+    ) -> PricedFlows:
+        grid, only = assessor.grid, np.array([outage])
+        voltages, flows = assessor.states(point, only)
+        price, turn = assessor.by_load(point, watched, prices)
+        if flows is not None:
+            return dc_priced(flows[0], turn, price.real)
+        closed, on_size = point.closed.copy(), np.zeros((2, grid.branches))
+        failed = assessor.study.outages.only(only).element
+        closed[failed[failed < grid.branches]], on_size[watched.end, watched.branch] = False, prices
+        return ac_priced(grid, voltages[0], closed, price, on_size)
