@@ -13,6 +13,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, NoReturn, TypeVar
 
 from otsengine.support.budget import Progress
+from otsengine.support.clock import now
 
 T = TypeVar("T")
 
@@ -43,7 +44,7 @@ class Monitor:
     def __init__(self) -> None:
         self.stop = threading.Event()
         self._latest = Progress("reading")
-        self._started, self._interrupted = time.monotonic(), math.inf
+        self._started, self._interrupted = now(), math.inf
 
     def report(self, progress: Progress) -> None:
         self._latest = progress
@@ -52,7 +53,7 @@ class Monitor:
         """The time limit counts from the start of the command. A bad one is passed on as it is."""
         if time_limit is None or not time_limit > 0:
             return time_limit
-        return max(time_limit - (time.monotonic() - self._started), time_limit / 2)
+        return max(time_limit - (now() - self._started), time_limit / 2)
 
     def run(self, work: Callable[[], T]) -> T:
         with _on_interrupt(self._interrupt), _compile_notice(), _no_logs(), _live_line() as show:
@@ -77,7 +78,7 @@ class Monitor:
 
     def _line(self) -> str:
         phase, cost, bound, baseline = self._latest
-        parts = [f"{time.monotonic() - self._started:5.1f} s", phase]
+        parts = [f"{now() - self._started:5.1f} s", phase]
         if cost is not None:
             parts.append(f"best {cost:,.2f}")
         if cost is not None and baseline:

@@ -25,11 +25,15 @@ class Listing(NamedTuple):
 
 
 def money(value: float | None) -> str:
-    return "-" if value is None else f"{value:,.{2 if abs(value) >= 10 or value == 0 else 4}f}"
+    return "-" if value is None else f"{value:z,.{_decimals(abs(value))}f}"
+
+
+def _decimals(size: float) -> int:
+    return 2 if size >= 10 or size == 0 else 4 if size >= 1 else 5
 
 
 def saved(baseline: float | None, cost: float) -> str:
-    return f"{(baseline - cost) / abs(baseline):.3%}" if baseline else "-"
+    return f"{(baseline - cost) / abs(baseline):z.3%}" if baseline else "-"
 
 
 def unit_of(result: Result) -> str:

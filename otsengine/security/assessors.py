@@ -2,7 +2,6 @@
 
 import copy
 import math
-import time
 from abc import ABC, abstractmethod
 from typing import Self
 
@@ -27,6 +26,7 @@ from otsengine.network.set_points import regulating
 from otsengine.security.assessment import Assessment
 from otsengine.support.arrays import Complexes, Floats, Indices, Mask
 from otsengine.support.budget import Budget
+from otsengine.support.clock import now
 
 SAMPLE = 16  # outages whose time foretells that of all
 
@@ -101,9 +101,9 @@ class Assessor(ABC):
 
     def seconds_needed(self, point: OperatingPoint) -> float:
         whole = np.flatnonzero(self.cut(point.closed)[:, 0] == 0)
-        sample, started = whole[:: 1 + len(whole) // SAMPLE], time.perf_counter()
+        sample, started = whole[:: 1 + len(whole) // SAMPLE], now()
         self.states(point, sample)
-        return (time.perf_counter() - started) * len(whole) / len(sample) / self.threads
+        return (now() - started) * len(whole) / len(sample) / self.threads
 
 
 class AcAssessor(Assessor):

@@ -32,7 +32,6 @@ from otsengine.result import (
     Seconds,
 )
 from otsengine.security.assessors import AcAssessor, Assessor, DcAssessor
-from otsengine.security.warm_up import after_compiling_outages
 from otsengine.solvers.base import TOLERANCE
 from otsengine.support.arrays import Floats
 from otsengine.support.budget import Budget, Listener, Progress
@@ -76,8 +75,6 @@ def flow(
     start = file_point(network)
     if model == "ac":
         assessor = AcAssessor(study, workers or cores(), q_limits=q_limits, set_points=start.vm)
-    if time_limit is not None:
-        budget = after_compiling_outages(budget, model, dispatch=False)
     budget.report(Progress("power flow"))
     point = assessor.solve(start, shared=False)
     result = flow_result(assessor, point)

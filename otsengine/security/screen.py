@@ -1,6 +1,5 @@
 """An N-1 screen by line outage distribution factors. It is a DC screen: it sees no voltages."""
 
-import time
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -16,6 +15,7 @@ from otsengine.network.topology import find_bridges
 from otsengine.result import Screen
 from otsengine.support.arrays import Floats, Indices, Mask
 from otsengine.support.budget import Budget
+from otsengine.support.clock import now
 
 TOLERANCE = 1e-5  # p.u. of overload
 CHUNK = 128  # outages at a time, so that memory stays linear in the size of the grid
@@ -50,10 +50,10 @@ class Screener:
         """None as soon as it is clear that time will run out first."""
         bridges, count = find_bridges(self._grid.adjacency, closed), self._grid.branches
         outage, branch, excess = [np.empty(0, np.intp)], [np.empty(0, np.intp)], [np.empty(0)]
-        done, started, total = 0, time.perf_counter(), int((closed & ~bridges).sum())
+        done, started, total = 0, now(), int((closed & ~bridges).sum())
         for outages, overloads in self._overloads(closed, bridges, flows):
             done += len(outages)
-            needed = (time.perf_counter() - started) * (total - done) / done
+            needed = (now() - started) * (total - done) / done
             if needed > budget.remaining and (done > CHUNK or budget.spent):
                 return None
             row, column = np.nonzero(overloads > TOLERANCE)

@@ -11,7 +11,6 @@ from otsengine.errors import UsageError
 from otsengine.opf.candidate import Candidate
 from otsengine.opf.continuous import best_continuous
 from otsengine.opf.outcome import account, result_of
-from otsengine.opf.warm_up import after_compiling
 from otsengine.problem import Problem
 from otsengine.result import Result
 from otsengine.solvers import choose_solver
@@ -61,13 +60,6 @@ def solve(
     if (choose_solver(problem, solver) == "scip" or integer) and time_limit is None:
         time_limit = DEFAULT_SECONDS["nonconvex" if problem.curves else "convex"]
     budget = Budget.of(time_limit, stop, progress)
-    if time_limit is not None:
-        uses_newton = problem.formulation != "dc-ots" if integer else problem.formulation == "ac"
-        budget = after_compiling(budget, newton=uses_newton and solver != "ipopt")
-        if problem.options.outages is not None:
-            from otsengine.security.warm_up import after_compiling_outages
-
-            budget = after_compiling_outages(budget, problem.formulation, dispatch=True)
     request = Request(budget, gap=gap, seed=seed, options=options or {})
     if problem.options.outages is not None:
         result = _secure(problem, solver, request)

@@ -5,7 +5,8 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
-from contextlib import closing, nullcontext
+from contextlib import closing, nullcontext, suppress
+from functools import cache
 from typing import NamedTuple, TypeVar
 
 from otsengine.analysis.conditioning import with_condition
@@ -13,7 +14,6 @@ from otsengine.errors import OtsError, UsageError
 from otsengine.formulations import build
 from otsengine.io import load
 from otsengine.network import Network
-from otsengine.opf.warm_up import rehearse
 from otsengine.problem import Options, Problem
 from otsengine.result import Result
 from otsengine.solving.driver import solve
@@ -38,7 +38,7 @@ class Cell(NamedTuple):
 
     def solve(self) -> tuple[Problem, Result, float]:
         """With the seconds that assembling and solving took."""
-        rehearse(solve, self.formulation)
+        _warm_up(self.formulation)
         started = time.perf_counter()
         problem = build(self.network, self.formulation, self.options)
         result = solve(problem, time_limit=self.time_limit, seed=self.seed, condition=False)
@@ -98,3 +98,11 @@ def run_cells(
                 values[index] = value
             report(done)
     return values
+
+
+@cache
+def _warm_up(formulation: str) -> None:
+    """Load the kernels and solvers now, so that the first cell's time does not include them."""
+    with suppress(OtsError):
+        problem = build(load("pglib_opf_case5_pjm"), formulation, Options(max_open=1))
+        solve(problem, time_limit=0.5, condition=False)

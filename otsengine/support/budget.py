@@ -2,13 +2,13 @@
 
 import math
 import threading
-import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
 
 from otsengine.errors import UsageError
+from otsengine.support.clock import now
 
 T = TypeVar("T")
 
@@ -42,7 +42,7 @@ class ListenerFailure:
 
 @dataclass(frozen=True)
 class Budget:
-    """A deadline on the `time.monotonic` clock, and an event that ends the work sooner.
+    """A deadline on the clock of `clock.now`, and an event that ends the work sooner.
 
     A solver would swallow an exception from the listener, or call it a failure of its own. So the
     exception spends this budget and all that derive from it, and the thread that made the budget
@@ -63,7 +63,7 @@ class Budget:
     ) -> "Budget":
         if seconds is not None and not seconds > 0:
             raise UsageError(f"the time limit must be positive, not {seconds}")
-        deadline = math.inf if seconds is None else time.monotonic() + seconds
+        deadline = math.inf if seconds is None else now() + seconds
         return cls(deadline, stop or threading.Event(), listener)
 
     @property
@@ -75,7 +75,7 @@ class Budget:
     def _seconds_left(self) -> float:
         if self.stop.is_set() or self._failure.error is not None:
             return 0.0
-        return max(self.deadline - time.monotonic(), 0.0)
+        return max(self.deadline - now(), 0.0)
 
     @property
     def spent(self) -> bool:
@@ -83,13 +83,13 @@ class Budget:
 
     def share(self, fraction: float, at_most: float = math.inf) -> "Budget":
         """A budget that ends after `fraction` of the time that is left."""
-        return replace(self, deadline=time.monotonic() + min(self.remaining * fraction, at_most))
+        return replace(self, deadline=now() + min(self.remaining * fraction, at_most))
 
     def extended(self, seconds: float) -> "Budget":
         """A budget of at least `seconds`, to finish an answer even after an interrupt."""
         if self.remaining >= seconds:
             return self
-        return replace(self, deadline=time.monotonic() + seconds, stop=threading.Event())
+        return replace(self, deadline=now() + seconds, stop=threading.Event())
 
     def silent(self) -> "Budget":
         """The same limits, for side work whose progress would only confuse."""
@@ -131,8 +131,8 @@ class Budget:
             self.stop.set()
             interrupt()
             raise
-        give_up = time.monotonic() + GRACE_SECONDS
-        while not outcome.done() and time.monotonic() < give_up:
+        give_up = now() + GRACE_SECONDS
+        while not outcome.done() and now() < give_up:
             interrupt()
             wait([outcome], POLL_SECONDS)
         self._failure.raise_in_caller()

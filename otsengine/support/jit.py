@@ -6,9 +6,11 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
+from otsengine.support.clock import CLOCK
 from otsengine.support.stamp import source_stamp
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -60,6 +62,25 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
         except Exception as error:  # it reads the index too
             _log.info("cannot write the cache of %r: %r", self, error)
+
+
+class Compiling(event.Listener):  # type: ignore[misc]
+    """Holds the clock for our own kernels, and for nobody else's."""
+
+    def on_start(self, started: Any) -> None:
+        if _is_ours(started):
+            CLOCK.hold()
+
+    def on_end(self, ended: Any) -> None:
+        if _is_ours(ended):
+            CLOCK.release()
+
+
+def _is_ours(compiling: Any) -> bool:
+    return str(compiling.data["dispatcher"].py_func.__module__).startswith("otsengine.")
+
+
+event.register("numba:compile", Compiling())
 
 
 def kernel(function: Function, **options: Any) -> Function:

@@ -59,12 +59,10 @@ class Actions:
         ids = network.bus.id[grid.service.bus]
         splittable = np.isin(ids, ids if scope.splittable is None else scope.splittable)
         self.substations = Substations(self.whole, grid, splittable & (SPLIT in scope.kinds))
-        self.references, self._joined = self._merged_references()
-        self._anchors = island_roots(grid.buses, self._joined, self.as_filed)
+        self.references, self.joined = self._merged_references()
+        self._anchors = island_roots(grid.buses, self.joined, self.as_filed)
         may_open = listed[grid.service.branch] & (OPEN in scope.kinds) & (options.max_open != 0)
-        may_open &= ~find_bridges(
-            adjacency(grid.buses, *self._joined), np.ones(grid.branches, bool)
-        )
+        may_open &= ~find_bridges(adjacency(grid.buses, *self.joined), np.ones(grid.branches, bool))
         self.flippable = may_open | ~self.as_filed
         at_substations = np.tile(np.repeat(self.substations.buses, OFFERS), (2, 1))
         self.ends = np.hstack([grid.service.branch_ends, at_substations])
@@ -130,7 +128,7 @@ class Actions:
             return False
         if not self.scope.radial:
             return self._holds_together(topology, closed)
-        fed = island_roots(self.grid.buses, self._joined, closed) == self.references[0]
+        fed = island_roots(self.grid.buses, self.joined, closed) == self.references[0]
         return bool(closed.sum() == fed.sum() - 1 == self.grid.buses - len(self.references))
 
     def can_pass(self, topology: Topology) -> bool:
@@ -144,7 +142,7 @@ class Actions:
         closed, island = np.zeros(self.grid.branches, bool), np.arange(self.grid.buses)
         strength = np.abs(self.grid.admittances.ft)
         for branch in np.lexsort((-strength, ~self.as_filed, self.flippable)):
-            one, other = island[self._joined[:, branch]]
+            one, other = island[self.joined[:, branch]]
             closed[branch], island[island == one] = one != other, other
         if not self.allows(topology := self.with_statuses(closed)):
             raise UsageError(
@@ -173,7 +171,7 @@ class Actions:
         if self.scope.radial and self.allows(topology):
             branch, intact = self.grid.branch, states()[1][0]
             partner, slopes = best_exchanges(
-                self._joined, self.references[0], closed, self.flippable, branch.r, intact
+                self.joined, self.references[0], closed, self.flippable, branch.r, intact
             )
             return Moves(
                 slopes,
@@ -254,7 +252,7 @@ class Actions:
 
     def _holds_together(self, topology: Topology, closed: Mask) -> bool:
         """Whether no island of the file falls apart, and each side of a split has its branches."""
-        ends, anchors, splits = self._joined, self._anchors, self._splits(topology)
+        ends, anchors, splits = self.joined, self._anchors, self._splits(topology)
         if splits:
             parents, ends = (
                 self.substations.buses[[split.substation for split in splits]],

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from otsengine.bounds.bound import Bound
+from otsengine.bounds.feeders import Feeders
 from otsengine.bounds.radial import RadialBound
 from otsengine.network import Network
 from otsengine.network.network import service_of
@@ -73,5 +74,8 @@ def bound_on(space: Actions, whole: Network, model: str) -> LowerBound:
         allow_islands=apart,
     )
     if space.scope.radial and model == "ac":
-        return RadialBound(whole, options, space.references, space.as_filed, space.cap)
+        return RadialBound(
+            whole,
+            Feeders(space.references, space.joined, space.flippable, space.as_filed, space.cap),
+        )
     return Bound(whole, options, model)

@@ -14,11 +14,9 @@ from otsengine.formulations import switchable_rows
 from otsengine.io.outages import OutageList, RowList, read_branches, read_buses, read_outages
 from otsengine.network import Network
 from otsengine.opf.outcome import account
-from otsengine.opf.warm_up import after_compiling
 from otsengine.problem import Options, Problem
 from otsengine.result import COST, LOSSES, OVERLOAD, UNITS, Result
 from otsengine.security.flow import check_model
-from otsengine.security.warm_up import after_compiling_outages
 from otsengine.solvers.base import check_seed
 from otsengine.support.arrays import Mask
 from otsengine.support.budget import Budget, Listener
@@ -106,11 +104,6 @@ def switch(
     if objective == OVERLOAD and min_saving == MIN_SAVING and max_actions is max_open is None:
         min_saving = MIN_RELIEF
     check_seed(seed)
-    budget = after_compiling(budget, newton=model == "ac" and objective != OVERLOAD)
-    if model == "ac" or outages is not None or objective == OVERLOAD:
-        budget = after_compiling_outages(
-            budget, model, dispatch=outages is not None or objective == OVERLOAD
-        )
     first = model_for(space, model, objective)
     threads = min(workers or DEFAULT_WORKERS, 4 * (os.cpu_count() or 1))
     models = [first, *(first.copy() for _ in range(threads - 1))]

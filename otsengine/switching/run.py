@@ -1,6 +1,5 @@
 """One run of `switch`, stage by stage, within one time limit."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,6 +10,7 @@ from otsengine.problem import Problem
 from otsengine.result import Result
 from otsengine.solvers.base import INFEASIBLE, LIMIT, LOCALLY_INFEASIBLE
 from otsengine.support.budget import Budget, Progress
+from otsengine.support.clock import now
 from otsengine.switching.feasibility import Start, find_feasible, solve_baseline
 from otsengine.switching.finish import Finisher
 from otsengine.switching.models.base import GridModel, Verified
@@ -48,9 +48,9 @@ class Run:
         self._settings, self._budget, self._bound = settings, budget, self._model.bound()
         self._bound_seconds = min(BETTER_BOUND_SHARE * budget.remaining, BETTER_BOUND_SECONDS)
         budget.report(Progress("solving the baseline"))
-        started = time.perf_counter()
+        started = now()
         baseline, self._start = solve_baseline(self._model, budget)
-        self._exact_seconds = time.perf_counter() - started
+        self._exact_seconds = now() - started
         self._safety = Safety(self._start.model, len(models))
         self._found = Outcome(baseline, plan=baseline)
         if settings.secure:

@@ -1,6 +1,5 @@
 """How safe a plan is beside its baseline: by the DC screen, and by AC power flows."""
 
-import time
 from functools import lru_cache
 
 from otsengine.network.contingencies import ALL, Contingencies
@@ -8,6 +7,7 @@ from otsengine.security.assessment import Assessment
 from otsengine.security.assessors import AcAssessor
 from otsengine.security.screen import Findings, Screener
 from otsengine.support.budget import Budget
+from otsengine.support.clock import now
 from otsengine.switching.models.base import GridModel
 from otsengine.switching.search.model import Trial
 from otsengine.switching.wiring import Wiring
@@ -30,13 +30,13 @@ class Safety:
         self.seconds_to_keep, self.was_singular = 0.0, False
 
     def look_before(self, root: Trial, budget: Budget, *, must_screen: bool) -> None:
-        started = time.perf_counter()
+        started = now()
         self.screen_before = self.screen_after = self._screen(
             root, budget.share(1 if must_screen else SCREEN_SHARE)
         )
         self.before = self.after = self._assess(root, budget.share(OUTAGES_SHARE))
         if self.screen_before or self.before:
-            self.seconds_to_keep = 1.5 * (time.perf_counter() - started)
+            self.seconds_to_keep = 1.5 * (now() - started)
 
     def look_after(self, plan: Trial, budget: Budget) -> None:
         self.screen_after = self.screen_before and self._screen(plan, budget.extended(0.3))

@@ -1,0 +1,31 @@
+"""The clock that time limits run on. It stands still while a kernel compiles.
+
+Compiling happens once, and can take longer than the whole limit.
+"""
+
+import threading
+import time
+
+
+class Clock:
+    def __init__(self) -> None:
+        self._lock, self._holds = threading.Lock(), 0
+        self._state: tuple[float, float | None] = 0.0, None  # seconds lost, and where it stands
+
+    def now(self) -> float:
+        lost, stands_at = self._state
+        return time.monotonic() - lost if stands_at is None else stands_at
+
+    def hold(self) -> None:
+        with self._lock:
+            self._holds, self._state = self._holds + 1, (self._state[0], self.now())
+
+    def release(self) -> None:
+        with self._lock:
+            self._holds -= 1
+            if not self._holds:
+                self._state = time.monotonic() - self.now(), None
+
+
+CLOCK = Clock()
+now = CLOCK.now
