@@ -1,5 +1,6 @@
 """HiGHS, for linear, mixed-integer linear and quadratic programs."""
 
+import os
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -79,6 +80,7 @@ def _refusal(highs: Any, problem: Problem) -> str:
     """HiGHS gives its reason only in its log."""
     logged: list[str] = []
     highs.setOptionValue("log_to_console", False)
+    highs.setOptionValue("log_file", os.devnull)  # with no outlet, highspy 1.13 logs nothing
     highs.setOptionValue("output_flag", True)
     highs.cbLogging.subscribe(lambda event: logged.append(event.message))
     _pass_model(highs, problem)

@@ -86,14 +86,14 @@ def run_all(
                 if _has_closed(executor):
                     break
                 continue
-            if _is_lost(future):
+            if _is_lost(executor, future):
                 break
             yield running.pop(future), _outcome(future)
         else:
             return
         # Dask would take more tasks while it tries to reconnect, and never answer them.
         for future, index in running.items():
-            is_kept = future.done() and not _is_lost(future)
+            is_kept = future.done() and not _is_lost(executor, future)
             yield index, _outcome(future) if is_kept else OtsError(LOST)
         for index, _ in takewhile(lambda _: not stop.is_set(), waiting):
             yield index, OtsError(LOST)
@@ -102,15 +102,17 @@ def run_all(
             future.cancel()
 
 
-def _is_lost(future: Future[Value]) -> bool:
+def _is_lost(executor: Executor, future: Future[Value]) -> bool:
     """Dask cancels the tasks of a scheduler that is gone, and later refuses new ones."""
     error = _outcome(future)
-    return isinstance(error, CancelledError) or type(error).__name__ == "ClosedClientError"
+    return isinstance(error, CancelledError) or (
+        isinstance(error, Exception) and _has_closed(executor)
+    )
 
 
 def _has_closed(executor: Executor) -> bool:
-    """A closed client of Dask 2025.1 takes tasks in silence, so only its status tells."""
-    return getattr(getattr(executor, "_client", None), "status", None) == "closed"
+    """Only its status tells: a closed Dask client may raise anything, or take tasks in silence."""
+    return getattr(getattr(executor, "_client", None), "status", None) in ("closing", "closed")
 
 
 def _submit(executor: Executor, function: Callable[[Item], Value], item: Item) -> Future[Value]:
