@@ -19,8 +19,9 @@ from otsengine.solvers.base import (
     Solution,
 )
 from otsengine.solvers.retry import solve_conic
+from otsengine.support.extras import advice
 
-NO_IPOPT = "IPOPT was not there to try again: install the extra otsengine[ipopt]"
+NO_IPOPT = f"IPOPT was not there to try again: {advice('ipopt')}"
 FALL_BACK = {"newton": "ipopt", "clarabel": "ipopt", "highs": "clarabel"}
 
 

@@ -34,7 +34,7 @@ def security_listings(result: Result, most: int) -> list[Listing]:
         Listing(
             "Worst outages",
             ("outage", "overload MVA"),
-            [(one.outage, f"{one.overload:,.1f}") for one in security.worst],
+            [(one.outage, f"{one.overload:,.1f}") for one in security.worst[:most]],
         ),
         Listing("Overloaded branches", flows, [_flow(one) for one in security.violations]),
         Listing(
@@ -68,5 +68,5 @@ def _counts(security: Security) -> str:
     if not security.outages:
         return f"{overload}, with no outages"
     left_out = f"{len(security.islanding)} islanding, {len(security.unsolved)} unsolved"
-    voltages = f"{len(security.out_of_band)} buses out of band"
+    voltages = f"buses out of band: {len(security.out_of_band)}"
     return f"{overload}; {security.outages:,} outages, {left_out}; {voltages}"

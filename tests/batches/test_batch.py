@@ -162,3 +162,15 @@ def test_a_dask_cluster_finishes_though_a_worker_is_killed(tmp_path, capsys):
     assert costs[0] == pytest.approx(ots.solve(ots.assemble(NETWORK, "dc")).objective)
     assert costs == sorted(set(costs))
     assert len(costs) == 40
+
+
+def test_scenarios_take_outages_and_every_kind_of_action(tmp_path):
+    network = ots.load("pglib_opf_case14_ieee__api")
+    scenarios, secure = {"as filed": {}}, {"outages": "all", "overload_price": 500}
+    (row,) = in_thread(tmp_path / "solve", scenarios, network, formulation="dc", **secure)
+    expected = ots.solve(ots.assemble(network, "dc", **secure))
+    assert (row["objective"], row["overload"]) == (expected.objective, expected.security.overload)
+    options = {"actions": "open,split", "max_actions": 1, **secure}
+    (row,) = in_thread(tmp_path / "switch", scenarios, network, command="switch", **options)
+    assert row["objective"] == pytest.approx(ots.switch(network, **options).objective)
+    assert len(ots.read_result(tmp_path / "switch" / row["file"]).plan.actions) == 1

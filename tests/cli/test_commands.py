@@ -166,3 +166,26 @@ def test_a_terminal_sees_progress_and_ctrl_c_prints_the_best_so_far(arguments, a
     os.close(screen)
     assert (process.returncode, result["status"]) == (130, "feasible")
     assert "interrupted" in result["notes"]
+
+
+def test_flow_gives_security_and_fails_where_there_is_no_solution(cli, tmp_path):
+    (tmp_path / "list.txt").write_text("10\n13\ngen 2\n")
+    status, out, _ = cli("flow case30 --outages list.txt --monitor 40 --json -o solved.m")
+    security = strict(out)["security"]
+    assert (status, security["outages"], security["islanding"]) == (0, 3, [13])
+    assert [(one["branch"], one["outage"]) for one in security["violations"]] == [(40, 10)]
+    assert ots.load("solved.m").bus.va == pytest.approx(strict(out)["bus"]["va"])
+    assert cli("flow case9 --open 2,3")[0] == 1
+    status, out, err = cli("flow case30 --outages 3,99")
+    assert (status, out, len(err), "99" in err[0]) == (2, "", 1, True)
+
+
+def test_a_secure_reconfiguration_is_written_as_a_case_with_its_objective(cli):
+    case, flags = "pglib_opf_case14_ieee__api", "--outages all --overload-price 500 --json"
+    plan = strict(cli(f"switch {case} {flags} --actions open,split --max-actions 1 -o plan.m")[1])
+    assert plan["objective"] < plan["baseline"]
+    assert plan["objective"] == pytest.approx(plan["cost"] + 500 * plan["security"]["overload"])
+    assert plan["security"]["islanding"] == plan["security_before"]["islanding"]
+    assert [one["objective"] for one in plan["plan"]["actions"]] == [plan["objective"]]
+    again = strict(cli(f"solve plan.m {flags}")[1])
+    assert again["objective"] == pytest.approx(plan["objective"], rel=1e-5)

@@ -75,3 +75,16 @@ def test_tiny_grids_and_islands_are_laid_out(count, f, t):
     place = lay_out(count, np.array(f, np.intp), np.array(t, np.intp))
     assert np.isfinite(place).all()
     assert len(set(place.round(1))) == count
+
+
+def test_splits_closures_and_the_worst_outages_are_marked(tmp_path):
+    network = ots.load("pglib_opf_case30_ieee").open([5])
+    plan = ots.switch(network, actions="close,split", max_actions=2, time_limit=20)
+    page, legend = Page(network, plan, tmp_path), 1
+    assert (page.count["path.closed"], page.count["path.split"]) == (1 + legend, 1 + legend)
+    assert page.count["circle"] == 2 * len(network.bus) + 1
+    flow = ots.flow(network := ots.load("case30"), outages="all")
+    page = Page(network, flow, tmp_path)
+    assert page.count["path.overloaded"] == len(flow.security.violations) + legend
+    assert page.count["path.outage"] == 5 + legend
+    assert "Worst outages" in page.text

@@ -1,6 +1,6 @@
 """Files in version 1 of each format, which every later release must open. Never redo them.
 
-They derive from cases/pglib_opf_case5_pjm.m, whose header gives its authors and licence.
+They derive from the PGLib cases that they name, whose headers give their authors and licence.
 """
 
 import csv
@@ -28,7 +28,7 @@ def holds(found, stored):
     return found == stored
 
 
-@pytest.mark.parametrize("pattern", ["solve.json", "switch.json", "batch/results/*.json"])
+@pytest.mark.parametrize("pattern", ["*.json", "batch/results/*.json"])
 def test_results_open_whole(pattern):
     paths = list(V1.glob(pattern))
     assert paths

@@ -1,12 +1,14 @@
 """An exception from `progress` ends the work, and reaches the caller as it is."""
 
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import otsengine as ots
 from otsengine.support.budget import Budget, Progress
+from otsengine.support.clock import Clock
 
 NETWORK = ots.load("pglib_opf_case118_ieee")
 
@@ -84,3 +86,16 @@ def test_a_batch_cancels_what_waits_on_the_callers_executor(tmp_path):
         cancelled = [future.cancelled() for future in futures[2:]]
         release.set()
     assert (caught.value, cancelled) == (listener.error, [True, True])
+
+
+def test_the_clock_stands_still_until_the_last_hold_is_released():
+    clock = Clock()
+    clock.hold()
+    clock.hold()
+    held = clock.now()
+    clock.release()
+    time.sleep(0.01)
+    assert clock.now() == held
+    clock.release()
+    time.sleep(0.01)
+    assert held < clock.now() <= time.monotonic() - 0.009

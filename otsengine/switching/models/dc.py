@@ -76,7 +76,10 @@ class DcModel(GridModel):
         )
 
     def _new_solver(self, wiring: Wiring) -> DcProgram:
-        program = DcProgram(build(self.pricing(wiring.network), "dc", self.space.options))
+        options = self.space.options
+        if self.pricing is elastic_network:  # whose only cost is the imbalance
+            options = replace(options, dc_losses=False)
+        program = DcProgram(build(self.pricing(wiring.network), "dc", options))
         return program if self.soft_price is None else program.softened(self.soft_price)
 
     def disproves(self, topology: Topology, budget: Budget) -> bool:

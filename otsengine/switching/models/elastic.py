@@ -3,7 +3,7 @@
 import numpy as np
 
 from otsengine.network import Generators, Network
-from otsengine.network.network import grid_of
+from otsengine.network.network import service_of
 
 
 def elastic_network(network: Network) -> Network:
@@ -11,7 +11,7 @@ def elastic_network(network: Network) -> Network:
 
     The constant keeps relative tolerances meaningful as the rest goes to zero.
     """
-    buses = network.bus.id[grid_of(network).service.bus]
+    buses = network.bus.id[service_of(network).bus]
     slack = Generators(buses, pmin=np.full(len(buses), -np.inf))
     columns = {
         name: np.concatenate([values, slack.columns()[name]])

@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+import otsengine as ots
+from tests.grids import solved
+from tests.security.reference import ac_excess, by_branch, single_outages, tight_network
+
+QUICK = {"time_limit": 30, "condition": False}
+
+
+def is_no_less_safe(after, before):
+    return (
+        set(after.islanding) <= set(before.islanding)
+        and set(after.unsolved) <= set(before.unsolved)
+        and len(after.out_of_band) <= len(before.out_of_band)
+    )
+
+
+@pytest.mark.parametrize("model", ["dc", "ac"])
+@pytest.mark.parametrize("seed", range(4))
+def test_one_opening_for_cost_equals_enumeration(model, seed):
+    network = tight_network(seed, share=0.6)
+    before = solved(network, model, outages="all")
+    opened = [solved(network.open([row]), model, outages="all") for row in single_outages(network)]
+    safe = [one for one in opened if one.solved and is_no_less_safe(one.security, before.security)]
+    least = min(one.objective for one in [before, *safe])
+    result = ots.switch(network, model=model, outages="all", max_open=1, **QUICK)
+    assert (result.baseline, result.objective) == pytest.approx((before.objective, least), rel=1e-4)
+    assert result.bound <= least * (1 + 1e-6)
+    assert is_no_less_safe(result.security, result.security_before)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_one_opening_for_overload_equals_enumeration(seed):
+    network = tight_network(seed, share=0.5).replace(gencost=None)
+    before = ots.flow(network, outages="all")
+    choices = [network, *(network.open([row]) for row in single_outages(network))]
+    safe = [
+        one
+        for one in choices
+        if is_no_less_safe(ots.flow(one, outages="all").security, before.security)
+    ]
+    least = min(ac_excess(one, before.bus.vm, before.gen.pg).sum() for one in safe)
+    result = ots.switch(network, objective="overload", outages="all", max_open=1, **QUICK)
+    assert result.objective == pytest.approx(least, abs=1e-3)
+    assert (result.cost, result.security.overload) == (None, pytest.approx(result.objective))
+    change = (result.gen.pg - before.gen.pg) / network.gen.pmax
+    assert change == pytest.approx(change[0], abs=1e-7)
+
+
+def test_corrective_switching_never_closes_the_faulted_branch():
+    network = ots.load("case30")
+    result = ots.switch(
+        network, objective="overload", open=[10], actions="open,close", max_actions=2, **QUICK
+    )
+    assert result.baseline == pytest.approx(
+        ots.flow(network, open=[10], outages=[]).security.overload
+    )
+    assert result.objective < result.baseline
+    assert {action.kind for action in result.plan.actions} == {"open"}
+    assert not result.branch.closed[9]
+
+
+def test_a_secure_plan_is_what_a_cold_solve_and_power_flows_give():
+    network = tight_network(2, buses=9, chords=6, share=0.6)
+    result = ots.switch(network, outages="all", actions="open,split", max_trials=300, **QUICK)
+    after = result.plan.network
+    assert (result.objective < result.baseline, result.plan.less_safe) == (True, ())
+    assert solved(after, "ac", outages="all").objective == pytest.approx(result.objective, rel=1e-4)
+    excess = ac_excess(after, result.bus.vm, result.gen.pg)
+    assert by_branch(after, result.security) == pytest.approx(excess, abs=2e-4)
+    assert result.security.islanding == ()
+
+
+def test_an_ordinary_plan_says_when_it_is_less_safe():
+    network = ots.load("pglib_opf_case5_pjm")
+    result = ots.switch(network, **QUICK)
+    assert len(result.security.islanding) > len(result.security_before.islanding) == 0
+    assert "split the grid" in result.plan.less_safe[0]
+    assert any("less safe than the baseline" in note for note in result.notes)
+    assert np.size(ots.switch(network, outages="all", **QUICK).security.islanding) == 0
