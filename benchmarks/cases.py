@@ -55,6 +55,12 @@ def with_moved_loads(network, spread, seed):
     return network.replace(bus={"pd": network.bus.pd * factor, "qd": network.bus.qd * factor})
 
 
+def dispatched(network, vm, va, pg, qg):
+    """With this point as its set points."""
+    at = (network.gen.bus[:, None] == network.bus.id).argmax(axis=1)
+    return network.replace(bus={"vm": vm, "va": va}, gen={"pg": pg, "qg": qg, "vg": vm[at]})
+
+
 def agree(cost, reference):
     return cost is not None and abs(cost - reference) <= COST_TOLERANCE * abs(reference)
 
