@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from otsengine.conditioning.singular import PseudoInverse
+from otsengine.conditioning.inverse import ByLu
 from otsengine.problem import Callbacks, Problem
 from otsengine.support.arrays import Floats, Mask
 
@@ -24,7 +24,7 @@ def kkt_matrix(problem: Problem, x: Floats) -> sparse.csr_array:
     # Stationarity, ∇f + Jᵀλ = 0, gives the multipliers, whichever solver found x.
     gradient = callbacks.gradient(x)
     weight = 1 / (np.abs(gradient).max() or 1.0)
-    least = PseudoInverse(jacobian, DAMPING).transpose_times(-weight * gradient)
+    least = ByLu(jacobian, DAMPING).transpose_times(-weight * gradient)
     multipliers = np.zeros(len(rows))
     multipliers[rows] = least[: rows.sum()]
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh_tridiagonal
-from scipy.sparse.linalg import splu
 
+from otsengine.conditioning.inverse import PseudoInverse, pseudo_inverses
 from otsengine.support.arrays import Floats
 from otsengine.support.budget import Budget
 
@@ -65,44 +65,12 @@ def sparse_extremes(matrix: sparse.csr_array, budget: Budget) -> Extremes:
         found = sparse_extremes(matrix.T.tocsr(), budget)
         largest, smallest = (triplet and triplet.transposed() for triplet in found[:2])
         return found._replace(largest=largest, smallest=smallest)
-    square, right, converged = _lanczos(lambda v: matrix.T @ (matrix @ v), matrix.shape[1], budget)
+    transpose = matrix.T
+    square, right, converged = _lanczos(lambda v: transpose @ (matrix @ v), matrix.shape[1], budget)
     sigma = square**0.5
     found = _smallest(matrix, sigma, budget)
     largest = Triplet(sigma, matrix @ right / sigma, right)
     return found._replace(largest=largest, converged=found.converged and converged)
-
-
-class PseudoInverse:
-    """(AᵀA + δ²)⁻¹ Aᵀ, which turns each singular value σ into σ / (σ² + δ²), and 0 into 0.
-
-    It factors K = [[δ, A], [Aᵀ, -δ]] with pivoting: forming AᵀA would square the condition.
-    """
-
-    def __init__(self, matrix: sparse.csr_array, shift: float) -> None:
-        self.shift, (self._height, self._width) = shift, matrix.shape
-        above, below = (shift * sparse.eye_array(count) for count in matrix.shape)
-        system = sparse.block_array([[above, matrix], [matrix.T, -below]], format="csc")
-        # A long row, such as the cap on openings, would fill the factors if taken as a pivot.
-        lengths = np.diff(system.indptr)
-        self._weight = np.where(lengths > 2 * np.sqrt(len(lengths)), 2.0**-30, 1.0)
-        system.data *= self._weight[system.indices]
-        self._factors = splu(system, diag_pivot_thresh=0.1, relax=1, panel_size=8)
-
-    def times(self, by_row: Floats) -> Floats:
-        return self._solve(np.pad(by_row, (0, self._width)))[self._height :]
-
-    def transpose_times(self, by_column: Floats) -> Floats:
-        return self._solve(np.pad(by_column, (self._height, 0)))[: self._height]
-
-    def null_part(self, by_column: Floats) -> Floats:
-        """δ² (AᵀA + δ²)⁻¹, which keeps the directions with σ well below δ and no others."""
-        return -self.shift * self._solve(np.pad(by_column, (self._height, 0)))[self._height :]
-
-    def is_null(self, by_column: Floats) -> bool:
-        return bool(by_column @ self.null_part(by_column) > by_column @ by_column / 2)
-
-    def _solve(self, right_side: Floats) -> Floats:
-        return np.asarray(self._factors.solve(right_side * self._weight))
 
 
 def _smallest(matrix: sparse.csr_array, sigma_max: float, budget: Budget) -> Extremes:
@@ -113,11 +81,13 @@ def _smallest(matrix: sparse.csr_array, sigma_max: float, budget: Budget) -> Ext
     """
     zero, found = max(matrix.shape) * EPS * sigma_max, UNKNOWN
     shift, reach = max(zero, sigma_max * np.sqrt(EPS / 1000)), min(zero, 100 * EPS * sigma_max)
+    inverses = None
     for _ in range(SHIFTS):
         if budget.spent:
             break
         try:
-            inverse = PseudoInverse(matrix, shift)
+            inverses = inverses or pseudo_inverses(matrix)
+            inverse = inverses(shift)
         except (RuntimeError, MemoryError):  # a solve must not lose its result over this
             break
         nearest, converged = _nearest(inverse, matrix.shape[1], budget)
