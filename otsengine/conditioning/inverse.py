@@ -18,6 +18,7 @@ class PseudoInverse(ABC):
     """(AᵀA + δ²)⁻¹ Aᵀ, which turns each singular value σ into σ / (σ² + δ²), and 0 into 0."""
 
     shift: float
+    noise = 0.0  # a bound on the errors that differ from one product to the next
 
     @abstractmethod
     def times(self, by_row: Floats) -> Floats: ...
@@ -46,6 +47,7 @@ class ByQr(PseudoInverse):
     def __init__(self, matrix: sparse.csr_array, triangle: Triangle, shift: float) -> None:
         self.shift, self._matrix, self._transpose = shift, matrix, matrix.T
         self._solve = partial(triangle.solve, triangle.factor(shift))
+        self.noise = np.finfo(float).eps * np.abs(matrix.data).max() / shift**2
 
     def times(self, by_row: Floats) -> Floats:
         return self._solve(self._transpose @ by_row)

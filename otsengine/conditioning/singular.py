@@ -17,6 +17,7 @@ from otsengine.support.budget import Budget
 EPS = float(np.finfo(float).eps)
 DENSE_WORK = 4e8  # rows · columns · the fewer of them: a fraction of a second
 STEPS, RESTARTS, SHIFTS = 30, 8, 6
+OVERSHOOT = 0.25  # a gap is aimed this far below zero, to suffice if a smaller value turns up
 # Lanczos residuals. The loose one serves in a cluster, where any member is near enough.
 TIGHT, LOOSE = 1e-4, 2e-3
 
@@ -66,7 +67,9 @@ def sparse_extremes(matrix: sparse.csr_array, budget: Budget) -> Extremes:
         largest, smallest = (triplet and triplet.transposed() for triplet in found[:2])
         return found._replace(largest=largest, smallest=smallest)
     transpose = matrix.T
-    square, right, converged = _lanczos(lambda v: transpose @ (matrix @ v), matrix.shape[1], budget)
+    square, right, converged = _lanczos(
+        lambda v: transpose @ (matrix @ v), _random(matrix.shape[1]), budget
+    )
     sigma = square**0.5
     found = _smallest(matrix, sigma, budget)
     largest = Triplet(sigma, matrix @ right / sigma, right)
@@ -76,12 +79,13 @@ def sparse_extremes(matrix: sparse.csr_array, budget: Budget) -> Extremes:
 def _smallest(matrix: sparse.csr_array, sigma_max: float, budget: Budget) -> Extremes:
     """σ / (σ² + δ²) peaks at the value nearest δ, and proves that none lies between σ and δ² / σ.
 
-    So the search is over once that gap reaches from a nonzero value down to zero. A smaller δ
-    widens it, but lets rounding errors in the null space, of size eps σ_max / δ², drown the peak.
+    So the search is over once such gaps reach from a nonzero value down to zero. A smaller δ
+    widens one, but lets rounding errors in the null space, of size eps σ_max / δ², drown the peak.
     """
     zero, found = max(matrix.shape) * EPS * sigma_max, UNKNOWN
-    shift, reach = max(zero, sigma_max * np.sqrt(EPS / 1000)), min(zero, 100 * EPS * sigma_max)
-    inverses = None
+    shift = max(zero, sigma_max * np.sqrt(EPS / 1000))
+    # No value lies between zero and `cleared`, nor between `floor` and the one found.
+    inverses, cleared, floor = None, zero, np.inf
     for _ in range(SHIFTS):
         if budget.spent:
             break
@@ -90,22 +94,35 @@ def _smallest(matrix: sparse.csr_array, sigma_max: float, budget: Budget) -> Ext
             inverse = inverses(shift)
         except (RuntimeError, MemoryError):  # a solve must not lose its result over this
             break
-        nearest, converged = _nearest(inverse, matrix.shape[1], budget)
-        if nearest.sigma <= zero:  # a value that counts as zero is in the way: aim above it
-            reach = zero
+        nearest, converged = _nearest(inverse, matrix.shape, budget)
+        mirrored = shift * (shift / nearest.sigma)
+        if nearest.sigma > zero:
+            deficient = inverse.is_null(inverse.null_part(_random(matrix.shape[1])))
+            found = Extremes(None, nearest, deficient, converged)
+            floor = min(nearest.sigma, mirrored)
+            shift = max(zero, np.sqrt(OVERSHOOT * zero * nearest.sigma))
+        else:  # a value that counts as zero is in the way: aim above it
+            if converged and found.smallest:
+                cleared = max(cleared, mirrored)
             shift = np.sqrt(zero * found.smallest.sigma) if found.smallest else 10 * shift
-            continue
-        deficient = inverse.is_null(inverse.null_part(_random(matrix.shape[1])))
-        found = Extremes(None, nearest, deficient, False)
-        if shift <= nearest.sigma and shift * (shift / nearest.sigma) <= zero * (1 + LOOSE):
-            return found._replace(converged=converged)
-        shift = max(zero, np.sqrt(reach * nearest.sigma))
-    return found
+        if found.smallest and floor <= cleared * (1 + LOOSE):
+            sigma = found.smallest.sigma
+            if inverse.noise * sigma < LOOSE or budget.spent:
+                return found
+            # Noise has blurred the value. Now that none lies below it, a large δ will do.
+            sharp = inverses(np.sqrt(sigma * max(zero, sigma / 100)))
+            nearest, converged = _nearest(sharp, matrix.shape, budget)
+            return found._replace(smallest=nearest, converged=converged and nearest.sigma > zero)
+    return found._replace(converged=False)
 
 
-def _nearest(inverse: PseudoInverse, width: int, budget: Budget) -> tuple[Triplet, bool]:
+def _nearest(
+    inverse: PseudoInverse, shape: tuple[int, int], budget: Budget
+) -> tuple[Triplet, bool]:
+    # The start has no part in the null space, where the rounding errors are.
+    start = inverse.times(_random(shape[0]))
     square, right, converged = _lanczos(
-        lambda v: inverse.times(inverse.transpose_times(v)), width, budget
+        lambda v: inverse.times(inverse.transpose_times(v)), start, budget
     )
     # peak = σ / (σ² + δ²) has one root on each side of δ.
     peak, shift = max(square, np.finfo(float).tiny) ** 0.5, inverse.shift
@@ -115,10 +132,10 @@ def _nearest(inverse: PseudoInverse, width: int, budget: Budget) -> tuple[Triple
 
 
 def _lanczos(
-    operator: Callable[[Floats], Floats], size: int, budget: Budget
+    operator: Callable[[Floats], Floats], vector: Floats, budget: Budget
 ) -> tuple[float, Floats, bool]:
     """The largest eigenvalue of a symmetric operator, its vector, and whether they converged."""
-    basis, vector = np.empty((STEPS + 1, size)), _random(size)
+    basis = np.empty((STEPS + 1, len(vector)))
     for restart in range(RESTARTS):
         basis[0] = vector / np.linalg.norm(vector)
         diagonal, beside = np.empty(STEPS), np.empty(STEPS)

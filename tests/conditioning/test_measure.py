@@ -1,14 +1,29 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import sparse
 
 import otsengine as ots
+from otsengine.conditioning import inverse
 from otsengine.conditioning.kkt import kkt_matrix
 from otsengine.conditioning.measure import condition_of, equilibrated, measure_condition
+from otsengine.conditioning.qr import Triangle
 from otsengine.conditioning.singular import sparse_extremes
 from otsengine.formulations import FORMULATIONS
 from otsengine.problem import Callbacks
 from otsengine.support.budget import Budget
+
+
+@pytest.fixture(params=["lu", "qr"])
+def factorisation(request, monkeypatch):
+    """Each of the two, on matrices that would otherwise choose for themselves."""
+
+    def by_qr(matrix):
+        return partial(inverse.ByQr, matrix, Triangle(matrix))
+
+    chosen = by_qr if request.param == "qr" else lambda matrix: partial(inverse.ByLu, matrix)
+    monkeypatch.setattr("otsengine.conditioning.singular.pseudo_inverses", chosen)
 
 
 def nonzero_singular_values(matrix):
@@ -24,6 +39,7 @@ def with_singular_values(shape, sigma):
 
 @pytest.mark.parametrize("options", [{}, {"big_m": 1e8, "max_open": 2}], ids=["auto", "huge-m"])
 @pytest.mark.parametrize("formulation", FORMULATIONS)
+@pytest.mark.usefixtures("factorisation")
 def test_the_sparse_method_agrees_with_a_dense_svd(formulation, options):
     matrix = ots.assemble(ots.load("pglib_opf_case30_ieee"), formulation, **options).A
     sigma, found = nonzero_singular_values(matrix), sparse_extremes(matrix, Budget())
@@ -35,6 +51,7 @@ def test_the_sparse_method_agrees_with_a_dense_svd(formulation, options):
 
 @pytest.mark.parametrize("condition", [1, 10, 1e4, 1e8, 1e11])
 @pytest.mark.parametrize("shape", [(40, 90), (90, 40), (70, 70), (60, 90)])
+@pytest.mark.usefixtures("factorisation")
 def test_any_shape_rank_and_condition(shape, condition):
     matrix = with_singular_values(shape, np.geomspace(1, 1 / condition, 40))
     found = sparse_extremes(matrix, Budget())
@@ -45,6 +62,7 @@ def test_any_shape_rank_and_condition(shape, condition):
         assert left @ matrix @ right == pytest.approx(sigma, rel=0.02)
 
 
+@pytest.mark.usefixtures("factorisation")
 def test_values_on_both_sides_of_zero():
     zero = 1000 * np.finfo(float).eps
     sigma = np.r_[np.linspace(0.5, 1, 997), 6 * zero, 0.6 * zero, 0]
@@ -53,11 +71,40 @@ def test_values_on_both_sides_of_zero():
     assert found.smallest.sigma / zero == pytest.approx(6, rel=0.01)
 
 
+@pytest.mark.usefixtures("factorisation")
 def test_empty_rows_and_columns_are_zeros_and_not_small_values():
     matrix = sparse.diags_array(np.r_[np.linspace(2, 50, 900), np.zeros(100)], format="csr")
     measured, _ = condition_of(matrix, Budget())
     assert (measured.method, measured.rank_deficient) == ("sparse-lanczos", True)
     assert measured.value == pytest.approx(25, rel=5e-3)
+
+
+@pytest.mark.usefixtures("factorisation")
+@pytest.mark.parametrize("hidden", [[], [30.0], [1.5, 400.0]])
+@pytest.mark.parametrize("null", [0.0, 0.3, 0.9])
+def test_no_value_is_missed_between_the_first_one_found_and_zero(null, hidden):
+    zero = 1000 * np.finfo(float).eps
+    small = np.array([null, *hidden, 3000.0]) * zero
+    sigma = np.r_[np.linspace(0.5, 1, 1000 - len(small)), small]
+    found = sparse_extremes(sparse.diags_array(sigma, format="csr"), Budget())
+    assert found.converged
+    assert found.smallest.sigma / zero == pytest.approx(small[1] / zero, rel=0.01)
+
+
+def test_the_triangle_solves_the_damped_normal_equations():
+    random = np.random.default_rng(2)
+    matrix = sparse.csr_array(sparse.random(300, 200, 0.01, random_state=random))
+    triangle, x = Triangle(matrix), random.normal(size=200)
+    for shift in (1.0, 0.01):
+        right_side = matrix.T @ (matrix @ x) + shift**2 * x
+        assert triangle.solve(triangle.factor(shift), right_side) == pytest.approx(x, abs=1e-9)
+
+
+def test_a_large_matrix_takes_the_qr_unless_a_row_is_long():
+    network = ots.load("pglib_opf_case300_ieee")
+    free, capped = (ots.assemble(network, 9, max_open=cap).A for cap in (None, 3))
+    assert isinstance(inverse.pseudo_inverses(free)(1.0), inverse.ByQr)
+    assert isinstance(inverse.pseudo_inverses(capped)(1.0), inverse.ByLu)
 
 
 @pytest.mark.parametrize("entry", [0.0, np.nan])
@@ -75,6 +122,7 @@ def test_a_spent_budget_is_reported():
     assert "out of time" in measured.method
 
 
+@pytest.mark.usefixtures("factorisation")
 def test_a_nonlinear_problem_is_measured_at_its_solution():
     problem = ots.assemble(ots.load("case118"), "ac")
     result = ots.solve(problem)
