@@ -38,7 +38,7 @@ def pypower_ac(network):
 
 
 def casadi_ac(network):
-    """The polar AC OPF in CasADi's vector expressions, built and then solved by its IPOPT."""
+    """The polar AC OPF in CasADi's vector expressions. The work is its IPOPT's solve alone."""
     import casadi
 
     grid = grid_of(network)
@@ -48,32 +48,33 @@ def casadi_ac(network):
         entries = np.ones(len(at)), (at, np.arange(len(at)))
         return casadi.DM(sparse.csc_matrix(entries, (n, len(at)))) @ values
 
+    sizes = {"va": n, "vm": n, "pg": grid.units, "qg": grid.units}
+    va, vm, pg, qg = (casadi.SX.sym(name, size) for name, size in sizes.items())
+    p = summed(unit.bus, pg) - bus.pd - vm**2 * bus.gs
+    q = summed(unit.bus, qg) - bus.qd + vm**2 * bus.bs
+    loadings = []
+    for near, far, own, across in (
+        (branch.f, branch.t, y.ff, y.ft),
+        (branch.t, branch.f, y.tt, y.tf),
+    ):
+        v, u, angle = vm[near], vm[far], va[near] - va[far]
+        c, s = v * u * casadi.cos(angle), v * u * casadi.sin(angle)
+        p_out = v**2 * own.real + c * across.real + s * across.imag
+        q_out = s * across.real - c * across.imag - v**2 * own.imag
+        p, q = p - summed(near, p_out), q - summed(near, q_out)
+        loadings.append(p_out**2 + q_out**2)
+    square, linear, constant = (part[: grid.units] for part in grid.costs[:3])
+    model = {
+        "x": casadi.vertcat(va, vm, pg, qg),
+        "f": casadi.sum1(pg**2 * square + pg * linear) + constant.sum(),
+        "g": casadi.vertcat(p, q, *loadings, va[branch.f] - va[branch.t]),
+    }
+    quiet = {"ipopt.print_level": 0, "ipopt.sb": "yes", "print_time": False}
+    solver = casadi.nlpsol("opf", "ipopt", model, quiet)
+    free = np.full(n, np.inf)
+    free[grid.service.reference] = 0
+
     def work():
-        sizes = {"va": n, "vm": n, "pg": grid.units, "qg": grid.units}
-        va, vm, pg, qg = (casadi.SX.sym(name, size) for name, size in sizes.items())
-        p = summed(unit.bus, pg) - bus.pd - vm**2 * bus.gs
-        q = summed(unit.bus, qg) - bus.qd + vm**2 * bus.bs
-        loadings = []
-        for near, far, own, across in (
-            (branch.f, branch.t, y.ff, y.ft),
-            (branch.t, branch.f, y.tt, y.tf),
-        ):
-            v, u, angle = vm[near], vm[far], va[near] - va[far]
-            c, s = v * u * casadi.cos(angle), v * u * casadi.sin(angle)
-            p_out = v**2 * own.real + c * across.real + s * across.imag
-            q_out = s * across.real - c * across.imag - v**2 * own.imag
-            p, q = p - summed(near, p_out), q - summed(near, q_out)
-            loadings.append(p_out**2 + q_out**2)
-        square, linear, constant = (part[: grid.units] for part in grid.costs[:3])
-        model = {
-            "x": casadi.vertcat(va, vm, pg, qg),
-            "f": casadi.sum1(pg**2 * square + pg * linear) + constant.sum(),
-            "g": casadi.vertcat(p, q, *loadings, va[branch.f] - va[branch.t]),
-        }
-        quiet = {"ipopt.print_level": 0, "ipopt.sb": "yes", "print_time": False}
-        solver = casadi.nlpsol("opf", "ipopt", model, quiet)
-        free = np.full(n, np.inf)
-        free[grid.service.reference] = 0
         solved = solver(
             x0=np.r_[np.zeros(n), np.ones(n), (unit.pmin + unit.pmax) / 2, np.zeros(grid.units)],
             lbx=np.r_[-free, bus.vmin, unit.pmin, unit.qmin],

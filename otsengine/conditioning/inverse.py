@@ -53,10 +53,10 @@ class ByQr(PseudoInverse):
         return self._solve(self._transpose @ by_row)
 
     def transpose_times(self, by_column: Floats) -> Floats:
-        return self._matrix @ self._solve(by_column)
+        return np.asarray(self._matrix @ self._solve(by_column))
 
     def null_part(self, by_column: Floats) -> Floats:
-        return self.shift**2 * self._solve(by_column)
+        return np.asarray(self.shift**2 * self._solve(by_column))
 
 
 class ByLu(PseudoInverse):

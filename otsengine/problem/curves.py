@@ -28,6 +28,7 @@ class Curve:
     pairs: ClassVar[tuple[tuple[int, int], ...]]
     fill: ClassVar[Fill]
     lower: ClassVar[float] = 0.0
+    defines: ClassVar[bool] = False  # whether f is a function of the other columns less the first
 
     def __len__(self) -> int:
         return len(self.columns)
@@ -66,6 +67,7 @@ class PolarFlow(Curve):
 
     pairs = ((1, 1), (1, 2), (1, 3), (1, 4), (2, 3), (2, 4), (3, 3), (3, 4), (4, 4))
     fill = _fill_polar
+    defines = True
 
     @staticmethod
     def formula(math: ModuleType, *arguments: Any) -> Any:
@@ -87,6 +89,7 @@ class Product(Curve):
 
     pairs = ((1, 2),)
     fill = _fill_product
+    defines = True
 
     @staticmethod
     def formula(math: ModuleType, *arguments: Any) -> Any:

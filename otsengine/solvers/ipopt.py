@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from otsengine.errors import UsageError
-from otsengine.problem import Callbacks, Problem
+from otsengine.problem import Problem
+from otsengine.problem.reduced import Reduced
 from otsengine.solvers.base import (
     FAILED,
     FEASIBLE,
@@ -43,7 +44,7 @@ OPTIONS = {
 }
 
 
-class Watched(Callbacks):
+class Watched(Reduced):
     """Callbacks that report each iteration and stop when the budget is spent."""
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
@@ -60,19 +61,19 @@ def solve(problem: Problem, request: Request) -> Solution:
     cyipopt = require("cyipopt", "ipopt", "IPOPT")
     started = time.perf_counter()
     callbacks = Watched(problem, request.budget)
-    lower = np.where(problem.implied, -np.inf, problem.lower)
-    upper = np.where(problem.implied, np.inf, problem.upper)
+    lower, upper = callbacks.bounds
     nlp = cyipopt.Problem(
         len(lower), len(callbacks.lower), callbacks, lower, upper, callbacks.lower, callbacks.upper
     )
     for name, value in (OPTIONS | _typed(cyipopt, request.options)).items():
         nlp.add_option(name, value)
-    start = np.zeros(len(lower)).clip(lower, upper) if request.start is None else request.start
+    given = request.start
+    start = np.zeros(len(lower)).clip(lower, upper) if given is None else given[callbacks.free]
     loaded = time.perf_counter() - started
 
     def work() -> Solution:
-        x, info = nlp.solve(start)
-        return _read(problem, callbacks, x, info, loaded)
+        u, info = nlp.solve(start)
+        return _read(problem, callbacks, u, info, loaded)
 
     return request.budget.supervise(work, lambda: Solution("ipopt", LIMIT, load_seconds=loaded))
 
@@ -110,19 +111,12 @@ def _forms(value: Any) -> list[Any]:
     return [value]
 
 
-def _read(problem: Problem, callbacks: Watched, x: Floats, info: Any, loaded: float) -> Solution:
-    code, duals = info["status"], None
+def _read(problem: Problem, callbacks: Watched, u: Floats, info: Any, loaded: float) -> Solution:
+    code, x, duals = info["status"], callbacks.expanded(u), None
     notes: tuple[str, ...] = ()
     if code in (CONVERGED, ACCEPTABLE):
         status = LOCALLY_OPTIMAL if problem.curves else OPTIMAL
-        y, padded = -info["mult_g"], np.append(x, 1.0)
-        # The limit is p² + q² ≤ radius², so its dual is rescaled by 2 · radius.
-        radii = {
-            cones.name: -2 * y[callbacks.rows[cones.name]] * cones.weight[0] * padded[cones.head[0]]
-            for cones in problem.cones
-            if cones.are_discs
-        }
-        duals = Duals(y, info["mult_x_L"] - info["mult_x_U"], radii)
+        duals = _duals(problem, callbacks, u, info)
     elif code == STUCK_INFEASIBLE:
         status = LOCALLY_INFEASIBLE
     elif code == STOPPED or code in OWN_TIME_LIMITS:
@@ -140,3 +134,17 @@ def _read(problem: Problem, callbacks: Watched, x: Floats, info: Any, loaded: fl
         load_seconds=loaded,
         notes=notes,
     )
+
+
+def _duals(problem: Problem, callbacks: Reduced, u: Floats, info: Any) -> Duals:
+    """In the problem's own rows and columns."""
+    y, by_column = (-part for part in callbacks.multipliers(u, info["mult_g"], 1.0))
+    by_column[callbacks.free] = info["mult_x_L"] - info["mult_x_U"]
+    rows, padded = callbacks.whole.rows, np.append(callbacks.expanded(u), 1.0)
+    # The limit is p² + q² ≤ radius², so its dual is rescaled by 2 · radius.
+    radii = {
+        cones.name: -2 * y[rows[cones.name]] * cones.weight[0] * padded[cones.head[0]]
+        for cones in problem.cones
+        if cones.are_discs
+    }
+    return Duals(y, by_column, radii)
