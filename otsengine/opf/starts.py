@@ -1,25 +1,33 @@
-"""Where a local solver starts: from the solutions of simpler models on the same network."""
+"""Where a local solver starts: from level voltages, or from simpler models' solutions."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
 from otsengine.assembly.lift import filled, flat_point, lift, operating_point
 from otsengine.errors import OtsError
 from otsengine.formulations import build
-from otsengine.network.grid import OperatingPoint
+from otsengine.network.grid import Grid, OperatingPoint
 from otsengine.network.network import grid_of
 from otsengine.problem import Problem
 from otsengine.solvers import run
 from otsengine.solvers.base import Request
 from otsengine.support.arrays import Floats
 
+HOLD = 10.0  # the admittance, in p.u., that ties a magnitude to the middle of its range
+SPAN = 0.2  # how far, in p.u., a wider range is taken to reach
+
 
 def starts(problem: Problem, request: Request) -> Iterator[Floats]:
-    """The DC solution, then a relaxation's on top of it, then a flat start."""
+    """Level voltages, then the DC solution, then a relaxation's on top of it, then a flat start."""
     if request.start is not None:
         yield request.start
     flat = flat_point(grid_of(problem.network))
     if problem.curves:
+        yield lift(problem, _levelled(grid_of(problem.network), flat))
         dc = _solved_point(problem, "dc", request, flat)
         if dc is not flat:
             yield lift(problem, dc)
@@ -35,6 +43,26 @@ def simpler(problem: Problem, formulation: str) -> Problem | None:
         return build(problem.network, formulation, replace(problem.options, variables=None))
     except OtsError:
         return None
+
+
+def _levelled(grid: Grid, flat: OperatingPoint) -> OperatingPoint:
+    """The voltages that drive the least through the branches, weighted by their admittances.
+
+    Flat ones would drive huge flows through transformers and phase shifters of low impedance.
+    """
+    bus, branch = grid.bus, grid.branch
+    y = 1 / np.hypot(branch.r, branch.x)
+    ends = np.tile(np.arange(grid.branches), 2), np.append(branch.f, branch.t)
+    ones, shape = np.ones(grid.branches), (grid.branches, grid.buses)
+    across = sparse.csc_array((np.append(ones, -ones), ends), shape)
+    va = np.asarray(spsolve(grid.laplacian(y), across.T @ (y * branch.shift)))
+
+    # The least Σ y (v_f / tap - v_t)² + HOLD Σ (v - middle)²
+    drop = sparse.csc_array((np.append(1 / branch.tap, -ones), ends), shape)
+    stiffness = drop.T @ sparse.diags_array(y) @ drop + HOLD * sparse.eye_array(grid.buses)
+    middle = (np.maximum(bus.vmin, flat.vm - SPAN) + np.minimum(bus.vmax, flat.vm + SPAN)) / 2
+    vm = spsolve(sparse.csc_array(stiffness), HOLD * middle).clip(bus.vmin, bus.vmax)
+    return flat._replace(vm=vm, va=va)
 
 
 def _solved_point(

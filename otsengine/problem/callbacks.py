@@ -13,7 +13,8 @@ class Pattern:
     """Sums a list of entries into distinct (row, column) positions. Entries at ONE are dropped."""
 
     def __init__(self, rows: Indices, columns: Indices) -> None:
-        self._kept = (rows != ONE) & (columns != ONE)
+        kept = (rows != ONE) & (columns != ONE)
+        self._kept = slice(None) if kept.all() else kept
         keys = rows[self._kept].astype(np.int64) << 32 | columns[self._kept]
         distinct, self._slot = np.unique(keys, return_inverse=True)
         self.rows, self.columns = distinct >> 32, distinct & 0xFFFFFFFF
@@ -32,6 +33,7 @@ class Callbacks:
     def __init__(self, problem: Program) -> None:
         self._problem = problem
         self._curves = [*problem.curves, *(cones.squared() for cones in problem.cones)]
+        self._last: tuple[Floats, list[tuple[Floats, Floats, Floats]]] = np.empty(0), []
         self.rows = dict(problem.rows)
         count = problem.A.shape[0]
         for curve in self._curves:
@@ -74,8 +76,12 @@ class Callbacks:
         return sparse.csr_array((self.jacobian(x), self.jacobianstructure()), shape=shape)
 
     def _evaluate(self, x: Floats, order: int) -> list[Floats]:
-        padded = np.append(x, 1.0)
-        return [curve.evaluate(padded)[order] for curve in self._curves]
+        """A solver asks for all three orders at each point, so the last point's are kept."""
+        padded, (at, known) = np.append(x, 1.0), self._last
+        if not np.array_equal(padded, at):
+            known = [curve.evaluate(padded) for curve in self._curves]
+            self._last = padded, known
+        return [orders[order] for orders in known]
 
     @cached_property
     def _jacobian(self) -> Pattern:

@@ -50,23 +50,25 @@ class Reduced:
         self._at = np.full(len(self.free), np.nan)
 
     def expanded(self, u: Floats) -> Floats:
-        """All of the problem's columns."""
+        """All of the problem's columns. `x` keeps those of the last point asked about."""
         if not np.array_equal(u, self._at):
             x, slopes = np.zeros(self._width), [np.ones(len(u))]
             x[self.free] = u
             for curve in self._curves:
                 x[curve.columns[:, 0]], gradient, _ = curve.evaluate(x)
                 slopes.append(gradient[:, 1:].ravel())
-            self._at, self._x, self._slopes = u.copy(), x, np.concatenate(slopes)
-        return self._x
+            self._at, self.x, self._slopes = u.copy(), x, np.concatenate(slopes)
+        return self.x
 
-    def multipliers(self, u: Floats, reduced: Floats, objective_weight: float) -> tuple[Floats, Floats]:
+    def multipliers(
+        self, u: Floats, reduced: Floats, objective_weight: float
+    ) -> tuple[Floats, Floats]:
         """Those of the whole problem: by constraint, and by column for the defined ones' bounds."""
         x, (rows, columns) = self.expanded(u), self.whole.jacobianstructure()
         by_row, by_column = np.zeros(len(self.whole.lower)), np.zeros(self._width)
         by_row[self._kept], by_column[self._bounded] = np.split(reduced, [len(self._kept)])
-        pull = np.bincount(columns, self.whole.jacobian(x) * by_row[rows], self._width)
-        pull = pull + objective_weight * self.whole.gradient(x) + by_column
+        pull = objective_weight * self.whole.gradient(x) + by_column
+        pull += np.bincount(columns, self.whole.jacobian(x) * by_row[rows], self._width)
         by_row[self._laws] = pull[self._defined]
         return by_row, by_column
 
@@ -75,7 +77,7 @@ class Reduced:
 
     def gradient(self, u: Floats) -> Floats:
         whole = self.whole.gradient(self.expanded(u))
-        return np.bincount(self._column, whole[self._row] * self._slopes, len(u))
+        return np.asarray(np.bincount(self._column, whole[self._row] * self._slopes), np.float64)
 
     def constraints(self, u: Floats) -> Floats:
         x = self.expanded(u)
@@ -102,7 +104,9 @@ class Reduced:
         """Each entry of Φ in the rows `columns`: which of them it belongs to, and its position."""
         lengths = self._length[columns]
         owner = np.repeat(np.arange(len(columns)), lengths)
-        return owner, (self._first[columns] - np.cumsum(lengths) + lengths)[owner] + np.arange(len(owner))
+        return owner, (self._first[columns] - np.cumsum(lengths) + lengths)[owner] + np.arange(
+            len(owner)
+        )
 
     def _chain_jacobian(self) -> None:
         rows, columns = self.whole.jacobianstructure()
@@ -133,7 +137,9 @@ def _definitions(problem: Program) -> list[Curve]:
     chosen = []
     for curve in problem.curves:
         own, arguments = curve.columns[:, 0], curve.columns[:, 1:]
-        fresh = not (defined[curve.columns].any() or read[own].any() or np.isin(own, arguments).any())
+        fresh = not (
+            defined[curve.columns].any() or read[own].any() or np.isin(own, arguments).any()
+        )
         if curve.defines and fresh and len(np.unique(own)) == len(own):
             defined[own] = read[arguments] = True
             chosen.append(curve)

@@ -11,6 +11,7 @@ import numpy as np
 
 from otsengine.errors import UsageError
 from otsengine.problem import Problem
+from otsengine.problem.limits import loadings, with_only
 from otsengine.problem.reduced import Reduced
 from otsengine.solvers.base import (
     FAILED,
@@ -24,7 +25,7 @@ from otsengine.solvers.base import (
     Request,
     Solution,
 )
-from otsengine.support.arrays import Floats
+from otsengine.support.arrays import Floats, Mask
 from otsengine.support.budget import Budget, Progress
 from otsengine.support.extras import require
 
@@ -42,40 +43,88 @@ OPTIONS = {
     "constr_viol_tol": 1e-7,
     "acceptable_constr_viol_tol": 1e-7,
 }
+# For the rounds that hold limits back. Where they fail, the whole problem is solved without these.
+HASTY = {
+    "max_iter": 100,
+    "min_refinement_steps": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_mem_percent": 100,
+    "constr_mult_init_max": 0.0,
+}
+WORTH_HOLDING_BACK = 400  # limits: with fewer, one more round costs more than they do
+NEAR = 0.7  # the loading from which a limit is handed over
+ROUNDS = 12
+# An iterate tells which limits bind once it is this close to balance, in p.u. One that has not
+# come so close within `PATIENCE` iterations is adrift without them.
+ROUGHLY_BALANCED, FIRST_LOOK, PATIENCE = 1.0, 3, 20
 
 
-class Watched(Reduced):
-    """Callbacks that report each iteration and stop when the budget is spent."""
+class Round(Reduced):
+    """One run of IPOPT on the `chosen` constraints, which stops if it breaks one of the others."""
 
-    def __init__(self, problem: Problem, budget: Budget) -> None:
-        super().__init__(problem)
-        self.budget, self.iterations = budget, 0
+    def __init__(self, problem: Problem, chosen: Mask, budget: Budget, iterations: int) -> None:
+        self._started = time.perf_counter()
+        super().__init__(problem if chosen.all() else with_only(problem, chosen))
+        self.problem, self.chosen, self.budget = problem, chosen, budget
+        self.iterations = self._earlier = iterations
+        self.balanced = False
 
-    def intermediate(self, _mode: int, iteration: int, *_: float) -> bool:
-        self.iterations = iteration
-        self.budget.report(Progress(f"ipopt, iteration {iteration}"))
-        return not self.budget.spent
+    def run(self, cyipopt: Any, start: Floats, options: Mapping[str, Any]) -> None:
+        sizes = len(self.free), len(self.lower)
+        nlp = cyipopt.Problem(*sizes, self, *self.bounds, self.lower, self.upper)
+        for name, value in options.items():
+            nlp.add_option(name, value)
+        self.load_seconds = time.perf_counter() - self._started
+        u, self.info = nlp.solve(start[self.free])
+        self.expanded(u)
+
+    def breaks_a_limit(self) -> bool:
+        return bool((loadings(self.problem, self.x)[~self.chosen] > 1).any())
+
+    def intermediate(
+        self, _mode: int, iteration: int, _cost: float, excess: float, *_: float
+    ) -> bool:
+        self.iterations = self._earlier + iteration
+        self.budget.report(Progress(f"ipopt, iteration {self.iterations}"))
+        if self.budget.spent or self.chosen.all():
+            return not self.budget.spent
+        if iteration >= FIRST_LOOK and excess < ROUGHLY_BALANCED:
+            self.balanced = True
+            return not self.breaks_a_limit()
+        return self.balanced or iteration < PATIENCE
 
 
 def solve(problem: Problem, request: Request) -> Solution:
     cyipopt = require("cyipopt", "ipopt", "IPOPT")
-    started = time.perf_counter()
-    callbacks = Watched(problem, request.budget)
-    lower, upper = callbacks.bounds
-    nlp = cyipopt.Problem(
-        len(lower), len(callbacks.lower), callbacks, lower, upper, callbacks.lower, callbacks.upper
+    options = _typed(cyipopt, request.options)
+    return request.budget.supervise(
+        lambda: _read(problem, _rounds(cyipopt, problem, request, options)),
+        lambda: Solution("ipopt", LIMIT),
     )
-    for name, value in (OPTIONS | _typed(cyipopt, request.options)).items():
-        nlp.add_option(name, value)
-    given = request.start
-    start = np.zeros(len(lower)).clip(lower, upper) if given is None else given[callbacks.free]
-    loaded = time.perf_counter() - started
 
-    def work() -> Solution:
-        u, info = nlp.solve(start)
-        return _read(problem, callbacks, u, info, loaded)
 
-    return request.budget.supervise(work, lambda: Solution("ipopt", LIMIT, load_seconds=loaded))
+def _rounds(cyipopt: Any, problem: Problem, request: Request, options: Mapping[str, Any]) -> Round:
+    """The last round. Each adds the limits that the one before came near, until none is broken.
+
+    A user's options, such as a limit on iterations, are meant for one run, so they get just one.
+    """
+    origin = np.zeros(len(problem.cost)).clip(problem.lower, problem.upper)
+    x = start = origin if request.start is None else request.start
+    chosen, iterations = loadings(problem, start) > NEAR, 0
+    if problem.curves and not options and (~chosen).sum() >= WORTH_HOLDING_BACK:
+        for _ in range(ROUNDS):
+            last = Round(problem, chosen, request.budget, iterations)
+            last.run(cyipopt, x, OPTIONS | HASTY)
+            x, iterations, broken = last.x, last.iterations, last.breaks_a_limit()
+            if request.budget.spent or (last.info["status"] == CONVERGED and not broken):
+                return last
+            if not (broken and last.info["status"] in (CONVERGED, STOPPED)) or not last.balanced:
+                break
+            chosen = chosen | (loadings(problem, x) > NEAR)
+    last = Round(problem, np.ones_like(chosen), request.budget, iterations)
+    last.run(cyipopt, start, {**OPTIONS, **options})
+    return last
 
 
 def _typed(cyipopt: Any, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -111,12 +160,13 @@ def _forms(value: Any) -> list[Any]:
     return [value]
 
 
-def _read(problem: Problem, callbacks: Watched, u: Floats, info: Any, loaded: float) -> Solution:
-    code, x, duals = info["status"], callbacks.expanded(u), None
+def _read(problem: Problem, last: Round) -> Solution:
+    info, x, duals = last.info, last.x, None
+    code = STOPPED if last.breaks_a_limit() else info["status"]
     notes: tuple[str, ...] = ()
     if code in (CONVERGED, ACCEPTABLE):
         status = LOCALLY_OPTIMAL if problem.curves else OPTIMAL
-        duals = _duals(problem, callbacks, u, info)
+        duals = _duals(problem, last)
     elif code == STUCK_INFEASIBLE:
         status = LOCALLY_INFEASIBLE
     elif code == STOPPED or code in OWN_TIME_LIMITS:
@@ -130,17 +180,19 @@ def _read(problem: Problem, callbacks: Watched, u: Floats, info: Any, loaded: fl
         status,
         x=x if status in (OPTIMAL, LOCALLY_OPTIMAL, FEASIBLE) else None,
         duals=duals,
-        iterations=callbacks.iterations,
-        load_seconds=loaded,
+        iterations=last.iterations,
+        load_seconds=last.load_seconds,
         notes=notes,
     )
 
 
-def _duals(problem: Problem, callbacks: Reduced, u: Floats, info: Any) -> Duals:
-    """In the problem's own rows and columns."""
-    y, by_column = (-part for part in callbacks.multipliers(u, info["mult_g"], 1.0))
-    by_column[callbacks.free] = info["mult_x_L"] - info["mult_x_U"]
-    rows, padded = callbacks.whole.rows, np.append(callbacks.expanded(u), 1.0)
+def _duals(problem: Problem, last: Round) -> Duals:
+    """In the problem's own rows and columns. A limit that was held back has none."""
+    by_row, by_column = last.multipliers(last.x[last.free], last.info["mult_g"], 1.0)
+    y, by_column = np.zeros(len(last.chosen)), -by_column
+    y[last.chosen] = -by_row
+    by_column[last.free] = last.info["mult_x_L"] - last.info["mult_x_U"]
+    rows, padded = problem.callbacks().rows, np.append(last.x, 1.0)
     # The limit is p² + q² ≤ radius², so its dual is rescaled by 2 · radius.
     radii = {
         cones.name: -2 * y[rows[cones.name]] * cones.weight[0] * padded[cones.head[0]]
