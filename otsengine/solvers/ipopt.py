@@ -46,6 +46,7 @@ OPTIONS = {
 # For the rounds that hold limits back. Where they fail, the whole problem is solved without these.
 HASTY = {
     "max_iter": 100,
+    "acceptable_iter": 5,
     "min_refinement_steps": 0,
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
@@ -53,8 +54,8 @@ HASTY = {
     "constr_mult_init_max": 0.0,
 }
 WORTH_HOLDING_BACK = 400  # limits: with fewer, one more round costs more than they do
-NEAR = 0.7  # the loading from which a limit is handed over
-ROUNDS = 12
+# The loading from which a limit is handed over, and its fall with each round that did not suffice.
+NEAR, WIDENING, ROUNDS = 0.7, 0.75, 8
 # An iterate tells which limits bind once it is this close to balance, in p.u. One that has not
 # come so close within `PATIENCE` iterations is adrift without them.
 ROUGHLY_BALANCED, FIRST_LOOK, PATIENCE = 1.0, 3, 20
@@ -113,15 +114,16 @@ def _rounds(cyipopt: Any, problem: Problem, request: Request, options: Mapping[s
     x = start = origin if request.start is None else request.start
     chosen, iterations = loadings(problem, start) > NEAR, 0
     if problem.curves and not options and (~chosen).sum() >= WORTH_HOLDING_BACK:
-        for _ in range(ROUNDS):
+        for number in range(ROUNDS):
             last = Round(problem, chosen, request.budget, iterations)
             last.run(cyipopt, x, OPTIONS | HASTY)
             x, iterations, broken = last.x, last.iterations, last.breaks_a_limit()
-            if request.budget.spent or (last.info["status"] == CONVERGED and not broken):
+            code = last.info["status"]
+            if request.budget.spent or (code in (CONVERGED, ACCEPTABLE) and not broken):
                 return last
-            if not (broken and last.info["status"] in (CONVERGED, STOPPED)) or not last.balanced:
+            if not (broken and last.balanced and code in (CONVERGED, ACCEPTABLE, STOPPED)):
                 break
-            chosen = chosen | (loadings(problem, x) > NEAR)
+            chosen = chosen | (loadings(problem, x) > NEAR * WIDENING**number)
     last = Round(problem, np.ones_like(chosen), request.budget, iterations)
     last.run(cyipopt, start, {**OPTIONS, **options})
     return last
