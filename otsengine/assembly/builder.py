@@ -1,13 +1,14 @@
 """Collects a formulation's columns and blocks, and packs them into a `Problem`."""
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 
 from otsengine.assembly.arena import Arena
 from otsengine.assembly.pack import Block, entries, pack
-from otsengine.assembly.terms import Linear, Scale, Variables, pick
-from otsengine.network import Network
+from otsengine.assembly.terms import Linear, Scale, Variables, less, pick
+from otsengine.network import Grid, Network
 from otsengine.network.network import grid_of
 from otsengine.problem import Cones, Options, Owners, Problem
 from otsengine.problem.curves import Curve
@@ -38,6 +39,13 @@ class Builder:
         self._owners: dict[str, Owners] = {}
         self._costs: list[tuple[Indices, Scale, Scale]] = []
         self._offset = 0.0
+        self._known: dict[Callable[[Grid], Floats], Floats] = {}
+
+    def once(self, derive: Callable[[Grid], Floats]) -> Floats:
+        """`derive(grid)`, worked out for the first block that asks and shared with the rest."""
+        if derive not in self._known:
+            self._known[derive] = derive(self.grid)
+        return self._known[derive]
 
     def variables(
         self,
@@ -81,7 +89,8 @@ class Builder:
             of = (of or self.branches).only(chosen)
         span = slice(self._height, self._height + self._own(name, of))
         self._height = span.stop
-        self._blocks[name] = Block(span, body.terms, lower - body.constant, upper - body.constant)
+        sides = less(lower, body.constant), less(upper, body.constant)
+        self._blocks[name] = Block(span, body.terms, *sides)
 
     def equal(
         self, name: str, left: Linear, right: Linear | Scale, *, of: Owners | None = None

@@ -107,7 +107,7 @@ def _branch_flow(model: Builder, ef: Variables, et: Variables, box: Box | None) 
     r, x, half_b, behind_tap = branch.r, branch.x, branch.charging / 2, 1 / branch.tap**2
     z_squared = r * r + x * x
     admittance = 1 / np.sqrt(z_squared)
-    most = physical_reach(model.grid)
+    most = model.once(physical_reach)
     if box is None:
         most = np.minimum(most, branch.rating)
     most = most + np.abs(half_b) * np.maximum(ef.upper * behind_tap, et.upper)

@@ -46,7 +46,7 @@ def rated_flows(model: Builder, z: Variables | None = None) -> Flows[Variables]:
     """Columns for the flows, with p² + q² ≤ (rating · z)² at both ends."""
     rating = ac_ratings(model.grid)
     rated = np.flatnonzero(np.isfinite(rating))
-    most = rating if len(rated) == len(rating) else np.minimum(rating, physical_reach(model.grid))
+    most = rating if len(rated) == len(rating) else np.minimum(rating, model.once(physical_reach))
     least = -most
     flow = Flows(*(model.variables(name, least, most, implied=True) for name in Flows._fields))
     head = np.broadcast_to(ONE if z is None else z.columns[rated], (2, len(rated)))
@@ -74,7 +74,7 @@ def no_gain(model: Builder, flow: Flows[Variables]) -> None:
 
 def bilinear_flows(model: Builder, flow: Flows[Variables], z: Variables) -> Flows[Variables]:
     """Columns for what each branch would carry if it were closed, with flow = z × that."""
-    reach = physical_reach(model.grid)
+    reach = model.once(physical_reach)
     if_closed = Flows(*(model.variables(f"{name}_closed", -reach, reach) for name in Flows._fields))
     for name, actual, potential in zip(Flows._fields, flow, if_closed, strict=True):
         model.curve(Product, f"{name}_switch", [actual, z, potential])

@@ -40,10 +40,12 @@ def _heaviest_tree(grid: Grid, span: Floats, allow_islands: bool) -> float:
     f, t, weight = grid.branch.f[usable], grid.branch.t[usable], span[usable]
     if not np.isfinite(weight).all():
         return np.inf
-    heaviest_first = np.argsort(-weight)
+    # Of parallel branches only the heaviest counts, where the matrix would add them up.
     pair = np.minimum(f, t) << 32 | np.maximum(f, t)
-    kept = heaviest_first[np.unique(pair[heaviest_first], return_index=True)[1]]
-    graph = graph_matrix(grid.buses, f[kept], t[kept], -weight[kept])
+    order = np.argsort(pair)
+    first = np.flatnonzero(np.diff(pair[order], prepend=-1))
+    kept, heaviest = order[first], np.maximum.reduceat(weight[order], first)
+    graph = graph_matrix(grid.buses, f[kept], t[kept], -heaviest)
     return -float(csgraph.minimum_spanning_tree(graph).sum())
 
 

@@ -80,6 +80,11 @@ def pick(scale: Scale, chosen: Indices) -> Scale:
     return scale[chosen] if isinstance(scale, np.ndarray) else scale
 
 
+def less(side: Scale, constant: Scale) -> Scale:
+    """A row's side once its constant has moved there. An open side stays one number."""
+    return side if _is(side, np.inf) or _is(side, -np.inf) else _plus(side, constant, True)
+
+
 def _is(scale: Scale, number: float) -> bool:
     return not isinstance(scale, np.ndarray) and scale == number
 
