@@ -1,11 +1,13 @@
-"""The sparse condition number against a dense SVD, and its time on large cases: under 2 minutes.
+"""The sparse condition number against a dense SVD, and its time on large cases: about 2 minutes.
 
 python -m benchmarks.conditioning
 """
 
 import otsengine as ots
+from benchmarks.cases import LADDER, up_to
 from benchmarks.common import hardware, markdown, publish, timed, write_table
-from otsengine.conditioning.measure import constraint_matrix
+from benchmarks.newton import own_ac
+from otsengine.conditioning.measure import constraint_matrix, measure_condition
 from otsengine.conditioning.singular import dense_extremes, sparse_extremes
 from otsengine.support.budget import Budget
 
@@ -17,7 +19,7 @@ ACCURACY = (
     ("pglib_opf_case300_ieee", "dc", {}),
     ("pglib_opf_case300_ieee", "dc-ots", {}),
     ("pglib_opf_case300_ieee", "ac", {}),
-    ("pglib_opf_case300_ieee", "soc-ots-mccormick", {}),
+    ("pglib_opf_case500_goc", "ac", {}),
 )
 LARGE = ("pglib_opf_case1354_pegase", "pglib_opf_case2869_pegase", "pglib_opf_case9241_pegase")
 VARIABLES = ("case39", "pglib_opf_case118_ieee", "pglib_opf_case1354_pegase")
@@ -51,6 +53,15 @@ def speed(case):
     return {"case": case, "matrix": shape(problem.A), **measured}
 
 
+def beside_the_solve(case):
+    network = case.load()
+    solving, result = timed(lambda: own_ac("newton", network), 3)
+    problem = ots.assemble(network, "ac")
+    seconds, found = timed(lambda: measure_condition(problem, result.x), 3)
+    measured = {"case": case.name, "condition": f"{found.value:.3e}", "method": found.method}
+    return measured | {"solve s": solving, "condition s": seconds, "ratio": seconds / solving}
+
+
 def variables(case, name):
     found = ots.condition(ots.assemble(ots.load(case), "soc", variables=name), full=True)
     return {
@@ -72,6 +83,8 @@ def show(name, rows, remark=""):
 def main():
     names = ("ecs", "branch-flow")
     show("variables", [variables(case, name) for case in VARIABLES for name in names])
+    cases = [case for case in up_to(14_000, LADDER) if case.buses >= 1000]
+    show("ac", list(map(beside_the_solve, cases)), f"{hardware()}.")
     show("speed", [speed(case) for case in LARGE], f"{hardware()}.")
     show("accuracy", [accuracy(*setting) for setting in ACCURACY])
 

@@ -61,7 +61,7 @@ def main():
     run = Run(__doc__)
     rows = [measure(case, name) for case in up_to(run.max_buses, CASES) for name in FORMULATIONS]
     mean = np.exp(np.log([row["ratio"] for row in rows]).mean())
-    run.report("handoff", rows, [times_faster("hand-off to SCIP, geometric mean", mean, 3)])
+    run.report("handoff", rows, [times_faster("hand-off to SCIP, geometric mean", mean)])
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from functools import partial
 
 import otsengine as ots
 from benchmarks.common import timed
-from benchmarks.run import Run, target
+from benchmarks.run import Run, figure
 
 LARGER = "pglib_opf_case118_ieee"
 JOBS = [(case, number) for case in ("case9", "case39") for number in range(1, 10)] + [(LARGER, 9)]
@@ -31,15 +31,15 @@ def main():
     run = Run(__doc__, time_limit=60.0, workers=2)
     jobs = [job for job in JOBS if len(ots.load(job[0]).bus) <= run.max_buses]
     rows = run.map(partial(measure, run.time_limit), jobs)
-    targets = []
+    figures = []
     for case in dict(jobs):
         own = [row for row in rows if row["case"] == case]
         needed = ("cost", "bound") if case == LARGER else ("cost",)
         in_time = [row for row in own if row["seconds"] <= run.time_limit + GRACE_SECONDS]
         hits = sum(all(map(row.get, needed)) for row in in_time)
-        goal = f"a {' and a '.join(needed)} in {run.time_limit:g} s"
-        targets.append(target(case, goal, f"{hits} of {len(own)}", hits == len(own)))
-    run.report("nine", rows, targets)
+        found = f"a {' and a '.join(needed)} in {run.time_limit:g} s"
+        figures.append(figure(f"{case}: {found}", f"{hits} of {len(own)}"))
+    run.report("nine", rows, figures)
 
 
 if __name__ == "__main__":

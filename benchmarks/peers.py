@@ -8,6 +8,8 @@ from scipy import sparse
 from otsengine.io.names import find_case
 from otsengine.network.network import grid_of
 
+PATIENCE = 60.0  # seconds: from a flat start, IPOPT can wander for many minutes
+
 
 def egret_soc(network):
     """Egret's Pyomo model of the cone relaxation, from data that it has already parsed."""
@@ -70,6 +72,7 @@ def casadi_ac(network):
         "g": casadi.vertcat(p, q, *loadings, va[branch.f] - va[branch.t]),
     }
     quiet = {"ipopt.print_level": 0, "ipopt.sb": "yes", "print_time": False}
+    quiet["ipopt.max_cpu_time"] = PATIENCE
     solver = casadi.nlpsol("opf", "ipopt", model, quiet)
     free = np.full(n, np.inf)
     free[grid.service.reference] = 0

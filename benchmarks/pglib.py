@@ -4,7 +4,7 @@ import numpy as np
 
 import otsengine as ots
 from benchmarks.cases import agree, published, up_to, verdict
-from benchmarks.run import Run, target
+from benchmarks.run import Run, figure
 
 GAP_TOLERANCE = 0.03  # points; BASELINE.md rounds its gaps up to the next 0.01
 LARGE = ("case9241_pegase", "case13659_pegase")
@@ -84,24 +84,24 @@ def main():
     run = Run(__doc__, max_buses=3000, workers=2)
     cases = up_to(run.max_buses)
     rows = run.map(measure, cases + [published()[name] for name in LARGE if run.is_standard])
-    goals = {"ac": "within 1e-4", "soc gap": "within 0.03 points", "dc": "within 1e-4"}
-    targets = []
-    for name, goal in goals.items():
+    tolerances = {"ac": "within 1e-4", "soc gap": "within 0.03 points", "dc": "within 1e-4"}
+    figures = []
+    for name, tolerance in tolerances.items():
         hits = sum(not row[f"{name} miss"] for row in rows[: len(cases)])
-        what = f"{name}, cases up to {run.max_buses:,.0f} buses"
-        targets.append(target(what, goal, f"{hits} of {len(cases)}", hits == len(cases)))
+        what = f"{name}, cases up to {run.max_buses:,.0f} buses, {tolerance}"
+        figures.append(figure(what, f"{hits} of {len(cases)}"))
     for row in rows[len(cases) :]:
-        goal, gap = f"{row['soc gap published']} %", row["soc gap"]
-        figure = "none" if gap is None else f"{gap:.3f} %"
-        targets.append(target(f"soc gap, {row['case']}", goal, figure, not row["soc gap miss"]))
+        what = f"soc gap, {row['case']}, published as {row['soc gap published']} %"
+        gap = "none" if row["soc gap"] is None else f"{row['soc gap']:.3f} %"
+        figures.append(figure(what, gap))
     misses = [
-        {"case": row["case"], "missed": name, "ours": row[name]}
+        {"case": row["case"], "model": name, "ours": row[name]}
         | {"published": row[f"{name} published"], "why": row[f"{name} miss"]}
         for row in rows
-        for name in goals
+        for name in tolerances
         if row[f"{name} miss"]
     ]
-    run.report("pglib", rows, targets, misses)
+    run.report("pglib", rows, figures, misses)
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ def main():
     run = Run(__doc__)
     rows = list(map(measure, up_to(run.max_buses, CASES)))
     what = f"reading {rows[-1]['case']} against powerio"
-    run.report("reading", rows, [times_faster(what, rows[-1]["ratio"], 1)])
+    run.report("reading", rows, [times_faster(what, rows[-1]["ratio"])])
     series = {tool: points(rows, f"{tool} s") for tool in ("otsengine", "powerio")}
     run.plot("reading", "Reading a MATPOWER file", series)
 

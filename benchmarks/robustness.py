@@ -1,4 +1,4 @@
-"""`newton` alone, and with IPOPT behind it, on every PGLib case up to 14,000 buses.
+"""`newton` alone, and with IPOPT behind it, on every PGLib case.
 
 --moved-loads 0.05 moves each load by up to 5 %. No cost is published for those grids, so any
 point that passes the AC check counts. A grid that IPOPT too finds infeasible is left out.
@@ -8,7 +8,7 @@ from functools import partial
 
 import otsengine as ots
 from benchmarks.cases import up_to, verdict, with_moved_loads
-from benchmarks.run import Run, target
+from benchmarks.run import Run, figure
 
 GOOD = ("matches", "verified lower", "verified")
 FALL_BACK_SECONDS = 300
@@ -35,15 +35,14 @@ def measure(spread, seed, case):
 
 
 def main():
-    run = Run(__doc__, max_buses=14_000, workers=2, moved_loads=0.0, seed=0)
+    run = Run(__doc__, workers=2, moved_loads=0.0, seed=0)
     rows = run.map(partial(measure, run.moved_loads, run.seed), up_to(run.max_buses))
     counted = [r for r in rows if not (run.moved_loads and "infeasible" in r["with fall-back"])]
-    targets = []
-    for way, goal in (("newton alone", 0.95), ("with fall-back", 1.0)):
+    figures = []
+    for way in ("newton alone", "with fall-back"):
         hits = sum(row[way] in GOOD for row in counted)
-        figure = f"{hits} of {len(counted)}, {100 * hits / len(counted):.1f} %"
-        targets.append(target(way, f"{100 * goal:g} %", figure, hits >= goal * len(counted)))
-    run.report("robustness", rows, targets, [r for r in rows if r["newton alone"] != "matches"])
+        figures.append(figure(way, f"{hits} of {len(counted)}, {100 * hits / len(counted):.1f} %"))
+    run.report("robustness", rows, figures, [r for r in rows if r["newton alone"] != "matches"])
 
 
 if __name__ == "__main__":

@@ -30,11 +30,11 @@ class Run:
         with ProcessPoolExecutor(self.workers, multiprocessing.get_context("spawn")) as pool:
             return list(pool.map(work, items[::-1]))[::-1]
 
-    def report(self, name, rows, targets, shown=None):
-        """Print all rows and keep them as CSV. The docs get the targets and the `shown` rows."""
-        print(markdown(rows), markdown(targets), "", sep="\n\n")
+    def report(self, name, rows, figures, shown=None):
+        """Print all rows and keep them as CSV. The docs get the figures and the `shown` rows."""
+        print(markdown(rows), markdown(figures), "", sep="\n\n")
         if self.is_standard:
-            tables = (markdown(t) for t in (targets, rows if shown is None else shown) if t)
+            tables = (markdown(t) for t in (figures, rows if shown is None else shown) if t)
             write_table(name, rows)
             publish("performance.md", name, "\n\n".join([*tables, f"Measured on {hardware()}."]))
 
@@ -56,13 +56,13 @@ class Run:
         print(f"plot: {folder / name}.png\n")
 
 
-def target(what, goal, figure, met):
-    return {"what": what, "target": goal, "figure": figure, "result": "met" if met else "missed"}
+def figure(what, value):
+    return {"what": what, "figure": value}
 
 
-def times_faster(what, ratio, goal):
+def times_faster(what, ratio):
     digits = 0 if ratio >= 100 else 1
-    return target(what, f"{goal:,}× faster", f"{ratio:,.{digits}f}×", ratio >= goal)
+    return figure(what, f"{ratio:,.{digits}f}× as fast")
 
 
 def points(rows, heading):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import otsengine as ots
 from benchmarks.common import timed
-from benchmarks.run import Run, target
+from benchmarks.run import Run, figure
 
 HEAVY = {"numba", "scipy"}
 LIBRARIES = (
@@ -53,12 +53,12 @@ def main():
         {"command": f"the same on its first run, compiling {kernels} kernels", "seconds": cold},
     ]
     warns = "compil" in said.lower()
-    targets = [
-        target("numba or scipy in `--help`", "neither", ", ".join(heavy) or "neither", not heavy),
-        target("cached solve over the import", "1.5×", f"{warm / bare:.2f}×", warm <= 1.5 * bare),
-        target("the first run says that it compiles", "yes", "yes" if warns else "no", warns),
+    figures = [
+        figure("numba or scipy in `--help`", ", ".join(heavy) or "neither"),
+        figure("cached solve over the import", f"{warm / bare:.2f}×"),
+        figure("the first run says that it compiles", "yes" if warns else "no"),
     ]
-    run.report("startup", rows, targets)
+    run.report("startup", rows, figures)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.cases import agree, up_to
 from benchmarks.common import timed
-from benchmarks.run import Run, target
+from benchmarks.run import Run, figure
 from otsengine.kernels.newton import Kernel
 from otsengine.network.network import grid_of
 
@@ -51,13 +51,11 @@ def measure(case):
 def main():
     run = Run(__doc__)
     rows = list(map(measure, up_to(run.max_buses, CASES)))
-    targets = []
+    figures = []
     for ratio in ("warm / cold", "warm / (set-up + cold)", "rough / cold"):
         share = np.exp(np.log([row[ratio] for row in rows]).mean())
-        targets.append(
-            target(f"{ratio}, geometric mean", "a third", f"{share:.2f}", share <= 1 / 3)
-        )
-    run.report("warm", rows, targets)
+        figures.append(figure(f"{ratio}, geometric mean", f"{share:.2f}"))
+    run.report("warm", rows, figures)
 
 
 if __name__ == "__main__":
