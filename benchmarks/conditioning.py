@@ -19,7 +19,7 @@ ACCURACY = (
     ("pglib_opf_case300_ieee", "dc", {}),
     ("pglib_opf_case300_ieee", "dc-ots", {}),
     ("pglib_opf_case300_ieee", "ac", {}),
-    ("pglib_opf_case500_goc", "ac", {}),
+    ("pglib_opf_case300_ieee", "soc-ots-mccormick", {}),
 )
 LARGE = ("pglib_opf_case1354_pegase", "pglib_opf_case2869_pegase", "pglib_opf_case9241_pegase")
 VARIABLES = ("case39", "pglib_opf_case118_ieee", "pglib_opf_case1354_pegase")
