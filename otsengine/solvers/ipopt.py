@@ -57,8 +57,9 @@ WORTH_HOLDING_BACK = 400  # limits: with fewer, one more round costs more than t
 # The loading from which a limit is handed over, and its fall with each round that did not suffice.
 NEAR, WIDENING, ROUNDS = 0.7, 0.75, 8
 # An iterate tells which limits bind once it is this close to balance, in p.u. One that has not
-# come so close within `PATIENCE` iterations is adrift without them.
-ROUGHLY_BALANCED, FIRST_LOOK, PATIENCE = 1.0, 3, 20
+# come so close within `PATIENCE` iterations is adrift without them. A later round gets longer,
+# since it begins outside the limits that it was given.
+ROUGHLY_BALANCED, FIRST_LOOK, PATIENCE, LATER_PATIENCE = 1.0, 3, 20, 50
 
 
 class Round(Reduced):
@@ -93,7 +94,7 @@ class Round(Reduced):
         if iteration >= FIRST_LOOK and excess < ROUGHLY_BALANCED:
             self.balanced = True
             return not self.breaks_a_limit()
-        return self.balanced or iteration < PATIENCE
+        return self.balanced or iteration < (LATER_PATIENCE if self._earlier else PATIENCE)
 
 
 def solve(problem: Problem, request: Request) -> Solution:
