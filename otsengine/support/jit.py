@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
 from otsengine.support.clock import CLOCK
@@ -83,9 +84,26 @@ def _is_ours(compiling: Any) -> bool:
 event.register("numba:compile", Compiling())
 
 
+class Kernel(CPUDispatcher):  # type: ignore[misc]
+    """Other kernels call its `inner` twin, which has no entry from Python and no cache of its own.
+
+    For arguments with as many arrays as ours, those take as long to compile as the function does.
+    """
+
+    inner: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.types.Dispatcher(self if self.overloads else self.inner)
+
+
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first call, release the GIL, and cache on disk wherever that is possible."""
-    compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    compiled = numba.njit(**options)(function)
+    if isinstance(compiled, CPUDispatcher):  # unless numba is switched off
+        compiled.__class__ = Kernel
+        compiled.inner = numba.njit(**options, no_cpython_wrapper=True)(function)
     # There may be no writable folder, or no source file to stamp the cache with.
     with suppress(RuntimeError, OSError, AttributeError):
         compiled._cache = KernelCache(function)

@@ -33,12 +33,12 @@ class Quad(Protocol):
 
 def in_place(function: Function) -> Function:
     """A kernel that allocates nothing, and so need not count references to its many arrays."""
-    return kernel(function, _nrt=False, fastmath={"contract"}, no_cfunc_wrapper=True)
+    return kernel(function, _nrt=False, fastmath={"contract"})
 
 
 def vectorised(function: Function) -> Function:
     """An `in_place` kernel whose sums may be reordered. It cannot detect a NaN."""
-    return kernel(function, _nrt=False, fastmath=True, no_cfunc_wrapper=True)
+    return kernel(function, _nrt=False, fastmath=True)
 
 
 class QuadType(types.Type):  # type: ignore[misc]
