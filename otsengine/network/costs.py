@@ -39,7 +39,7 @@ class Costs(NamedTuple):
 
     def total(self, injection: Floats) -> float:
         polynomial = (self.quadratic * injection + self.linear) * injection + self.constant
-        return float(polynomial.sum() + self.piecewise(injection).sum())
+        return float(polynomial.sum() + (self.piecewise(injection).sum() if self.owner.size else 0))
 
 
 class CostRows(NamedTuple):

@@ -71,13 +71,9 @@ class Actions:
         self.cap = min(cap for cap in caps if cap is not None)
         self.is_listable = self.substations.count <= MOST_SPLITS_LISTED
         self._flips = [frozenset([Flip(branch)]) for branch in range(grid.branches)]
+        self._barred = frozenset(map(Flip, np.flatnonzero(~self.flippable).tolist()))
+        self.closed, self._sound = lru_cache(64)(self._closed), lru_cache(4096)(self._is_sound)
         self._wirings, self._rankings = lru_cache(32)(self._wire), count()
-
-    def closed(self, topology: Topology) -> Mask:
-        closed = self.as_filed.copy()
-        flipped = [action.branch for action in topology if type(action) is Flip]
-        closed[flipped] = ~closed[flipped]
-        return closed
 
     def wiring(self, topology: Topology) -> Wiring:
         return self._wirings(self._splits(topology))
@@ -119,17 +115,12 @@ class Actions:
         )
 
     def allows(self, topology: Topology) -> bool:
-        closed, most = self.closed(topology), self.options.max_open
-        if len(topology) > self.cap or not all(
-            self.usable[self.slot(action)] for action in topology
-        ):
-            return False
-        if most is not None and np.count_nonzero(self.as_filed & ~closed) > most:
-            return False
-        if not self.scope.radial:
-            return self._holds_together(topology, closed)
-        fed = island_roots(self.grid.buses, self.joined, closed) == self.references[0]
-        return bool(closed.sum() == fed.sum() - 1 == self.grid.buses - len(self.references))
+        return (
+            len(topology) <= self.cap
+            and topology.isdisjoint(self._barred)
+            and (self.usable[-1] or not self._splits(topology))
+            and self._sound(topology)
+        )
 
     def can_pass(self, topology: Topology) -> bool:
         """Whether it may stand for a moment, on the way to a plan. Then it may have loops."""
@@ -225,6 +216,22 @@ class Actions:
                 if passes(longer := topology | {action}):
                     waiting.append((longer, position))
                     yield longer
+
+    def _closed(self, topology: Topology) -> Mask:
+        closed = np.zeros(len(self.as_filed), bool)
+        closed[[action[0] for action in topology if type(action) is Flip]] = True
+        closed ^= self.as_filed
+        closed.setflags(write=False)
+        return closed
+
+    def _is_sound(self, topology: Topology) -> bool:
+        closed, most = self.closed(topology), self.options.max_open
+        if most is not None and np.count_nonzero(self.as_filed & ~closed) > most:
+            return False
+        if not self.scope.radial:
+            return self._holds_together(topology, closed)
+        fed = island_roots(self.grid.buses, self.joined, closed) == self.references[0]
+        return bool(closed.sum() == fed.sum() - 1 == self.grid.buses - len(self.references))
 
     def _narrowed(self, cap: int, usable: Mask) -> "Actions":
         twin = copy.copy(self)

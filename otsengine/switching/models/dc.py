@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from otsengine.assembly.lift import operating_point
 from otsengine.errors import OtsError
 from otsengine.formulations import build
+from otsengine.kernels.simplex import Vertex
 from otsengine.network.grid import OperatingPoint
 from otsengine.opf.outcome import to_result
 from otsengine.problem import Problem
@@ -41,10 +41,14 @@ SOFT_PRICES = (0.7, 10)  # of an overload, first and last, in typical LMPs
 
 
 class DcModel(GridModel):
-    """A trial's state is its solution. Limits may give at a `soft_price`, in $/h for each p.u."""
+    """A trial's state is a `DcState`. Limits may give at a `soft_price`, in $/h for each p.u.
+
+    If it `is_quick`, trials go to the simplex kernel, which a few would not be worth compiling.
+    """
 
     formulation, is_global = "dc", True
     soft_price: float | None = None
+    is_quick = True
 
     def softened(self, price: float) -> Self:
         twin = self.copy()
@@ -67,13 +71,17 @@ class DcModel(GridModel):
         *,
         exact: bool = False,
     ) -> Trial:
-        program = self.solver(topology)
-        solution = program.solve(self.space.closed(topology), budget, cutoff)
-        return (
-            Trial(topology, program.problem.objective(solution.x), solution)
-            if solution
-            else Trial(topology)
-        )
+        program, closed = self.solver(topology), self.space.closed(topology)
+        if self.is_quick and not exact and program.simplex:
+            start = warm.state.source if warm and warm.solved else None
+            cost, vertex = program.simplex.solve(
+                closed, start if isinstance(start, Vertex) else None, cutoff
+            )
+            if not math.isnan(cost):
+                return Trial(topology, cost, vertex and program.of_vertex(vertex))
+        if (solution := program.solve(closed, budget, cutoff)) is None:
+            return Trial(topology)
+        return Trial(topology, program.problem.objective(solution.x), program.state(solution))
 
     def _new_solver(self, wiring: Wiring) -> DcProgram:
         options = self.space.options
@@ -92,20 +100,24 @@ class DcModel(GridModel):
         return slopes
 
     def priced_flows(self, trial: Trial) -> Sequence[PricedFlows]:
-        program = self.solver(trial.topology)
-        price = trial.state.duals.rows[program.problem.rows["p_balance"]]
-        return [dc_priced(self.real_flows(trial), program.turn(trial.state), price)]
+        return [
+            dc_priced(
+                trial.state.flow,
+                trial.state.turn * self.space.closed(trial.topology),
+                trial.state.price,
+            )
+        ]
 
     def point(self, trial: Trial) -> OperatingPoint:
-        point = operating_point(self.solver(trial.topology).problem, trial.state.x)
-        return point._replace(closed=self.space.closed(trial.topology))
+        p, va = trial.state.p, trial.state.va
+        return OperatingPoint(np.nan * va, va, p, np.nan * p, self.space.closed(trial.topology))
 
     def real_flows(self, trial: Trial) -> Floats:
-        return np.asarray(trial.state.x[self.solver(trial.topology).problem.columns["pf"]])
+        return np.asarray(trial.state.flow)
 
     def verify(self, trial: Trial) -> Verified:
         problem, closed = self.problem(trial.topology), self.space.closed(trial.topology)
-        solution = self.solver(trial.topology).without_open(trial.state, closed)
+        solution = self.solver(trial.topology).without_open(trial.state.source, closed)
         return Verified(trial, problem, to_result(problem, with_references(problem, solution)))
 
     def best_nearby(self, trial: Trial, slots: Indices, budget: Budget) -> Topology:
@@ -116,7 +128,7 @@ class DcModel(GridModel):
         space = self.space
         if not space.only_opens:
             return trial.topology
-        rows, kept = space.grid.service.branch + 1, space.closed(trial.topology)
+        rows, kept = space.grid.service.branch + 1, space.closed(trial.topology).copy()
         kept[slots] = True
         spare = space.cap - int((~kept).sum())
         options = replace(

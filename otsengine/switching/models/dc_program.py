@@ -1,8 +1,10 @@
 """The DC dispatch of one wiring of the buses, where a status is a change of bounds."""
 
 import copy
+import math
 from dataclasses import replace
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from highspy import HighsModelStatus
@@ -10,6 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from otsengine.assembly.dc import dc_law
+from otsengine.kernels.simplex import Simplex, Vertex, can_take
 from otsengine.network.network import grid_of
 from otsengine.problem import Problem
 from otsengine.solvers import highs, run
@@ -20,8 +23,21 @@ from otsengine.support.budget import Budget
 Bounds = tuple[NDArray[np.int32], Floats, Floats]  # positions, lower and upper
 
 
+class DcState(NamedTuple):
+    """Per unit. `turn` is each branch's part in the Lagrangian's derivative by its from angle."""
+
+    p: Floats
+    va: Floats
+    flow: Floats
+    price: Floats
+    turn: Floats
+    source: Solution | Vertex
+
+
 class DcProgram:
     """Linear costs re-solve in HiGHS from the last basis. Quadratic ones go to Clarabel."""
+
+    soft_price = math.inf
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self._grid = problem, grid_of(problem.network)
@@ -48,7 +64,16 @@ class DcProgram:
         twin._columns = np.r_[self._columns, width : width + count].astype(np.int32)
         twin._column_owner = np.tile(self._column_owner, 3)
         twin._highs, twin._closed = None, np.ones(self._grid.branches, bool)
+        twin.soft_price = price
         return twin
+
+    @cached_property
+    def simplex(self) -> Simplex | None:
+        """The kernel for its trials, if that can take it."""
+        weight, b, shift = self.law
+        if weight.all() and b.all() and not self.problem.quadratic.any() and can_take(self._grid):
+            return Simplex(self._grid, b, shift, self.soft_price)
+        return None
 
     def solve(self, closed: Mask, budget: Budget, cutoff: float) -> Solution | None:
         """None unless there is an optimum. It may also give up above the cutoff."""
@@ -59,21 +84,23 @@ class DcProgram:
             solution = self._resolve(closed, budget, cutoff)
         return solution if solution and solution.status == OPTIMAL else None
 
-    def turn(self, solution: Solution) -> Floats:
-        """By branch, its part in the Lagrangian's derivative by the angle of its from bus."""
-        assert solution.duals is not None
-        rows, duals = self.problem.rows, solution.duals.rows
-        turn: Floats = duals[rows["pf_law"]] * self.law.b
-        turn[self._limited] -= duals[rows["angle_limit"]]
-        return turn
-
-    def slopes(self, solution: Solution, closed: Mask) -> Floats:
+    def state(self, solution: Solution) -> DcState:
         assert solution.x is not None and solution.duals is not None
-        columns, branch = self.problem.columns, self._grid.branch
-        va, price = solution.x[columns["va"]], solution.duals.rows[self.problem.rows["p_balance"]]
+        columns, rows, duals = self.problem.columns, self.problem.rows, solution.duals.rows
+        turn = duals[rows["pf_law"]] * self.law.b
+        turn[self._limited] -= duals[rows["angle_limit"]]
+        p, va, flow = (solution.x[columns[name]] for name in ("pg", "va", "pf"))
+        return DcState(p, va, flow, duals[rows["p_balance"]], turn, solution)
+
+    def of_vertex(self, vertex: Vertex) -> DcState:
+        (p, va, flow, price, margin, _), branch = vertex, self._grid.branch
+        turn = (price[branch.f] - price[branch.t] + margin) * self.law.b
+        return DcState(p, va, flow, price, turn, vertex)
+
+    def slopes(self, state: DcState, closed: Mask) -> Floats:
+        (_, va, _, price, turn, _), branch = state, self._grid.branch
         across = va[branch.f] - va[branch.t] - self.law.shift
-        if_closed = (price[branch.f] - price[branch.t]) * self.law.b * across
-        return np.where(closed, -self.turn(solution) * across, if_closed)
+        return across * np.where(closed, -turn, (price[branch.f] - price[branch.t]) * self.law.b)
 
     def without_open(self, solution: Solution, closed: Mask) -> Solution:
         """In the columns and rows of the problem that has those branches taken out."""

@@ -40,12 +40,12 @@ class Incumbent:
         self.baseline, self.bound = baseline, -math.inf
         self.records = [root]  # each better than the one before
         self.by_count = {root.count: root}
-        self.trials = 0
+        self.trials = self.attempts = 0  # an attempt whose outcome is known is no trial
         self.finished = False
         self.seconds_to_keep: Callable[[], float] = lambda: 0.0
         self.lock = threading.RLock()
         self._idle = 0
-        self._patience = STALL * int(space.usable.sum()) ** 2
+        self._patience = STALL * int(space.usable.sum()) ** min(space.cap, 2)
         self._at_least: dict[Topology, float] = {}
         self.unsolved: list[Topology] = []  # from a cold start
         self._announce()
@@ -101,7 +101,7 @@ class Incumbent:
     ) -> Trial:
         """Solve a topology and post it. It comes back unsolved unless its merit is low enough."""
         missed, cutoff = Trial(topology), merit_below - self.rules.toll * len(topology)
-        self._idle += 1
+        self._idle, self.attempts = self._idle + 1, self.attempts + 1
         if self.over or (warm and self._at_least.get(topology, -math.inf) >= cutoff):
             return missed
         if not self.space.allows(topology):

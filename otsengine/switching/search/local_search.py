@@ -1,6 +1,7 @@
 """Iterated local search: kick a plan out of its single-move optimum, then descend again."""
 
 import math
+from functools import cache, partial
 
 import numpy as np
 
@@ -9,13 +10,13 @@ from otsengine.switching.search.anneal import anneal
 from otsengine.switching.search.descent import graft
 from otsengine.switching.search.incumbent import Incumbent
 from otsengine.switching.search.model import UNCHANGED, Model, Moves, Topology, Trial
-from otsengine.switching.search.neighbourhood import around, patches
+from otsengine.switching.search.neighbourhood import patches, rings
 
 PATIENCE = 8  # failed moves in a row that end a descent
 HEAT = 0.005  # how much worse a plan may be and still be walked to, as a share of the saving
 FRESH_STARTS = 0.5  # the share of walks that do not begin at the best plan
 NEIGHBOURHOOD_EVERY = 40  # kicks
-NEIGHBOURHOOD_SIZE = 20  # slots
+NEIGHBOURHOOD_SIZE, WIDEST_KICK = 20, 40  # slots
 
 
 class LocalSearch:
@@ -25,7 +26,7 @@ class LocalSearch:
         self._incumbent, self._model, self._space = incumbent, model, incumbent.space
         self._random = np.random.default_rng(seed)
         self._failures = np.zeros(len(self._space.usable))
-        self._walks = 0
+        self._walks, self._rings = 0, cache(partial(rings, self._space, size=WIDEST_KICK))
         self._ranked: dict[Trial, tuple[Moves, Floats]] = {}
 
     def roam(self) -> None:
@@ -110,7 +111,7 @@ class LocalSearch:
     def _kick(self, trial: Trial) -> Trial:
         """Around one slot, undo a few actions and take others, even at a loss."""
         incumbent, random, (moves, _) = self._incumbent, self._random, self._rank(trial)
-        near = self._near(trial, int(random.integers(4, 40)))
+        near = self._near(trial, int(random.integers(4, WIDEST_KICK)))
         undoing, others = near[moves.growth[near] < 0], near[moves.growth[near] >= 0]
         count = random.geometric(0.4) - (random.random() < 0.3)
         topology = incumbent.extended(trial.topology, map(moves.at, undoing.tolist()), count)
@@ -128,10 +129,11 @@ class LocalSearch:
     def _near(self, trial: Trial, size: int) -> Indices:
         """Slots around an action of the plan, a move that promises much, or anywhere."""
         moves, gains = self._rank(trial)
-        pools = [moves.growth < 0, gains > 0, self._space.usable]
-        pool = pools[self._random.choice(3, p=[0.45, 0.4, 0.15])]
-        centre = self._random.choice(np.flatnonzero(pool if pool.any() else pools[-1]))
-        return around(self._space, int(centre), size, self._random)
+        luck, pick = self._random.random(2)
+        pool = moves.growth < 0 if luck < 0.45 else gains > 0 if luck < 0.85 else self._space.usable
+        centres = pool.nonzero()[0] if pool.any() else self._space.usable.nonzero()[0]
+        near, distance = self._rings(int(centres[int(pick * len(centres))]))
+        return near[(distance + self._random.random(len(near))).argsort()[:size]]
 
     def _solve_neighbourhood(self, trial: Trial) -> Trial:
         incumbent, third = self._incumbent, NEIGHBOURHOOD_SIZE // 3

@@ -7,16 +7,17 @@ from otsengine.support.arrays import Indices
 from otsengine.switching.search.model import Space, Topology
 
 
-def around(space: Space, centre: int, size: int, random: np.random.Generator) -> Indices:
-    """About `size` usable slots, by their distance from `centre`."""
+def rings(space: Space, centre: int, size: int) -> tuple[Indices, Indices]:
+    """At least `size` usable slots around `centre` if there are so many, and their distances."""
     (f, t), usable = space.ends, space.usable
-    reached, seen = np.zeros(space.ends.max() + 1, bool), np.zeros_like(usable)
-    rings = [np.array([centre])]
-    while len(rings[-1]) and np.count_nonzero(seen & usable) < size:
-        seen[rings[-1]] = reached[f[rings[-1]]] = reached[t[rings[-1]]] = True
-        rings.append(random.permutation(np.flatnonzero((reached[f] | reached[t]) & ~seen)))
-    near: Indices = np.concatenate(rings)
-    return np.compress(usable[near], near)[:size]
+    reached, distance = np.zeros(space.ends.max() + 1, bool), np.zeros(len(usable), np.intp)
+    ring = np.array([centre])
+    while len(ring) and np.count_nonzero(distance[usable]) < size:
+        distance[ring] = distance.max() + 1
+        reached[f[ring]] = reached[t[ring]] = True
+        ring = np.flatnonzero((reached[f] | reached[t]) & (distance == 0))
+    near = np.flatnonzero(usable & (distance > 0))
+    return near, distance[near]
 
 
 def patches(space: Space, actions: Topology) -> list[Topology]:

@@ -14,7 +14,7 @@ from otsengine.switching.search.model import UNCHANGED, Model, Topology, Trial
 
 # Work that one worker does on the side. It may suggest moves, the surest first.
 Heuristic = Callable[[], Sequence[Topology]]
-NARROW_SHARE = 0.35
+NARROW_SHARE = 0.5  # of the attempts that the whole search makes itself
 SURELY_QUICK = 500  # topologies: with more, a descent comes first in case time runs out
 
 
@@ -83,8 +83,8 @@ def search(
 
 
 def _most_neglected(incumbent: Incumbent, parts: Sequence[Narrowed]) -> Narrowed | None:
-    """Of the parts that the best plan is not in, while they are short of their share of trials."""
-    if sum(part.trials for part in parts) >= NARROW_SHARE * incumbent.trials:
+    """Of the parts that the best plan is not in, while they are short of their share."""
+    if sum(part.attempts for part in parts) >= NARROW_SHARE * incumbent.attempts:
         return None
     root, best = incumbent.root.topology, incumbent.best.topology
     wanted = [
@@ -93,7 +93,7 @@ def _most_neglected(incumbent: Incumbent, parts: Sequence[Narrowed]) -> Narrowed
         if part.space.allows(root) and not (part.space.allows(best) or part.stalled)
     ]
     # A plan with more actions takes more trials to find.
-    part = min(wanted, key=lambda one: one.trials / min(one.space.cap, 8) ** 2, default=None)
+    part = min(wanted, key=lambda one: one.attempts / min(one.space.cap, 8) ** 2, default=None)
     if part:
         part.catch_up()
     return part
