@@ -13,6 +13,7 @@ from otsengine.kernels.flow.extremes import SOLVED
 from otsengine.kernels.flow.sensitivities import Sensitivities
 from otsengine.kernels.newton.border import Border
 from otsengine.network.grid import Grid
+from otsengine.security.assessment import Assessment
 from otsengine.security.assessors import AcAssessor
 from otsengine.security.dispatch import Dispatch, Step
 from otsengine.security.fences import Fences, values_of
@@ -65,7 +66,7 @@ class SecureAc:
 
         A `start` that is not `feasible` only lends its set points, as after a change of topology.
         """
-        here = self._assessed(start, budget)
+        here = self._assessed(start, budget) if feasible else self._screened(start, budget)
         if here is None:
             return None
         best, damping, setbacks, failures = here if feasible else None, DAMPING * self.price, 0, 0
@@ -138,8 +139,16 @@ class SecureAc:
 
     def _assessed(self, step: Step, budget: Budget) -> Dispatch | None:
         found = self.assessor.assess(step.point, budget)
+        return self._dispatch(step, found) if found.complete else None
+
+    def _screened(self, step: Step, budget: Budget) -> Dispatch | None:
+        """On its watched outages alone. Most trials lose even on those, and so need no others."""
+        found = self.assessor.assess(step.point, budget, np.unique(step.watched.outage))
+        return None if budget.spent else self._dispatch(step, found)
+
+    def _dispatch(self, step: Step, found: Assessment) -> Dispatch:
         excess = (found.extremes.flow.max(axis=0) - found.ratings.emergency).clip(min=0).sum()
-        return Dispatch(step, found, step.cost + self.price * excess) if found.complete else None
+        return Dispatch(step, found, step.cost + self.price * excess)
 
     def _expansion(self, here: Dispatch, damping: float, fences: Fences) -> tuple[Step, Border]:
         """The step with the flows to watch next, and those as a border."""

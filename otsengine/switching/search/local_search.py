@@ -15,7 +15,7 @@ from otsengine.switching.search.neighbourhood import patches, rings
 PATIENCE = 8  # failed moves in a row that end a descent
 HEAT = 0.005  # how much worse a plan may be and still be walked to, as a share of the saving
 FRESH_STARTS = 0.5  # the share of walks that do not begin at the best plan
-NEIGHBOURHOOD_EVERY = 40  # kicks
+NEIGHBOURHOOD_EVERY = 120  # kicks
 NEIGHBOURHOOD_SIZE, WIDEST_KICK = 20, 40  # slots
 
 
