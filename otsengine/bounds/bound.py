@@ -17,7 +17,7 @@ from otsengine.solvers import choose_solver, run
 from otsengine.solvers.base import INFEASIBLE, STALLED, Request, Solution
 from otsengine.solvers.certificate import certify_infeasible
 from otsengine.solvers.claims import vet
-from otsengine.solvers.retry import STOP_SOONER, solve_conic
+from otsengine.solvers.retry import STOP_SOONER, solve_relaxation
 from otsengine.support.arrays import Indices
 from otsengine.support.budget import Budget
 
@@ -99,7 +99,7 @@ class Bound:
 
     def _relax(self, budget: Budget) -> tuple[Problem, Solution]:
         problem, request = self._relaxation(), Request(budget, wants_bound=True)
-        solution = solve_conic(problem.relaxed(), request, STOP_SOONER)
+        solution = solve_relaxation(problem.relaxed(), request, STOP_SOONER)
         self._root = problem, solution
         self._raise(solution.bound)
         return self._root

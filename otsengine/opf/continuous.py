@@ -9,16 +9,17 @@ from otsengine.opf.settle import settle
 from otsengine.opf.starts import starts
 from otsengine.problem import Problem
 from otsengine.result import Result
-from otsengine.solvers import able_solvers, choose_solver, has_ipopt, run
+from otsengine.solvers import able_solvers, choose_solver, general_solver, has_ipopt, run
 from otsengine.solvers.base import (
     FEASIBLE,
+    INFEASIBLE,
     LOCALLY_INFEASIBLE,
     STALLED,
     TITLES,
     Request,
     Solution,
 )
-from otsengine.solvers.retry import solve_conic
+from otsengine.solvers.retry import falls_short, solve_conic, solve_relaxation
 from otsengine.support.extras import advice
 
 NO_IPOPT = f"IPOPT was not there to try again: {advice('ipopt')}"
@@ -31,11 +32,33 @@ def solve_continuous(problem: Problem, solver: str | None, request: Request) -> 
 
 def best_continuous(problem: Problem, solver: str | None, request: Request) -> Candidate:
     """With no solver named, another takes over where the default one fails."""
-    name = choose_solver(problem, solver)
+    name = choose_solver(problem, solver, request.options)
+    if name == "cone" and not solver:
+        return _cone_first(problem, request)
+    if solver:
+        return _attempt(problem, name, request, may_disprove=True)
+    return _with_fall_back(problem, name, request)
+
+
+def _cone_first(problem: Problem, request: Request) -> Candidate:
+    """The general solvers stand behind the kernel, in their own order."""
+    first = check(problem, run("cone", problem, request))
+    if not falls_short(first.solution, request):
+        return first
+    name = general_solver(problem)
+    second = _with_fall_back(problem, name, replace(request, options={}))
+    if second.objective is None and first.objective is not None:
+        return first
+    if second.solution.status != INFEASIBLE:
+        second = replace(second, solution=second.solution.knowing(first.solution.bound))
+    return second.noting(f"cone ended as {first.solution.status}, so {TITLES[name]} took over")
+
+
+def _with_fall_back(problem: Problem, name: str, request: Request) -> Candidate:
     first = _attempt(problem, name, request, may_disprove=True)
     status = first.solution.status
     inexact = status == FEASIBLE and name == "clarabel"
-    if solver or name not in FALL_BACK or not (status in STALLED or inexact):
+    if name not in FALL_BACK or not (status in STALLED or inexact):
         return first
     if request.budget.spent:
         return first
@@ -92,7 +115,7 @@ def _globally(problem: Problem, request: Request) -> Candidate:
         return check(problem, run("scip", problem, request))
     helper = Request(request.budget.share(0.4))
     local, cone = best_continuous(problem, None, helper), cone_of(problem)
-    bound = run("clarabel", cone, Request(helper.budget.share(0.5))).bound if cone else None
+    bound = solve_relaxation(cone, Request(helper.budget.share(0.5))).bound if cone else None
     start = local.solution.x if problem.curves else None
     solution = run("scip", problem, replace(request, start=start)).knowing(bound)
     if not problem.curves:

@@ -6,7 +6,7 @@ from otsengine.formulations import AC_FEASIBLE, FORMULATIONS
 from otsengine.opf.starts import simpler
 from otsengine.problem import Problem
 from otsengine.solvers.base import INFEASIBLE, Solution
-from otsengine.solvers.certificate import certify_infeasible
+from otsengine.solvers.certificate import certifier
 from otsengine.support.budget import Budget
 
 CONE_NOTE = "even the cone relaxation is infeasible"
@@ -26,9 +26,10 @@ def disproof(problem: Problem, stalled: Solution, budget: Budget) -> Solution | 
     if budget.stop.is_set():
         return None
     cone = cone_of(problem)
-    if not certify_infeasible(cone or problem, budget.share(0.5).extended(LEAST_SECONDS)):
+    prover = certifier(cone or problem, budget.share(0.5).extended(LEAST_SECONDS))
+    if prover is None:
         return None
     # A local solver had no part in the proof.
-    solver = "clarabel" if stalled.solver in ("newton", "ipopt") else stalled.solver
+    solver = prover if stalled.solver in ("newton", "ipopt") else stalled.solver
     notes = (CONE_NOTE,) if cone else ()
     return replace(stalled, solver=solver, status=INFEASIBLE, bound=None, notes=notes)

@@ -1,4 +1,4 @@
-"""HiGHS, Clarabel and the Newton kernel, each kept loaded between solves."""
+"""HiGHS, Clarabel and the two kernels, each kept loaded between solves."""
 
 from contextlib import suppress
 from typing import Any
@@ -8,15 +8,16 @@ import numpy as np
 
 from otsengine.assembly.lift import filled, flat_point, operating_point
 from otsengine.errors import UsageError
+from otsengine.kernels.cone import Kernel as ConeKernel
 from otsengine.kernels.newton import Answer, Kernel, why_not
 from otsengine.kernels.newton.columns import columns_of
 from otsengine.network import Grid
 from otsengine.network.network import grid_of
 from otsengine.problem import Problem
 from otsengine.resolver.carry import carry, same_but_for_loads, same_matrix
-from otsengine.solvers import clarabel, highs
+from otsengine.solvers import clarabel, cone, highs
 from otsengine.solvers.base import FAILED, LIMIT, Request, Solution
-from otsengine.solvers.conic import ConicForm, conic_form
+from otsengine.solvers.conic import ConicForm, conic_form, cost_scale
 from otsengine.solvers.newton import to_solution
 from otsengine.support.arrays import Floats
 
@@ -77,7 +78,7 @@ class WarmClarabel:
         self._form: ConicForm | None = None
 
     def solve(self, problem: Problem, request: Request) -> Solution:
-        form, scale = conic_form(problem), clarabel.cost_scale(problem)
+        form, scale = conic_form(problem), cost_scale(problem)
         if self._fits(form):
             self._solver.update(q=problem.cost / scale, b=form.h)
         else:
@@ -98,7 +99,17 @@ class WarmClarabel:
 
 
 def _hessian(problem: Problem) -> Floats:
-    return problem.quadratic / clarabel.cost_scale(problem)
+    return problem.quadratic / cost_scale(problem)
+
+
+class WarmCone:
+    """The cone kernel starts cold too, and keeps its ordering and all that loads leave alone."""
+
+    def __init__(self) -> None:
+        self._kernel = ConeKernel()
+
+    def solve(self, problem: Problem, request: Request) -> Solution:
+        return cone.solve(problem, request, self._kernel)
 
 
 class WarmNewton:

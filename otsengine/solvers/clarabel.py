@@ -10,7 +10,6 @@ import numpy as np
 from scipy import sparse
 
 from otsengine.errors import UsageError
-from otsengine.formulations import APPROXIMATION, FORMULATIONS
 from otsengine.problem import Problem
 from otsengine.solvers.base import (
     FAILED,
@@ -25,7 +24,7 @@ from otsengine.solvers.base import (
     uncertified,
 )
 from otsengine.solvers.claims import is_proven
-from otsengine.solvers.conic import ConicForm, conic_form, far_bounds
+from otsengine.solvers.conic import ConicForm, conic_form, cost_scale, far_bounds, reported_bound
 from otsengine.support.arrays import Floats
 from otsengine.support.budget import Progress
 
@@ -36,12 +35,6 @@ ENDINGS = {
     "DualInfeasible": "Clarabel ended with: unbounded",
     "AlmostDualInfeasible": "Clarabel ended with: unbounded",
 }
-
-
-def cost_scale(problem: Problem) -> float:
-    """A typical marginal cost, which the objective is divided by to bring duals to order 1."""
-    marginal = np.abs(problem.cost) + problem.quadratic
-    return float(np.median(marginal[marginal > 0])) if marginal.any() else 1.0
 
 
 def load(form: ConicForm, scale: float, options: Mapping[str, Any]) -> Any:
@@ -103,7 +96,7 @@ def run(
     if "PrimalInfeasible" in state and not budget.spent:
         return uncertified(ended)
 
-    bound = _bound(form, y, state == "Solved", request) if usable else None
+    bound = reported_bound(form, y, state == "Solved", request) if usable else None
     if state == "Solved":
         status = OPTIMAL
     elif has_point:
@@ -127,13 +120,3 @@ def _breaks_far_bounds(problem: Problem, x: Floats) -> bool:
     low, high = far_bounds(problem)
     slack = 1 + TOLERANCE
     return bool((low & (x < problem.lower * slack) | high & (x > problem.upper * slack)).any())
-
-
-def _bound(form: ConicForm, y: Floats, solved: bool, request: Request) -> float | None:
-    """An approximation's free angles make it cost a factorisation, and results do not show it."""
-    if solved:
-        shown = FORMULATIONS[form.problem.formulation].meaning != APPROXIMATION
-        return form.lower_bound(y) if shown or request.wants_bound else None
-    bound = form.lower_bound(y)
-    # Early multipliers can prove less than the column bounds do alone.
-    return bound if bound is not None and bound > (form.lower_bound(0 * y) or 0.0) else None

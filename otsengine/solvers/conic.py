@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from otsengine.formulations import APPROXIMATION, FORMULATIONS
 from otsengine.problem import ONE, Cones, Problem
-from otsengine.solvers.base import Duals
+from otsengine.solvers.base import Duals, Request
 from otsengine.solvers.mending import mended
 from otsengine.support.arrays import Floats, Indices, Mask
 
@@ -106,6 +107,22 @@ class ConicForm:
             rows = self.G[movable][:, np.flatnonzero(held)]
             y[movable] = mended(rows, y[movable], movable >= self.equalities, reduced[held])
         return reduced, rounded & (room > LARGEST)
+
+
+def cost_scale(problem: Problem) -> float:
+    """A typical marginal cost, which the objective is divided by to bring duals to order 1."""
+    marginal = np.abs(problem.cost) + problem.quadratic
+    return float(np.median(marginal[marginal > 0])) if marginal.any() else 1.0
+
+
+def reported_bound(form: ConicForm, y: Floats, solved: bool, request: Request) -> float | None:
+    """An approximation's free angles make it cost a factorisation, and results do not show it."""
+    if solved:
+        shown = FORMULATIONS[form.problem.formulation].meaning != APPROXIMATION
+        return form.lower_bound(y) if shown or request.wants_bound else None
+    bound = form.lower_bound(y)
+    # Early multipliers can prove less than the column bounds do alone.
+    return bound if bound is not None and bound > (form.lower_bound(0 * y) or 0.0) else None
 
 
 def far_bounds(problem: Problem) -> tuple[Mask, Mask]:

@@ -1,0 +1,41 @@
+"""The first iterate."""
+
+import numpy as np
+
+from otsengine.kernels.cone.cones import Scaling, weigh
+from otsengine.kernels.cone.reduction import Data, Reduction
+from otsengine.kernels.cone.system import GIVE, System
+from otsengine.support.arrays import Floats
+
+LEAST_SLACK = 5.0  # p.u.: a start well inside allows long first steps
+HEADROOM = 1.2  # a cone's head over its tail, before the least slack is added
+FIRST_MU = 3.0
+
+
+def first_point(
+    reduction: Reduction, system: System, data: Data, scaling: Scaling
+) -> tuple[Floats, Floats, Floats]:
+    """u, s and z: the equalities hold, the other rows are fitted, and all pairs are centred."""
+    u = _least_squares(reduction, system, data, scaling)
+    s, linear = data.h - reduction.G @ u, reduction.linear
+    s[:linear] = np.maximum(np.abs(s[:linear]), LEAST_SLACK)
+    cones = s[linear:].reshape(-1, 4)
+    tail = np.sqrt(np.einsum("ij,ij->i", cones[:, 1:], cones[:, 1:]))
+    cones[:, 0] = np.maximum(cones[:, 0], HEADROOM * tail + LEAST_SLACK)
+    inverse = cones * [1, -1, -1, -1] / (cones[:, 0] ** 2 - tail**2)[:, None]
+    return u, s, FIRST_MU * np.append(1 / s[:linear], inverse)
+
+
+def _least_squares(reduction: Reduction, system: System, data: Data, scaling: Scaling) -> Floats:
+    """Each row counts relative to its right side, so that a distant limit does not attract."""
+    linear, equal = reduction.linear, reduction.multipliers
+    size, heads = np.maximum(np.abs(data.h), 1), np.ones(len(data.h))
+    size[linear:] = np.repeat(size[linear::4], 4)
+    heads[linear:].reshape(-1, 4)[:, 1:] = 0
+    weigh(heads * size, heads / size, GIVE, scaling)
+    system.factorise(scaling)
+    rhs = reduction.transposed @ ((data.h - reduction.G @ data.origin) / size**2)
+    rhs[equal] = -(data.constant + reduction.equations @ data.origin)[equal]
+    u = data.origin + system.solve(rhs)
+    u[equal] = 0
+    return u

@@ -1,0 +1,161 @@
+"""The Newton system, with the inequalities and cones condensed into the blocks of their nodes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from otsengine.kernels.blocks.factor import aligned, empty_factor, factorise, substitute
+from otsengine.kernels.blocks.pattern import Pattern, Places, places
+from otsengine.kernels.blocks.quads import dot, in_place, load
+from otsengine.kernels.blocks.staged import analyse_staged
+from otsengine.kernels.cone.cones import Scaling, stretch
+from otsengine.kernels.cone.reduction import Data, Reduction
+from otsengine.support.arrays import Floats, Mask
+
+# Proximal terms on the rows and on the columns. They bound the pivots, and move no solution.
+GIVE, DAMPING = 1e-9, 1e-12
+# A diagonal entry grows by this share, so that rounding cannot leave a block indefinite.
+ROUNDING = 1e-15
+PINNED = 1e40  # on the diagonal of an unknown that may not move
+
+
+class Ordering(NamedTuple):
+    """`graph` joins the nodes, and each of its entries lies in a `block` of the matrix.
+
+    That is twice the block's number, plus one where the entry is the block's transpose.
+    """
+
+    graph: sparse.csr_array
+    pattern: Pattern
+    block: Places
+
+    def fits(self, graph: sparse.csr_array) -> bool:
+        ours, theirs = ((one.indptr, one.indices) for one in (self.graph, graph))
+        return all(map(np.array_equal, ours, theirs))
+
+
+class System:
+    """[curvature + Gᵀ weight G, equationsᵀ; equations, 0], and its factors.
+
+    A clique is the unknowns of one inequality, of one cone, or of one entry of the equations.
+    The `ordering` of an earlier system is kept if it fits.
+    """
+
+    def __init__(self, reduction: Reduction, ordering: Ordering | None) -> None:
+        G, linear, equations = reduction.G, reduction.linear, reduction.equations.tocoo()
+        cones, first = G[linear:].tobsr((4, 1)), G.indptr[linear]
+        upper = equations.row < equations.col
+        ends = np.column_stack([equations.row[upper], equations.col[upper]]).ravel()
+        unknown = places(np.concatenate([G.indices[:first], cones.indices, ends]))
+        sizes = np.diff(G.indptr[: linear + 1]), np.diff(cones.indptr), np.full(upper.sum(), 2)
+        size = np.concatenate(sizes)
+        self._start = places(np.append(0, size.cumsum()))
+        self._coefficients = G.data[:first], cones.data.ravel()
+
+        graph = _node_graph(self._start, unknown, reduction.size // 4)
+        if ordering is None or not ordering.fits(graph):
+            ordering = _order(graph, reduction.early)
+        self.ordering = ordering
+        self._target = np.empty((size * (size + 1)).sum() // 2, np.uint32)
+        lists = places(graph.indptr), places(graph.indices), self.ordering.block
+        _locate(self._start, unknown, *lists, self._target)
+
+        self._matrix = aligned(len(self.ordering.pattern.slot), 4, 4)
+        self._factor = empty_factor(self.ordering.pattern)
+        between = self._target[len(self._target) - 3 * upper.sum() + 1 :: 3]
+        self._equations = between.astype(np.intp), equations.data[upper]
+        self._multipliers, self._diagonal = reduction.multipliers, np.empty(reduction.size)
+
+    def take(self, data: Data) -> None:
+        self._diagonal[:] = data.curvature + DAMPING
+        self._diagonal[self._multipliers] = -GIVE
+        self._diagonal[data.pinned] = PINNED
+
+    def factorise(self, scaling: Scaling) -> None:
+        entries = self._matrix.reshape(-1)
+        entries.fill(0)
+        entries[self._equations[0]] = self._equations[1]
+        _condense(self._start, *self._coefficients, scaling, self._target, entries)
+        _finish_diagonal(self._diagonal, self._matrix)
+        factorise(self.ordering.pattern, self._matrix, 0.0, False, self._factor)
+
+    def solve(self, rhs: Floats) -> Floats:
+        """Overwrites `rhs`, which is by unknown."""
+        substitute(self.ordering.pattern, self._factor, rhs.reshape(-1, 4))
+        return rhs
+
+
+def _node_graph(start: Places, unknown: Places, nodes: int) -> sparse.csr_array:
+    """Two nodes are joined if a clique has unknowns in both."""
+    parts = np.ones(len(unknown), bool), (unknown // 4).astype(np.int32), start.astype(np.int32)
+    cliques = sparse.csr_array(parts, (len(start) - 1, nodes))
+    graph = cliques.T.tocsr() @ cliques
+    graph.sort_indices()
+    return graph
+
+
+def _order(graph: sparse.csr_array, early: Mask) -> Ordering:
+    """Branches go before buses. A bus that went first would pivot on nothing but GIVE."""
+    nodes, column = len(early), graph.indices.astype(np.intp)
+    row = np.repeat(np.arange(nodes), np.diff(graph.indptr))
+    upper, lower = np.flatnonzero(row < column), np.flatnonzero(row > column)
+    pattern = analyse_staged(row[upper], column[upper], early)
+    block = row.copy()
+    block[upper] = nodes + np.arange(len(upper))
+    block[lower[np.argsort(column[lower], kind="stable")]] = block[upper]
+    return Ordering(graph, pattern, places(2 * block + (pattern.row[pattern.slot[block]] != row)))
+
+
+@in_place
+def _locate(
+    start: Places, unknown: Places, first: Places, neighbour: Places, block: Places, target: Places
+) -> None:
+    """For each pair of unknowns in each clique, write its place among the matrix's entries."""
+    pair = 0
+    for clique in range(len(start) - 1):
+        for a in range(start[clique], start[clique + 1]):
+            for b in range(start[clique], a + 1):
+                i, j = unknown[a], unknown[b]
+                # Search from the node with fewer neighbours: that of a wide row has thousands.
+                if first[i // 4 + 1] - first[i // 4] > first[j // 4 + 1] - first[j // 4]:
+                    i, j = j, i
+                edge = np.int64(first[i // 4])
+                while neighbour[edge] != j // 4:
+                    edge += 1
+                if block[edge] % 2:
+                    i, j = j, i
+                target[pair] = 16 * (block[edge] // 2) + 4 * (i % 4) + j % 4
+                pair += 1
+
+
+@in_place
+def _condense(
+    start: Places, rows: Floats, cones: Floats, scaling: Scaling, target: Places, entries: Floats
+) -> None:
+    """Add Gᵀ weight G, each pair once. `rows` has a number by unknown, and `cones` a quad."""
+    pair, linear = 0, len(scaling.linear)
+    for row in range(linear):
+        for a in range(start[row], start[row + 1]):
+            weighted = scaling.linear[row] * rows[a]
+            for b in range(start[row], a + 1):
+                entries[target[pair]] += weighted * rows[b]
+                pair += 1
+    for cone in range(len(scaling.axis)):
+        axis, weight = load(scaling.axis, cone), load(scaling.weight, cone)
+        first = start[linear + cone] - len(rows)
+        for a in range(first, start[linear + cone + 1] - len(rows)):
+            column = stretch(axis, weight, load(cones, a))
+            for b in range(first, a + 1):
+                entries[target[pair]] += dot(column, load(cones, b))
+                pair += 1
+
+
+@in_place
+def _finish_diagonal(diagonal: Floats, matrix: Floats) -> None:
+    """Add the `diagonal`, and give both triangles of a node's block what either has got."""
+    for node in range(len(diagonal) // 4):
+        for i in range(4):
+            matrix[node, i, i] += ROUNDING * matrix[node, i, i] + diagonal[4 * node + i]
+            for k in range(i):
+                matrix[node, i, k] = matrix[node, k, i] = matrix[node, i, k] + matrix[node, k, i]

@@ -1,0 +1,73 @@
+"""The cone kernel behind the interface that all solvers share."""
+
+import time
+from dataclasses import replace
+from numbers import Integral
+
+import numpy as np
+
+from otsengine.errors import UsageError
+from otsengine.kernels.cone import MAX_ITERATIONS, Kernel
+from otsengine.problem import Problem
+from otsengine.solvers.base import (
+    FAILED,
+    FEASIBLE,
+    INFEASIBLE,
+    LIMIT,
+    OPTIMAL,
+    TOLERANCE,
+    Request,
+    Solution,
+)
+from otsengine.solvers.claims import is_proven
+from otsengine.solvers.conic import conic_form, cost_scale, far_bounds, reported_bound
+from otsengine.solvers.layout import cone_program
+from otsengine.support.budget import Progress
+
+
+def solve(problem: Problem, request: Request, kernel: Kernel | None = None) -> Solution:
+    """A `kernel` that has solved a like problem keeps its set-up."""
+    if unknown := set(request.options) - {"max_iterations"}:
+        raise UsageError(f"cone has no option {min(unknown)!r}, only max_iterations")
+    most = request.options.get("max_iterations", MAX_ITERATIONS)
+    if not isinstance(most, Integral) or int(most) < 0:
+        raise UsageError(f"max_iterations must be 0, 1, 2, ..., not {most!r}")
+    if request.budget.spent:
+        return Solution("cone", LIMIT)
+    kernel = kernel or Kernel()
+    solution = _attempt(problem, request, kernel, int(most), with_far_bounds=False)
+    if solution.status == FAILED and np.any(far_bounds(problem)):  # one of them may bind
+        return _attempt(problem, request, kernel, int(most), with_far_bounds=True)
+    return solution
+
+
+def _attempt(
+    problem: Problem, request: Request, kernel: Kernel, most: int, *, with_far_bounds: bool
+) -> Solution:
+    started, budget = time.perf_counter(), request.budget
+
+    def interrupted(iterations: int) -> bool:
+        budget.report(Progress(f"cone, iteration {iterations}"))
+        return budget.spent
+
+    form, scale = conic_form(problem, with_far_bounds=with_far_bounds), cost_scale(problem)
+    program = cone_program(form, scale)
+    loaded = time.perf_counter() - started
+    answer = kernel.solve(program, most, interrupted)
+    x, y = answer.x, answer.y * scale
+    ended = Solution("cone", FAILED, iterations=answer.iterations, load_seconds=loaded)
+    usable = bool(np.isfinite(x).all() and np.isfinite(y).all())
+    has_point = usable and problem.violation(x) < TOLERANCE
+    if not (has_point or budget.spent or answer.ray is None) and form.proves_infeasible(answer.ray):
+        return replace(ended, status=INFEASIBLE)
+
+    solved = answer.converged and has_point
+    bound = reported_bound(form, y, solved, request) if usable else None
+    if solved or (has_point and is_proven(problem.objective(x), bound, TOLERANCE)):
+        return replace(ended, status=OPTIMAL, x=x, bound=bound, duals=form.duals(y))
+    if not budget.spent:
+        limited = answer.iterations == most
+        ended = ended.noting("cone reached its iteration limit" if limited else "cone stalled")
+    if has_point:
+        return replace(ended, status=FEASIBLE, x=x, bound=bound)
+    return replace(ended, status=LIMIT if budget.spent else FAILED, bound=bound)
