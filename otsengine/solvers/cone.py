@@ -21,6 +21,7 @@ from otsengine.solvers.base import (
 )
 from otsengine.solvers.claims import is_proven
 from otsengine.solvers.conic import conic_form, cost_scale, far_bounds, reported_bound
+from otsengine.solvers.idle import idle_rows
 from otsengine.solvers.layout import cone_program
 from otsengine.support.budget import Progress
 
@@ -50,7 +51,8 @@ def _attempt(
         budget.report(Progress(f"cone, iteration {iterations}"))
         return budget.spent
 
-    form, scale = conic_form(problem, with_far_bounds=with_far_bounds), cost_scale(problem)
+    form = conic_form(problem, with_far_bounds=with_far_bounds, without=idle_rows(problem))
+    scale = cost_scale(problem)
     program = cone_program(form, scale)
     loaded = time.perf_counter() - started
     answer = kernel.solve(program, most, interrupted)

@@ -135,7 +135,10 @@ def far_bounds(problem: Problem) -> tuple[Mask, Mask]:
     return given & (lower < -FAR) & (lower > -np.inf), given & (upper > FAR) & (upper < np.inf)
 
 
-def conic_form(problem: Problem, *, with_far_bounds: bool = False) -> ConicForm:
+def conic_form(
+    problem: Problem, *, with_far_bounds: bool = False, without: Indices | None = None
+) -> ConicForm:
+    """`without` lists rows of A to leave out."""
     no_lower = no_upper = problem.implied
     if not with_far_bounds:
         no_lower, no_upper = (problem.implied | far for far in far_bounds(problem))
@@ -143,6 +146,8 @@ def conic_form(problem: Problem, *, with_far_bounds: bool = False) -> ConicForm:
     rows = sparse.vstack([problem.A, sparse.eye_array(width, format="csr")], format="csr")
     lower = np.concatenate([problem.row_lower, np.where(no_lower, -np.inf, problem.lower)])
     upper = np.concatenate([problem.row_upper, np.where(no_upper, np.inf, problem.upper)])
+    if without is not None:
+        lower[without], upper[without] = -np.inf, np.inf
     fixed = lower == upper
     equal, capped, floored = map(
         np.flatnonzero, (fixed, ~fixed & np.isfinite(upper), ~fixed & np.isfinite(lower))

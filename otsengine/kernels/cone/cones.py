@@ -107,8 +107,8 @@ def room(v: Floats, step: Floats, linear: int) -> float:
     for cone in range(len(v) // 4):
         at, by = load(v, cone), load(step, cone)
         a, b, c = dot(mirror * by, by), dot(mirror * at, by), dot(mirror * at, at)
-        square = b * b - a * c
-        root = (math.sqrt(square) if square > 0 else 0.0) - b
-        if root > rate * c:
-            rate = root / c
+        # The boundary is at the larger root of c rate² + 2 b rate + a. Few cones get that far.
+        if (c * rate + 2 * b) * rate + a < 0 or c * rate + b < 0:
+            square = b * b - a * c
+            rate = ((math.sqrt(square) if square > 0 else 0.0) - b) / c
     return 1 / rate

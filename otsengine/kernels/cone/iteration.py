@@ -8,7 +8,7 @@ from otsengine.kernels.cone.cones import Scaling, aim, complete, room, weigh
 from otsengine.kernels.cone.reduction import Data, Reduction
 from otsengine.kernels.cone.start import first_point
 from otsengine.kernels.cone.system import GIVE, System
-from otsengine.support.arrays import Floats
+from otsengine.kernels.cone.vectors import advance, gap_after, multiply, sum_rows
 
 TO_BOUNDARY = 0.98
 LEAST_CENTRING = 1e-4  # of the present mu
@@ -37,51 +37,56 @@ class Iteration:
         cones = (rows - linear) // 4
         self._degree = max(linear + cones, 1)
         self._scaling = Scaling(np.empty(linear), *np.empty((3, cones, 4)))
-        self._ds, self._dz = np.zeros(rows), np.zeros(rows)
+        self._ds, self._dz, self._excess, self._moved = np.zeros((4, rows))
+        self._du, self._gradient = np.zeros((2, reduction.size))
         system.take(data)
         self.u, self.s, self.z = first_point(reduction, system, data, self._scaling)
         self.overshoot = 0.0
 
     def measure(self) -> Errors:
         """Evaluate the residuals, which the next `step` needs."""
-        reduction, data, u = self._reduction, self._data, self.u
-        self._excess = reduction.G @ u - data.h
-        slope = data.constant + data.curvature * u
+        (G, transposed, equations), equal = self._reduction.products, self._reduction.multipliers
+        data, u, gradient = self._data, self.u, self._gradient
+        multiply(G, u, -1.0, data.h, self._excess)
+        self._gap, worth, broken = sum_rows(self._excess, self.s, self.z)
         # In the place of an equality's multiplier, the gradient is that equality's residual.
-        self._gradient = slope + reduction.equations @ u + reduction.transposed @ self.z
-        self._gradient[data.pinned] = 0
-        self._gap = float(self.s @ self.z)
+        slope = data.constant + data.curvature * u
+        multiply(equations, u, 1.0, slope, gradient)
+        multiply(transposed, self.z, 1.0, gradient, gradient)
+        gradient[data.pinned] = 0
 
-        equal, broken = reduction.multipliers, self._excess + self.s
-        cost = (data.constant + slope) @ u / 2 - data.constant[equal] @ u[equal] + data.offset
-        worth, size = self._gradient[equal] @ u[equal] + broken @ self.z, max(abs(cost), 1.0)
+        y, unmet, sizes = u[equal], gradient[equal], np.abs(gradient)
+        sizes[equal] = 0
+        cost = (data.constant + slope) @ u / 2 - data.constant[equal] @ y + data.offset
+        worth, size = worth + unmet @ y, max(abs(cost), 1.0)
         self.overshoot = (worth - self._gap) / size
-        residuals = np.abs(self._gradient)
-        primal = max(residuals[equal].max(initial=0), np.abs(broken, out=broken).max(initial=0))
-        residuals[equal] = 0
-        return Errors(primal, residuals.max(), (self._gap + abs(worth)) / size)
+        primal = np.abs(unmet).max(initial=broken)
+        return Errors(primal, sizes.max(), (self._gap + abs(worth)) / size)
 
     def step(self) -> None:
-        """Mehrotra's predictor and corrector. `u` and `z` become new arrays."""
-        s, z, ds, dz = self.s, self.z, self._ds, self._dz
+        """Mehrotra's predictor and corrector."""
+        s, z, du, ds, dz = self.s, self.z, self._du, self._ds, self._dz
         weigh(s, z, GIVE, self._scaling)
         self._system.factorise(self._scaling)
 
         # The predictor aims at mu = 0, and how far it gets sets the corrector's aim.
-        _, primal, dual = self._direction(0.0, 1.0)
-        left = self._gap + primal * (ds @ z) + dual * (s @ dz) + primal * dual * (ds @ dz)
-        mu = max((left / self._gap) ** 3, LEAST_CENTRING) * self._gap / self._degree
-        du, primal, dual = self._direction(mu, TO_BOUNDARY)
+        primal, dual = self._direction(0.0, 1.0)
+        left = np.divide(gap_after(s, primal, ds, z, dual, dz), self._gap)
+        mu = max(left**3, LEAST_CENTRING) * self._gap / self._degree
+        primal, dual = self._direction(mu, TO_BOUNDARY)
 
         du[self._reduction.multipliers] *= np.divide(dual, primal)
-        self.u, self.z = self.u + primal * du, z + dual * dz
-        s += primal * ds
+        advance(self.u, primal, du)
+        advance(s, primal, ds)
+        advance(z, dual, dz)
 
-    def _direction(self, mu: float, share: float) -> tuple[Floats, float, float]:
-        """du, and the primal and dual step lengths that go this `share` of the way out."""
-        reduction, ds, dz = self._reduction, self._ds, self._dz
+    def _direction(self, mu: float, share: float) -> tuple[float, float]:
+        """Write the step. Returns the primal and dual lengths that go this `share` of the way out."""
+        (G, transposed, _), linear = self._reduction.products, self._reduction.linear
+        du, ds, dz = self._du, self._ds, self._dz
         aim(self.z, ds, dz, self._excess, mu, self._scaling)
-        du = self._system.solve(-self._gradient - reduction.transposed @ dz)
-        complete(self.s, ds, dz, self._excess, reduction.G @ du, GIVE, self._scaling)
-        primal, dual = room(self.s, ds, reduction.linear), room(self.z, dz, reduction.linear)
-        return du, min(share * primal, 1.0), min(share * dual, 1.0)
+        multiply(transposed, dz, 1.0, self._gradient, du)
+        self._system.solve(np.negative(du, out=du))
+        multiply(G, du, 0.0, self._data.h, self._moved)
+        complete(self.s, ds, dz, self._excess, self._moved, GIVE, self._scaling)
+        return min(share * room(self.s, ds, linear), 1.0), min(share * room(self.z, dz, linear), 1.0)

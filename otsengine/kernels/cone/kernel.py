@@ -13,6 +13,7 @@ from otsengine.support.arrays import Floats
 
 TOLERANCES = Errors(primal=1e-8, dual=1e-7, gap=1e-8)
 MAX_ITERATIONS = 300
+NEAR = 1e4  # times the tolerances: from here on the best iterate is kept, and not the last
 PATIENCE = 20  # iterations in which no error has come to a new low
 DIVERGED = 1e3  # an overshoot that only the multipliers of an infeasible program reach
 
@@ -46,11 +47,11 @@ class Kernel:
         reduction, system = self._prepared(program)
         with np.errstate(all="ignore"):  # a breakdown shows as NaN, and ends the loop
             now = Iteration(reduction, system, reduction.data(program))
-            best, least, lows, progressed = (now.u, now.z), np.inf, np.full(3, np.inf), 0
+            best, least, lows, progressed = (now.u, now.z), NEAR, np.full(3, np.inf), 0
             for count in range(max_iterations + 1):
                 errors = np.divide(now.measure(), TOLERANCES)
                 if errors.max() < least:
-                    best, least = (now.u, now.z), errors.max()
+                    best, least = (now.u.copy(), now.z.copy()), errors.max()
                 if (errors.clip(min=1) < 0.9 * lows).any():
                     lows, progressed = np.minimum(lows, errors.clip(min=1)), count
                 stuck = count - progressed >= PATIENCE or not now.overshoot < DIVERGED

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from otsengine.kernels.cone.program import ConeProgram
+from otsengine.kernels.cone.vectors import Rows, rows_of
 from otsengine.support.arrays import Floats, Indices, Mask
 
 
@@ -22,6 +23,14 @@ class Data(NamedTuple):
     origin: Floats
     pinned: Indices
     offset: float
+
+
+class Products(NamedTuple):
+    """The matrices of a `Reduction`, as `multiply` takes them."""
+
+    G: Rows
+    transposed: Rows
+    equations: Rows
 
 
 class Reduction:
@@ -59,7 +68,7 @@ class Reduction:
         present = np.append(np.ones(self.linear, bool), filled)
         self._row = np.flatnonzero(present)
         self.G = _spread(whole, equalities, present)
-        self.transposed = self.G.T.tocsr()
+        self.products = Products(*map(rows_of, (self.G, self.G.T.tocsr(), self.equations)))
 
     def data(self, program: ConeProgram) -> Data:
         """Of this program, or of any that differs only in its right sides and objective."""

@@ -34,7 +34,7 @@ def _least_squares(reduction: Reduction, system: System, data: Data, scaling: Sc
     heads[linear:].reshape(-1, 4)[:, 1:] = 0
     weigh(heads * size, heads / size, GIVE, scaling)
     system.factorise(scaling)
-    rhs = reduction.transposed @ ((data.h - reduction.G @ data.origin) / size**2)
+    rhs = reduction.G.T @ ((data.h - reduction.G @ data.origin) / size**2)
     rhs[equal] = -(data.constant + reduction.equations @ data.origin)[equal]
     u = data.origin + system.solve(rhs)
     u[equal] = 0

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from otsengine.kernels.blocks.factor import aligned, empty_factor, factorise, substitute
+from otsengine.kernels.blocks.factor import empty_factor, substitute
 from otsengine.kernels.blocks.pattern import Pattern, Places, places
 from otsengine.kernels.blocks.quads import dot, in_place, load
-from otsengine.kernels.blocks.staged import analyse_staged
+from otsengine.kernels.blocks.staged import analyse_staged, factorise_staged
 from otsengine.kernels.cone.cones import Scaling, stretch
 from otsengine.kernels.cone.reduction import Data, Reduction
 from otsengine.support.arrays import Floats, Mask
@@ -21,14 +21,16 @@ PINNED = 1e40  # on the diagonal of an unknown that may not move
 
 
 class Ordering(NamedTuple):
-    """`graph` joins the nodes, and each of its entries lies in a `block` of the matrix.
+    """`graph` joins the nodes, and each of its entries lies in a `block` of the factor.
 
-    That is twice the block's number, plus one where the entry is the block's transpose.
+    That is twice the block's number, plus one where the entry is the block's transpose. The first
+    `early` nodes of the pattern need no search for pivots.
     """
 
     graph: sparse.csr_array
     pattern: Pattern
     block: Places
+    early: int
 
     def fits(self, graph: sparse.csr_array) -> bool:
         ours, theirs = ((one.indptr, one.indices) for one in (self.graph, graph))
@@ -61,7 +63,6 @@ class System:
         lists = places(graph.indptr), places(graph.indices), self.ordering.block
         _locate(self._start, unknown, *lists, self._target)
 
-        self._matrix = aligned(len(self.ordering.pattern.slot), 4, 4)
         self._factor = empty_factor(self.ordering.pattern)
         between = self._target[len(self._target) - 3 * upper.sum() + 1 :: 3]
         self._equations = between.astype(np.intp), equations.data[upper]
@@ -73,12 +74,12 @@ class System:
         self._diagonal[data.pinned] = PINNED
 
     def factorise(self, scaling: Scaling) -> None:
-        entries = self._matrix.reshape(-1)
+        pattern, entries = self.ordering.pattern, self._factor.blocks.reshape(-1)
         entries.fill(0)
         entries[self._equations[0]] = self._equations[1]
         _condense(self._start, *self._coefficients, scaling, self._target, entries)
-        _finish_diagonal(self._diagonal, self._matrix)
-        factorise(self.ordering.pattern, self._matrix, 0.0, False, self._factor)
+        _finish_diagonal(self._diagonal, pattern.slot, self._factor.blocks)
+        factorise_staged(pattern, self.ordering.early, self._factor)
 
     def solve(self, rhs: Floats) -> Floats:
         """Overwrites `rhs`, which is by unknown."""
@@ -104,14 +105,15 @@ def _order(graph: sparse.csr_array, early: Mask) -> Ordering:
     block = row.copy()
     block[upper] = nodes + np.arange(len(upper))
     block[lower[np.argsort(column[lower], kind="stable")]] = block[upper]
-    return Ordering(graph, pattern, places(2 * block + (pattern.row[pattern.slot[block]] != row)))
+    slot = pattern.slot[block]
+    return Ordering(graph, pattern, places(2 * slot + (pattern.row[slot] != row)), int(early.sum()))
 
 
 @in_place
 def _locate(
     start: Places, unknown: Places, first: Places, neighbour: Places, block: Places, target: Places
 ) -> None:
-    """For each pair of unknowns in each clique, write its place among the matrix's entries."""
+    """For each pair of unknowns in each clique, write its place among the factor's entries."""
     pair = 0
     for clique in range(len(start) - 1):
         for a in range(start[clique], start[clique + 1]):
@@ -152,10 +154,11 @@ def _condense(
 
 
 @in_place
-def _finish_diagonal(diagonal: Floats, matrix: Floats) -> None:
+def _finish_diagonal(diagonal: Floats, slot: Places, blocks: Floats) -> None:
     """Add the `diagonal`, and give both triangles of a node's block what either has got."""
     for node in range(len(diagonal) // 4):
+        block = blocks[slot[node]]
         for i in range(4):
-            matrix[node, i, i] += ROUNDING * matrix[node, i, i] + diagonal[4 * node + i]
+            block[i, i] += ROUNDING * block[i, i] + diagonal[4 * node + i]
             for k in range(i):
-                matrix[node, i, k] = matrix[node, k, i] = matrix[node, i, k] + matrix[node, k, i]
+                block[i, k] = block[k, i] = block[i, k] + block[k, i]
