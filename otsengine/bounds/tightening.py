@@ -5,16 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from otsengine.kernels.cone import Kernel
 from otsengine.network import Network
 from otsengine.network.network import grid_of
 from otsengine.problem import Problem
-from otsengine.solvers import run
+from otsengine.solvers import cone, run
 from otsengine.solvers.base import INFEASIBLE, Request
+from otsengine.solvers.retry import falls_short
+from otsengine.solvers.scope import cone_pays
 from otsengine.support.arrays import Floats, Indices
 from otsengine.support.budget import Budget
 
 # Limits stay this far from what is proven, which keeps the relaxation's interior open.
 MARGIN = 1e-5
+# Hundreds of solves repay the cone kernel's loading on a smaller grid than one solve does.
+LEAST_BUSES = 24
 
 
 def tighten(problem: Problem, x: Floats, cost: float, budget: Budget) -> tuple[Network, Floats]:
@@ -28,9 +33,10 @@ def tighten(problem: Problem, x: Floats, cost: float, budget: Budget) -> tuple[N
     limits = {"vmin": bus.vmin.copy(), "vmax": bus.vmax.copy()}
     limits |= {"angmin": branch.angmin.copy(), "angmax": branch.angmax.copy()}
     must_close = problem.lower[z].copy()
+    kernel = Kernel() if cone_pays(capped, LEAST_BUSES) else None
 
     for k in _while(budget, np.flatnonzero(must_close == 0)):
-        if _least(_with_status(problem, k, 0.0), None, budget) > cost:
+        if _least(_with_status(problem, k, 0.0), None, budget, kernel) > cost:
             must_close[k] = 1
             capped = _with_status(capped, k, 1.0)
     for name, side in (("angmax", -1), ("angmin", 1)):
@@ -39,12 +45,13 @@ def tighten(problem: Problem, x: Floats, cost: float, budget: Budget) -> tuple[N
         span, owners = problem.rows[block], problem.owners[block].elements
         for position in _while(budget, np.arange(len(owners))):
             k, row = owners[position], problem.A[[span.start + position]].toarray()[0]
-            least = _least(_with_status(capped, k, 1.0), row, budget)
+            least = _least(_with_status(capped, k, 1.0), row, budget, kernel)
             sine = least / (bus.vmax[branch.f[k]] * bus.vmax[branch.t[k]]) - MARGIN
             limits[name][k] += side * np.arcsin(sine) if 0 < sine < 1 else 0
     for name, side in (("vmin", 1), ("vmax", -1)):
         for i in _while(budget, np.arange(grid.buses)):
-            least = _least(capped, side * np.eye(1, len(x), e.start + i)[0], budget) - MARGIN
+            objective = side * np.eye(1, len(x), e.start + i)[0]
+            least = _least(capped, objective, budget, kernel) - MARGIN
             if side * limits[name][i] ** 2 < least < np.inf and side * least > 0:
                 limits[name][i] = np.sqrt(side * least)
     return _narrowed(network, limits), must_close
@@ -67,7 +74,9 @@ def _with_status(problem: Problem, branch: int, status: float) -> Problem:
     return replace(problem, lower=lower, upper=upper)
 
 
-def _least(problem: Problem, objective: Floats | None, budget: Budget) -> float:
+def _least(
+    problem: Problem, objective: Floats | None, budget: Budget, kernel: Kernel | None = None
+) -> float:
     """A proven lower bound on `objective`, by default the problem's own.
 
     It is infinite only with a certificate. A solve that failed or was unbounded proves no more
@@ -75,7 +84,12 @@ def _least(problem: Problem, objective: Floats | None, budget: Budget) -> float:
     """
     if objective is not None:
         problem = replace(problem, cost=objective, quadratic=np.zeros_like(objective), offset=0.0)
-    solution = run("clarabel", problem, Request(budget))
+    request = Request(budget)
+    first = None if kernel is None else cone.solve(problem, request, kernel)
+    if first is None or falls_short(first, request):
+        solution = run("clarabel", problem, request).knowing(first.bound if first else None)
+    else:
+        solution = first
     if solution.status == INFEASIBLE:
         return np.inf
     return -np.inf if solution.bound is None else solution.bound

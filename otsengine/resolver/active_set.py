@@ -33,7 +33,7 @@ class Factors:
     """The factored system of one active set, and its solutions for each border used so far."""
 
     def __init__(self, problem: Problem, active: Mask) -> None:
-        self.problem, self.active, self.scale = problem, active, clarabel.cost_scale(problem)
+        self.problem, self.active, self.scale = problem, active, cost_scale(problem)
         self.hessian = 2 * problem.quadratic / self.scale
         width = len(self.hessian)
         self.M = sparse.csr_array(sparse.vstack([problem.A, sparse.eye_array(width)], format="csr"))
@@ -105,7 +105,7 @@ class WarmActiveSet:
         solution = clarabel.solve(problem, request)
         if solution.x is not None and solution.duals is not None:
             value = np.concatenate([problem.A @ solution.x, solution.x])
-            y = np.r_[solution.duals.rows, solution.duals.columns] / clarabel.cost_scale(problem)
+            y = np.r_[solution.duals.rows, solution.duals.columns] / cost_scale(problem)
             self._last = problem, 1.0 * (y > value - lower) - 1.0 * (-y > upper - value)
         return solution
 

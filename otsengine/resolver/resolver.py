@@ -16,9 +16,9 @@ from otsengine.opf.outcome import account, to_result
 from otsengine.problem import Problem
 from otsengine.resolver.active_set import WarmActiveSet
 from otsengine.resolver.carry import same_but_for_loads
-from otsengine.resolver.warm import WarmClarabel, WarmHighs, WarmNewton
+from otsengine.resolver.warm import WarmClarabel, WarmCone, WarmHighs, WarmNewton
 from otsengine.result import Result
-from otsengine.solvers import choose_solver
+from otsengine.solvers import choose_solver, general_solver
 from otsengine.solvers.base import LOCALLY_OPTIMAL, OPTIMAL, Request, Solution
 from otsengine.solving.driver import solve
 from otsengine.support.budget import Budget
@@ -88,9 +88,13 @@ class Resolver:
 
     def _solver(self) -> Warm:
         """New costs can turn a linear program into a quadratic one."""
-        conic = WarmClarabel if self._problem.cones else WarmActiveSet
+        problem = self._problem
+        name = choose_solver(problem, None, self._options)
+        if name == "cone" and not (problem.cones or self._options):
+            name = general_solver(problem)  # `dc` is quicker from the last basis than from cold
+        conic = WarmClarabel if problem.cones else WarmActiveSet
         kinds: dict[str, type[Warm]] = {"highs": WarmHighs, "newton": WarmNewton, "clarabel": conic}
-        kind = kinds[choose_solver(self._problem, None)]
+        kind = WarmCone if name == "cone" else kinds[name]
         if kind not in self._solvers:
             self._solvers[kind] = kind()
         return self._solvers[kind]

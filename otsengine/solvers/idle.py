@@ -24,7 +24,8 @@ def idle_rows(problem: Problem) -> Indices:
         middle = block @ ((problem.upper + problem.lower) / 2)
         reach = abs(block) @ ((problem.upper - problem.lower) / 2)
         above = middle - reach > problem.row_lower[rows]
-        return rows[above & (middle + reach < problem.row_upper[rows])]
+        below = middle + reach < problem.row_upper[rows]
+    return np.compress(above & below, rows)
 
 
 def _within_dc_ratings(problem: Problem) -> Indices:
@@ -34,4 +35,4 @@ def _within_dc_ratings(problem: Problem) -> Indices:
     with np.errstate(divide="ignore"):
         reach = branch.rating / np.abs(law.b)
     inside = (law.shift - reach > branch.angmin) & (law.shift + reach < branch.angmax)
-    return span.start + np.flatnonzero(inside[problem.owners["angle_limit"].elements])
+    return np.compress(inside[problem.owners["angle_limit"].elements], np.r_[span])

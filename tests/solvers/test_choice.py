@@ -11,8 +11,8 @@ from tests.grids import random_network
     [
         ("dc", False, "highs"),
         ("dc", True, "clarabel"),
-        ("soc", True, "clarabel"),
-        ("soc-mccormick", False, "clarabel"),
+        ("soc", True, "cone"),
+        ("soc-mccormick", False, "cone"),
         ("dc-ots", False, "highs"),
         ("dc-ots", True, "scip"),
     ],
@@ -41,7 +41,7 @@ def test_scip_takes_all_nine(number):
     [
         ("ac", "highs", "use newton or ipopt or scip"),
         ("dc-ots", "highs", "use scip"),
-        ("soc", "newton", "use clarabel or ipopt or scip"),
+        ("soc", "newton", "use cone or clarabel or ipopt or scip"),
         ("dc", "cplex", "unknown solver"),
     ],
 )

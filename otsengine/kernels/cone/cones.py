@@ -52,9 +52,7 @@ def weigh(s: Floats, z: Floats, give: float, scaling: Scaling) -> None:
 
 
 @in_place
-def aim(
-    z: Floats, ds: Floats, dz: Floats, excess: Floats, mu: float, scaling: Scaling
-) -> None:
+def aim(z: Floats, ds: Floats, dz: Floats, excess: Floats, mu: float, scaling: Scaling) -> None:
     """Overwrite `dz` with its value at du = 0, for a step towards s ∘ z = mu - ds ∘ dz.
 
     `excess` is G u - h. The predictor has mu = 0, and then the last step does not count.

@@ -10,7 +10,8 @@ from otsengine.kernels.cone.start import first_point
 from otsengine.kernels.cone.system import GIVE, System
 from otsengine.kernels.cone.vectors import advance, gap_after, multiply, sum_rows
 
-TO_BOUNDARY = 0.98
+# A step goes this share of the way to the boundary: the first if that is near, the second if far.
+CAUTIOUS, BOLD = 0.85, 0.995
 LEAST_CENTRING = 1e-4  # of the present mu
 
 
@@ -58,7 +59,7 @@ class Iteration:
         y, unmet, sizes = u[equal], gradient[equal], np.abs(gradient)
         sizes[equal] = 0
         cost = (data.constant + slope) @ u / 2 - data.constant[equal] @ y + data.offset
-        worth, size = worth + unmet @ y, max(abs(cost), 1.0)
+        worth, size = worth + float(unmet @ y), max(abs(float(cost)), 1.0)
         self.overshoot = (worth - self._gap) / size
         primal = np.abs(unmet).max(initial=broken)
         return Errors(primal, sizes.max(), (self._gap + abs(worth)) / size)
@@ -70,18 +71,20 @@ class Iteration:
         self._system.factorise(self._scaling)
 
         # The predictor aims at mu = 0, and how far it gets sets the corrector's aim.
-        primal, dual = self._direction(0.0, 1.0)
+        primal, dual = (min(length, 1.0) for length in self._direction(0.0))
         left = np.divide(gap_after(s, primal, ds, z, dual, dz), self._gap)
         mu = max(left**3, LEAST_CENTRING) * self._gap / self._degree
-        primal, dual = self._direction(mu, TO_BOUNDARY)
+        primal, dual = self._direction(mu)
 
+        share = CAUTIOUS + (BOLD - CAUTIOUS) * min(primal, dual, 1.0)
+        primal, dual = min(share * primal, 1.0), min(share * dual, 1.0)
         du[self._reduction.multipliers] *= np.divide(dual, primal)
         advance(self.u, primal, du)
         advance(s, primal, ds)
         advance(z, dual, dz)
 
-    def _direction(self, mu: float, share: float) -> tuple[float, float]:
-        """Write the step. Returns the primal and dual lengths that go this `share` of the way out."""
+    def _direction(self, mu: float) -> tuple[float, float]:
+        """Write the step. Returns how far s and z can go along it."""
         (G, transposed, _), linear = self._reduction.products, self._reduction.linear
         du, ds, dz = self._du, self._ds, self._dz
         aim(self.z, ds, dz, self._excess, mu, self._scaling)
@@ -89,4 +92,4 @@ class Iteration:
         self._system.solve(np.negative(du, out=du))
         multiply(G, du, 0.0, self._data.h, self._moved)
         complete(self.s, ds, dz, self._excess, self._moved, GIVE, self._scaling)
-        return min(share * room(self.s, ds, linear), 1.0), min(share * room(self.z, dz, linear), 1.0)
+        return room(self.s, ds, linear), room(self.z, dz, linear)

@@ -58,9 +58,11 @@ class Kernel:
                 if least <= 1 or stuck or count == max_iterations or interrupted(count):
                     break
                 now.step()
+            x, y = reduction.restore(program, *best)
+            if least <= 1:
+                return Answer(True, count, x, y, None)
             free = program._replace(cost=0 * program.cost, quadratic=0 * program.cost)
-            ray = None if least <= 1 else reduction.restore(free, now.u, now.z)[1]
-            return Answer(ray is None, count, *reduction.restore(program, *best), ray)
+            return Answer(False, count, x, y, reduction.restore(free, now.u, now.z)[1])
 
     def _prepared(self, program: ConeProgram) -> tuple[Reduction, System]:
         held = self._held

@@ -1,6 +1,6 @@
 """What the kernel is given."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -38,5 +38,7 @@ class ConeProgram(NamedTuple):
 
     def is_shaped_like(self, other: "ConeProgram") -> bool:
         """Whether the two differ in nothing but h and the objective."""
-        ours, theirs = ((p.G.data, p.G.indices, p.G.indptr, *p[4:]) for p in (self, other))
-        return all(map(np.array_equal, ours, theirs))
+        return all(map(np.array_equal, self._structure(), other._structure()))
+
+    def _structure(self) -> tuple[Any, ...]:
+        return self.G.data, self.G.indices, self.G.indptr, *self[4:]

@@ -82,7 +82,8 @@ class Reduction:
         h[self._row] = sides[program.equalities :]
         rows, columns = program.fixing
         origin[self._slot[columns]] = program.h[rows]
-        return Data(constant, curvature, h, origin, self._slot[columns], program.cost @ shift)
+        offset = float(program.cost @ shift)
+        return Data(constant, curvature, h, origin, self._slot[columns], offset)
 
     def restore(self, program: ConeProgram, u: Floats, z: Floats) -> tuple[Floats, Floats]:
         """The program's own columns, and a multiplier for each of its rows."""
@@ -91,9 +92,9 @@ class Reduction:
         y[program.equalities :] = z[self._row]
         y *= self._scale
         # A row that was substituted takes up the reduced cost of its column.
-        gradient = program.cost + 2 * program.quadratic * x
+        gradient, transposed = program.cost + 2 * program.quadratic * x, program.G.T
         for (rows, columns), pivot in ((program.defining, self._pivot), (program.fixing, 1.0)):
-            y[rows] = -(gradient + y @ program.G)[columns] / pivot
+            y[rows] = -(gradient + transposed @ y)[columns] / pivot
         return x, y
 
     def _shift(self, program: ConeProgram) -> Floats:
@@ -120,11 +121,12 @@ def _substitution(
 ) -> tuple[Floats, sparse.csr_array]:
     """Each defined column's coefficient in its row, and the matrix that takes u to x."""
     rows, columns = program.defining
-    laws = program.G[rows].tocoo()
-    is_pivot = laws.col == columns[laws.row]
-    pivot, law = laws.data[is_pivot], laws.row[~is_pivot]
+    laws = program.G[rows]
+    row = np.repeat(np.arange(len(rows)), np.diff(laws.indptr))
+    is_pivot = laws.indices == columns[row]
+    pivot, law = laws.data[is_pivot], row[~is_pivot]
     values = np.append(np.ones(len(kept)), -laws.data[~is_pivot] / pivot[law])
-    at = np.append(kept, columns[law]), slot[np.append(kept, laws.col[~is_pivot])]
+    at = np.append(kept, columns[law]), slot[np.append(kept, laws.indices[~is_pivot])]
     places = at[0].astype(np.int32), at[1].astype(np.int32)
     return pivot, sparse.csr_array((values, places), (len(slot), size))
 

@@ -11,10 +11,10 @@ from otsengine.kernels.blocks.quads import dot, in_place, load
 from otsengine.kernels.blocks.staged import analyse_staged, factorise_staged
 from otsengine.kernels.cone.cones import Scaling, stretch
 from otsengine.kernels.cone.reduction import Data, Reduction
-from otsengine.support.arrays import Floats, Mask
+from otsengine.support.arrays import Floats, Indices, Mask
 
 # Proximal terms on the rows and on the columns. They bound the pivots, and move no solution.
-GIVE, DAMPING = 1e-9, 1e-12
+GIVE, DAMPING = 1e-9, 1e-13
 # A diagonal entry grows by this share, so that rounding cannot leave a block indefinite.
 ROUNDING = 1e-15
 PINNED = 1e40  # on the diagonal of an unknown that may not move
@@ -45,22 +45,23 @@ class System:
     """
 
     def __init__(self, reduction: Reduction, ordering: Ordering | None) -> None:
-        G, linear, equations = reduction.G, reduction.linear, reduction.equations.tocoo()
-        cones, first = G[linear:].tobsr((4, 1)), G.indptr[linear]
-        upper = equations.row < equations.col
-        ends = np.column_stack([equations.row[upper], equations.col[upper]]).ravel()
-        unknown = places(np.concatenate([G.indices[:first], cones.indices, ends]))
-        sizes = np.diff(G.indptr[: linear + 1]), np.diff(cones.indptr), np.full(upper.sum(), 2)
+        G, linear, equations = reduction.G, reduction.linear, reduction.equations
+        first, (cone_start, cone_unknown, quads) = G.indptr[linear], _by_cone(G, linear)
+        row = np.repeat(np.arange(reduction.size), np.diff(equations.indptr))
+        upper = row < equations.indices
+        ends = np.column_stack([row[upper], equations.indices[upper]]).ravel()
+        unknown = places(np.concatenate([G.indices[:first], cone_unknown, ends]))
+        sizes = np.diff(G.indptr[: linear + 1]), np.diff(cone_start), np.full(upper.sum(), 2)
         size = np.concatenate(sizes)
         self._start = places(np.append(0, size.cumsum()))
-        self._coefficients = G.data[:first], cones.data.ravel()
+        self._coefficients = G.data[:first], quads
 
         graph = _node_graph(self._start, unknown, reduction.size // 4)
         if ordering is None or not ordering.fits(graph):
             ordering = _order(graph, reduction.early)
         self.ordering = ordering
         self._target = np.empty((size * (size + 1)).sum() // 2, np.uint32)
-        lists = places(graph.indptr), places(graph.indices), self.ordering.block
+        lists = graph.indptr.astype(np.uint32), graph.indices.astype(np.uint32), self.ordering.block
         _locate(self._start, unknown, *lists, self._target)
 
         self._factor = empty_factor(self.ordering.pattern)
@@ -85,6 +86,14 @@ class System:
         """Overwrites `rhs`, which is by unknown."""
         substitute(self.ordering.pattern, self._factor, rhs.reshape(-1, 4))
         return rhs
+
+
+def _by_cone(G: sparse.csr_array, linear: int) -> tuple[Indices, Indices, Floats]:
+    """Where each cone's unknowns start, those unknowns, and a quad of coefficients for each."""
+    if linear == G.shape[0]:
+        return np.zeros(1, np.intp), np.zeros(0, np.intp), np.zeros(0)
+    cones = G[linear:].tobsr((4, 1))
+    return cones.indptr.astype(np.intp), cones.indices.astype(np.intp), cones.data.ravel()
 
 
 def _node_graph(start: Places, unknown: Places, nodes: int) -> sparse.csr_array:

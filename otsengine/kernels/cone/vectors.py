@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
 from scipy import sparse
 
-from otsengine.kernels.blocks.pattern import Places, places
+from otsengine.kernels.blocks.pattern import Places
 from otsengine.kernels.blocks.quads import in_place, vectorised
 from otsengine.support.arrays import Floats
 
@@ -18,7 +19,7 @@ class Rows(NamedTuple):
 
 
 def rows_of(matrix: sparse.csr_array) -> Rows:
-    return Rows(places(matrix.indptr), places(matrix.indices), matrix.data)
+    return Rows(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data)
 
 
 @in_place
