@@ -20,6 +20,7 @@ from otsengine.problem import Problem
 from otsengine.resolver.carry import carry, same_matrix
 from otsengine.solvers import clarabel
 from otsengine.solvers.base import OPTIMAL, Duals, Request, Solution
+from otsengine.solvers.conic import cost_scale
 from otsengine.support.arrays import Floats, Indices, Mask
 
 TOLERANCE = 1e-8  # per unit, and in units of a typical marginal cost

@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 
 from otsengine.errors import UsageError
-from otsengine.kernels.cone import MAX_ITERATIONS, Kernel
+from otsengine.kernels.cone import Kernel
 from otsengine.problem import Problem
 from otsengine.solvers.base import (
     FAILED,
@@ -20,10 +20,14 @@ from otsengine.solvers.base import (
     Solution,
 )
 from otsengine.solvers.claims import is_proven
-from otsengine.solvers.conic import conic_form, cost_scale, far_bounds, reported_bound
+from otsengine.solvers.conic import conic_form, far_bounds, reported_bound
 from otsengine.solvers.idle import idle_rows
-from otsengine.solvers.layout import cone_program
+from otsengine.solvers.layout import cone_program, typical_price
 from otsengine.support.budget import Progress
+
+MAX_ITERATIONS = 300
+# Multipliers that prove less than the cost by this share have run away, and are no prices.
+WEAKEST_BOUND = 1e-3
 
 
 def solve(problem: Problem, request: Request, kernel: Kernel | None = None) -> Solution:
@@ -52,20 +56,23 @@ def _attempt(
         return budget.spent
 
     form = conic_form(problem, with_far_bounds=with_far_bounds, without=idle_rows(problem))
-    scale = cost_scale(problem)
+    scale = typical_price(problem)
     program = cone_program(form, scale)
     loaded = time.perf_counter() - started
-    answer = kernel.solve(program, most, interrupted)
+    answer = kernel.solve(program, most, interrupted, form.proves_infeasible)
     x, y = answer.x, answer.y * scale
     ended = Solution("cone", FAILED, iterations=answer.iterations, load_seconds=loaded)
-    usable = bool(np.isfinite(x).all() and np.isfinite(y).all())
-    has_point = usable and problem.violation(x) < TOLERANCE
-    if not (has_point or budget.spent or answer.ray is None) and form.proves_infeasible(answer.ray):
+    if answer.infeasible:
         return replace(ended, status=INFEASIBLE)
 
+    usable = bool(np.isfinite(x).all() and np.isfinite(y).all())
+    has_point = usable and problem.violation(x) < TOLERANCE
     solved = answer.converged and has_point
     bound = reported_bound(form, y, solved, request) if usable else None
-    if solved or (has_point and is_proven(problem.objective(x), bound, TOLERANCE)):
+    cost = problem.objective(x) if has_point else np.inf
+    if solved and bound is not None:
+        solved = cost - bound <= WEAKEST_BOUND * max(abs(cost), scale)
+    if solved or (has_point and is_proven(cost, bound, TOLERANCE)):
         return replace(ended, status=OPTIMAL, x=x, bound=bound, duals=form.duals(y))
     if not budget.spent:
         limited = answer.iterations == most

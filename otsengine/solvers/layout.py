@@ -1,11 +1,13 @@
 """How a problem's rows and columns lie on the grid, which is what makes the cone kernel fast."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from otsengine.kernels.cone import ConeProgram
 from otsengine.network.network import grid_of
 from otsengine.problem import Problem
-from otsengine.solvers.conic import ConicForm
+from otsengine.solvers.conic import ConicForm, cost_scale
 from otsengine.support.arrays import Indices
 
 # Each has a block of rows, NAME_law, that gives it in terms of other columns.
@@ -36,6 +38,18 @@ def cone_program(form: ConicForm, scale: float) -> ConeProgram:
         np.array([fixing, equal[fixing] - height]),
         equalities + np.flatnonzero(~is_local[equalities:]),
     )
+
+
+def typical_price(problem: Problem) -> float:
+    """In $/h for one p.u. A piecewise-linear cost counts by the slopes of its segments."""
+    heights = problem.columns["piecewise_cost"]
+    if not problem.cost[heights].any():
+        return cost_scale(problem)
+    cost = np.abs(problem.cost)
+    cost[heights] = 0
+    slopes = abs(problem.A[problem.rows["cost_segment"]]).max(axis=0).toarray().ravel()
+    slopes[heights] = 0
+    return cost_scale(replace(problem, cost=cost + slopes))
 
 
 def _homes(problem: Problem) -> Indices:

@@ -1,6 +1,6 @@
 """An interior-point method for convex models, on 4×4 blocks that follow the grid."""
 
-from otsengine.kernels.cone.kernel import MAX_ITERATIONS, Answer, Kernel
+from otsengine.kernels.cone.kernel import Answer, Kernel
 from otsengine.kernels.cone.program import ConeProgram
 
-__all__ = ["MAX_ITERATIONS", "Answer", "ConeProgram", "Kernel"]
+__all__ = ["Answer", "ConeProgram", "Kernel"]

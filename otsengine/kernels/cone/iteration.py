@@ -68,7 +68,7 @@ class Iteration:
         """Mehrotra's predictor and corrector."""
         s, z, du, ds, dz = self.s, self.z, self._du, self._ds, self._dz
         weigh(s, z, GIVE, self._scaling)
-        self._system.factorise(self._scaling)
+        self._system.factorise(self.u, self._scaling)
 
         # The predictor aims at mu = 0, and how far it gets sets the corrector's aim.
         primal, dual = (min(length, 1.0) for length in self._direction(0.0))

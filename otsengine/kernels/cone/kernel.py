@@ -12,23 +12,20 @@ from otsengine.kernels.cone.system import System
 from otsengine.support.arrays import Floats
 
 TOLERANCES = Errors(primal=1e-8, dual=1e-7, gap=1e-8)
-MAX_ITERATIONS = 300
 NEAR = 1e4  # times the tolerances: from here on the best iterate is kept, and not the last
 PATIENCE = 20  # iterations in which no error has come to a new low
-DIVERGED = 1e3  # an overshoot that only the multipliers of an infeasible program reach
+# The multipliers are tried as a ray at this overshoot, and again each time that it has grown so.
+SUSPECT = 3.0
 
 
 class Answer(NamedTuple):
-    """The best iterate: `x` by column and `y` by row of the program.
-
-    Unless it `converged`, `ray` has the last multipliers, which may prove that no x exists.
-    """
+    """The best iterate: `x` by column and `y` by row of the program."""
 
     converged: bool
+    infeasible: bool
     iterations: int
     x: Floats
     y: Floats
-    ray: Floats | None
 
 
 class Kernel:
@@ -40,29 +37,36 @@ class Kernel:
     def solve(
         self,
         program: ConeProgram,
-        max_iterations: int = MAX_ITERATIONS,
-        interrupted: Callable[[int], bool] = lambda _: False,
+        max_iterations: int,
+        interrupted: Callable[[int], bool],
+        is_proof: Callable[[Floats], bool],
     ) -> Answer:
-        """`interrupted` is asked before each iteration, and is told how many there have been."""
+        """`interrupted` is asked before each iteration, and is told how many there have been.
+
+        The program is `infeasible` only if `is_proof` accepts a ray of multipliers by row.
+        """
         reduction, system = self._prepared(program)
+        free = program._replace(cost=0 * program.cost, quadratic=0 * program.cost)
+        least, lows, progressed, suspect = NEAR, np.full(3, np.inf), 0, SUSPECT
         with np.errstate(all="ignore"):  # a breakdown shows as NaN, and ends the loop
             now = Iteration(reduction, system, reduction.data(program))
-            best, least, lows, progressed = (now.u, now.z), NEAR, np.full(3, np.inf), 0
+            best, infeasible = (now.u, now.z), False
             for count in range(max_iterations + 1):
-                errors = np.divide(now.measure(), TOLERANCES)
-                if errors.max() < least:
-                    best, least = (now.u.copy(), now.z.copy()), errors.max()
-                if (errors.clip(min=1) < 0.9 * lows).any():
-                    lows, progressed = np.minimum(lows, errors.clip(min=1)), count
-                stuck = count - progressed >= PATIENCE or not now.overshoot < DIVERGED
-                if least <= 1 or stuck or count == max_iterations or interrupted(count):
+                errors = np.divide(now.measure(), TOLERANCES).clip(min=1)
+                if (worst := errors.max()) < least:
+                    best, least = (now.u.copy(), now.z.copy()), worst
+                if (errors < 0.9 * lows).any():
+                    lows, progressed = np.minimum(lows, errors), count
+                if least == 1 or interrupted(count):
+                    break
+                stuck = count in (progressed + PATIENCE, max_iterations) or not worst < np.inf
+                if stuck or now.overshoot > suspect:
+                    suspect = SUSPECT * now.overshoot
+                    infeasible = is_proof(reduction.restore(free, now.u, now.z)[1])
+                if stuck or infeasible:
                     break
                 now.step()
-            x, y = reduction.restore(program, *best)
-            if least <= 1:
-                return Answer(True, count, x, y, None)
-            free = program._replace(cost=0 * program.cost, quadratic=0 * program.cost)
-            return Answer(False, count, x, y, reduction.restore(free, now.u, now.z)[1])
+            return Answer(bool(least == 1), infeasible, count, *reduction.restore(program, *best))
 
     def _prepared(self, program: ConeProgram) -> tuple[Reduction, System]:
         held = self._held

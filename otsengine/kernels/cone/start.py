@@ -34,7 +34,7 @@ def _least_squares(reduction: Reduction, system: System, data: Data, scaling: Sc
     size[linear:] = np.repeat(size[linear::4], 4)
     heads[linear:].reshape(-1, 4)[:, 1:] = 0
     weigh(heads * size, heads / size, GIVE, scaling)
-    system.factorise(scaling)
+    system.factorise(data.origin, scaling)
     rhs, misfit = np.zeros(reduction.size), (data.h - reduction.G @ data.origin) / size**2
     multiply(reduction.products.transposed, misfit, 0.0, rhs, rhs)
     rhs[equal] = -(data.constant + reduction.equations @ data.origin)[equal]

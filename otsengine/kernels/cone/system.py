@@ -14,7 +14,8 @@ from otsengine.kernels.cone.reduction import Data, Reduction
 from otsengine.support.arrays import Floats, Indices, Mask
 
 # Proximal terms on the rows and on the columns. They bound the pivots, and move no solution.
-GIVE, DAMPING = 1e-9, 1e-13
+# A column's is relative to its size: the squared current of a short line can pass 1e5 p.u.
+GIVE, DAMPING = 1e-9, 1e-12
 # A diagonal entry grows by this share, so that rounding cannot leave a block indefinite.
 ROUNDING = 1e-15
 PINNED = 1e40  # on the diagonal of an unknown that may not move
@@ -70,16 +71,16 @@ class System:
         self._multipliers, self._diagonal = reduction.multipliers, np.empty(reduction.size)
 
     def take(self, data: Data) -> None:
-        self._diagonal[:] = data.curvature + DAMPING
+        self._diagonal[:] = data.curvature
         self._diagonal[self._multipliers] = -GIVE
         self._diagonal[data.pinned] = PINNED
 
-    def factorise(self, scaling: Scaling) -> None:
+    def factorise(self, u: Floats, scaling: Scaling) -> None:
         pattern, entries = self.ordering.pattern, self._factor.blocks.reshape(-1)
         entries.fill(0)
         entries[self._equations[0]] = self._equations[1]
         _condense(self._start, *self._coefficients, scaling, self._target, entries)
-        _finish_diagonal(self._diagonal, pattern.slot, self._factor.blocks)
+        _finish_diagonal(self._diagonal, u, pattern.slot, self._factor.blocks)
         factorise_staged(pattern, self.ordering.early, self._factor)
 
     def solve(self, rhs: Floats) -> Floats:
@@ -163,11 +164,13 @@ def _condense(
 
 
 @in_place
-def _finish_diagonal(diagonal: Floats, slot: Places, blocks: Floats) -> None:
+def _finish_diagonal(diagonal: Floats, u: Floats, slot: Places, blocks: Floats) -> None:
     """Add the `diagonal`, and give both triangles of a node's block what either has got."""
     for node in range(len(diagonal) // 4):
         block = blocks[slot[node]]
         for i in range(4):
-            block[i, i] += ROUNDING * block[i, i] + diagonal[4 * node + i]
+            given, size = diagonal[4 * node + i], u[4 * node + i]
+            damping = DAMPING / (1 + size * size) if given >= 0 else 0.0
+            block[i, i] += ROUNDING * block[i, i] + given + damping
             for k in range(i):
                 block[i, k] = block[k, i] = block[i, k] + block[k, i]
