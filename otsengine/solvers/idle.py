@@ -8,7 +8,7 @@ from otsengine.problem import Problem
 from otsengine.support.arrays import Indices
 
 # No column's implied bounds rest on these rows, so the bounds still hold without them.
-ANGLE_BLOCKS = ("angle_max", "angle_min", "c_range", "s_range")
+ANGLE_BLOCKS = ("angle_max", "angle_min")
 
 
 def idle_rows(problem: Problem) -> Indices:
