@@ -16,8 +16,6 @@ from otsengine.support.arrays import Floats, Indices, Mask
 # Proximal terms on the rows and on the columns. They bound the pivots, and move no solution.
 # A column's is relative to its size: the squared current of a short line can pass 1e5 p.u.
 GIVE, DAMPING = 1e-9, 1e-12
-# A diagonal entry grows by this share, so that rounding cannot leave a block indefinite.
-ROUNDING = 1e-15
 PINNED = 1e40  # on the diagonal of an unknown that may not move
 
 
@@ -171,6 +169,6 @@ def _finish_diagonal(diagonal: Floats, u: Floats, slot: Places, blocks: Floats) 
         for i in range(4):
             given, size = diagonal[4 * node + i], u[4 * node + i]
             damping = DAMPING / (1 + size * size) if given >= 0 else 0.0
-            block[i, i] += ROUNDING * block[i, i] + given + damping
+            block[i, i] += given + damping
             for k in range(i):
                 block[i, k] = block[k, i] = block[i, k] + block[k, i]
