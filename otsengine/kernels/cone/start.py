@@ -10,7 +10,8 @@ from otsengine.support.arrays import Floats
 
 LEAST_SLACK = 5.0  # p.u.: a start well inside allows long first steps
 HEADROOM = 1.2  # a cone's head over its tail, before the least slack is added
-FIRST_MU = 3.0
+# With too small a mu, the multipliers of a large linear program jam on their way up.
+FIRST_MU, FIRST_LINEAR_MU = 3.0, 30.0
 
 
 def first_point(
@@ -24,7 +25,8 @@ def first_point(
     tail = np.sqrt(np.einsum("ij,ij->i", cones[:, 1:], cones[:, 1:]))
     cones[:, 0] = np.maximum(cones[:, 0], HEADROOM * tail + LEAST_SLACK)
     inverse = cones * [1, -1, -1, -1] / (cones[:, 0] ** 2 - tail**2)[:, None]
-    return u, s, FIRST_MU * np.append(1 / s[:linear], inverse)
+    mu = FIRST_MU if len(cones) else FIRST_LINEAR_MU
+    return u, s, mu * np.append(1 / s[:linear], inverse)
 
 
 def _least_squares(reduction: Reduction, system: System, data: Data, scaling: Scaling) -> Floats:
