@@ -234,7 +234,7 @@ def test_an_edited_dc_and_unknown_blocks_go_to_a_general_solver():
 
 @pytest.mark.parametrize(("formulation", "behind"), [("dc", "HiGHS"), ("soc", "Clarabel")])
 def test_another_solver_takes_over_unless_the_kernel_is_named(formulation, behind):
-    problem, options = convex(with_moved_loads("case300_ieee"), formulation), {"max_iterations": 2}
+    problem, options = convex(with_moved_loads("case300_ieee"), formulation), {"max_iterations": 0}
     result = ots.solve(problem, options=options, condition=False)
     named = ots.solve(problem, solver="cone", options=options, condition=False)
 
