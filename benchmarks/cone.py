@@ -10,7 +10,7 @@ from benchmarks.run import Run
 from otsengine.solvers import general_solver
 
 MODELS = ("dc", "soc", "soc-ots")
-PEER_SECONDS = 40.0
+PEER_SECONDS = 25.0
 
 
 def problem_of(network, model):

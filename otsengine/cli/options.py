@@ -29,7 +29,7 @@ Formulation = Annotated[
     Option("--formulation", "-f", metavar="NAME|1..9", help=f"{FORMULATION_NAMES}."),
 ]
 Solver = Annotated[
-    str | None, Option(metavar="NAME", help="highs, scip, ipopt, clarabel or newton.")
+    str | None, Option(metavar="NAME", help="highs, scip, ipopt, clarabel, newton or cone.")
 ]
 BigM = Annotated[str, Option(metavar="auto|NUMBER", help="A valid M for each row, or one for all.")]
 MaxOpen = Annotated[int | None, Option(metavar="N", help="Open at most N branches.")]

@@ -13,8 +13,8 @@ from otsengine.formulations import build
 from otsengine.network.grid import Grid, OperatingPoint
 from otsengine.network.network import grid_of
 from otsengine.problem import Problem
-from otsengine.solvers import run
 from otsengine.solvers.base import Request
+from otsengine.solvers.retry import solve_relaxation
 from otsengine.support.arrays import Floats
 
 HOLD = 10.0  # the admittance, in p.u., that ties a magnitude to the middle of its range
@@ -71,5 +71,5 @@ def _solved_point(
     convex = simpler(problem, formulation)
     if convex is None:
         return fallback
-    x = run("clarabel", convex, Request(request.budget.share(0.5))).x
+    x = solve_relaxation(convex, Request(request.budget.share(0.5))).x
     return fallback if x is None else filled(operating_point(convex, x), fallback)

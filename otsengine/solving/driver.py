@@ -43,7 +43,7 @@ def solve(
 ) -> Result:
     """Solve an assembled problem.
 
-    solver: highs, scip, ipopt, clarabel or newton. A solver that is named is never replaced.
+    solver: highs, scip, ipopt, clarabel, newton or cone. A solver that is named is never replaced.
     time_limit: seconds. Branch and bound defaults to 300, or 60 on a nonconvex model.
     gap: the relative gap at which branch and bound stops.
     options: passed to the solver under its own names.

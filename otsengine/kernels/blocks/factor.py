@@ -81,7 +81,7 @@ def factorise(pattern: Pattern, matrix: Floats, shift: float, mend: bool, factor
         for block in range(diagonal, stop):
             block_in_row[pattern.column[block]] = block
         for k in range(pattern.above_start[j], pattern.above_start[j + 1]):
-            _eliminate(pattern, pattern.above[k], factor)
+            eliminate(pattern, pattern.above[k], factor)
         for i in range(4):
             store(factor.diagonal, i, load(blocks, 4 * diagonal + i))
         bus = pattern.order[j]
@@ -103,7 +103,7 @@ def factorise(pattern: Pattern, matrix: Floats, shift: float, mend: bool, factor
 
 
 @in_place
-def _eliminate(pattern: Pattern, above: int, factor: Factor) -> None:
+def eliminate(pattern: Pattern, above: int, factor: Factor) -> None:
     """Subtract from the current row what the finished row through block `above` puts there."""
     blocks, scaled = factor.blocks, factor.scratch
     pivots = load(factor.pivots, pattern.row[above])
@@ -123,7 +123,7 @@ def _pivot(factor: Factor, block: int, bus: int, shift: float, needed: int) -> t
     """The positive pivots of a diagonal block, and the extra shift that gave it those `needed`."""
     extra, last = 0.0, False
     while True:
-        found = _diagonalise(factor, block, bus, shift + extra)
+        found = diagonalise(factor, block, bus, shift + extra)
         if last or (found >= needed and not extra):
             return found, extra
         last = found >= needed or extra > LARGEST_SHIFT
@@ -131,7 +131,7 @@ def _pivot(factor: Factor, block: int, bus: int, shift: float, needed: int) -> t
 
 
 @in_place
-def _diagonalise(factor: Factor, block: int, bus: int, shift: float) -> int:
+def diagonalise(factor: Factor, block: int, bus: int, shift: float) -> int:
     """Write the T and 1 / Λ of the shifted `factor.diagonal`, and count the positive pivots."""
     blocks, pivots, d, t = factor.blocks, factor.pivots, factor.scratch, 4 * block
     for i in range(4):

@@ -39,14 +39,14 @@ def places(values: Indices) -> Places:
 
 def analyse(buses: int, f: Indices, t: Indices) -> tuple[Pattern, Indices]:
     """The pattern for edges from `f` to `t`, and the block of the matrix that holds each edge."""
-    rank = _minimum_degree(buses, f, t)
+    rank = minimum_degree(buses, f, t)
     first, last = np.minimum(rank[f], rank[t]), np.maximum(rank[f], rank[t])
     edges, edge = np.unique(last[f != t] * buses + first[f != t], return_inverse=True)
     block = f.copy()
     block[f != t] = buses + edge
 
     later, earlier = np.divmod(edges, buses)
-    row, column = _fill(buses, earlier, later)
+    row, column = with_fill(buses, earlier, later)
     by_row = sparse.csr_array((np.arange(len(row)), (row, column)), shape=(buses, buses))
     position = np.empty(len(row), np.intp)
     position[by_row.data] = np.arange(len(row))
@@ -66,7 +66,7 @@ def analyse(buses: int, f: Indices, t: Indices) -> tuple[Pattern, Indices]:
     return Pattern._make(map(places, fields)), block
 
 
-def _minimum_degree(buses: int, f: Indices, t: Indices) -> Indices:
+def minimum_degree(buses: int, f: Indices, t: Indices) -> Indices:
     """Each bus's place in the order that SuperLU picks for a matrix with this graph."""
     every = np.arange(buses)
     values = np.concatenate([np.full(2 * len(f), -1.0), np.full(buses, 2.0 * len(f) + 1)])
@@ -76,7 +76,7 @@ def _minimum_degree(buses: int, f: Indices, t: Indices) -> Indices:
     return factor.perm_c.astype(np.intp)
 
 
-def _fill(size: int, earlier: Indices, later: Indices) -> tuple[Indices, Indices]:
+def with_fill(size: int, earlier: Indices, later: Indices) -> tuple[Indices, Indices]:
     """(row, column) of the upper factor's entries: the diagonal, then the rest by column."""
     count = size + 4 * len(later)
     while True:

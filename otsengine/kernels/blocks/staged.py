@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from otsengine.kernels.blocks.factor import Factor, _diagonalise, _eliminate, combine
-from otsengine.kernels.blocks.pattern import Pattern, _fill, _minimum_degree, places
+from otsengine.kernels.blocks.factor import Factor, combine, diagonalise, eliminate
+from otsengine.kernels.blocks.pattern import Pattern, minimum_degree, places, with_fill
 from otsengine.kernels.blocks.quads import in_place, load, quad, store
 from otsengine.network.topology import graph_matrix
 from otsengine.support.arrays import Floats, Indices, Mask
@@ -18,7 +18,7 @@ def analyse_staged(f: Indices, t: Indices, early: Mask) -> Pattern:
     nodes, rank = len(early), _rank(f, t, early)
     low, high = np.minimum(rank[f], rank[t]), np.maximum(rank[f], rank[t])
     by_high = np.argsort(high, kind="stable")
-    row, column = _fill(nodes, low[by_high], high[by_high])
+    row, column = with_fill(nodes, low[by_high], high[by_high])
     key = row * nodes + column
     listed, order = np.argsort(key), np.argsort(rank)
     block = np.empty_like(listed)
@@ -53,7 +53,7 @@ def _rank(f: Indices, t: Indices, early: Mask) -> Indices:
     direct = ~(inner | mixed)
     one = np.append(f[direct], np.repeat(neighbour, count))
     other = np.append(t[direct], neighbour[partner])
-    place[late] = len(early) - len(late) + _minimum_degree(len(late), place[one], place[other])
+    place[late] = len(early) - len(late) + minimum_degree(len(late), place[one], place[other])
     return place
 
 
@@ -70,13 +70,13 @@ def factorise_staged(pattern: Pattern, early: int, factor: Factor) -> None:
         for block in range(diagonal, stop):
             factor.block_in_row[pattern.column[block]] = block
         for k in range(pattern.above_start[j], pattern.above_start[j + 1]):
-            _eliminate(pattern, pattern.above[k], factor)
+            eliminate(pattern, pattern.above[k], factor)
         if j < early:
             _pivot_in_turn(blocks, diagonal, stop, factor.pivots, node)
             continue
         for lane in range(4):
             store(factor.diagonal, lane, load(blocks, 4 * diagonal + lane))
-        _diagonalise(factor, diagonal, node, 0.0)
+        diagonalise(factor, diagonal, node, 0.0)
         for block in range(diagonal + 1, stop):
             for lane in range(4):
                 transform = load(blocks, 4 * diagonal + lane)
