@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint wheel minimums
 
 demo: .venv/all.installed
-	$(BIN)/otsengine switch pglib_opf_case118_ieee__api --time-limit 10
+	$(BIN)/otsengine switch pglib_opf_case118_ieee --outages all --max-actions 3 --time-limit 15
 
 test: .venv/dev.installed
 	$(BIN)/pytest

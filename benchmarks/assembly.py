@@ -95,10 +95,8 @@ def main():
     cases = up_to(run.max_buses, LADDER)
     rows = list(map(against_peers, cases))
     top = [row for row in rows if "soc by Egret s" in row][-1]
-    median, what = (
-        in_a_fresh_process(median_seconds, published()[top["case"]]),
-        f"`soc` on {top['case']}",
-    )
+    median = in_a_fresh_process(median_seconds, published()[top["case"]])
+    what = f"`soc` on {top['case']}"
     figures = [
         figure(f"{what}, median in a fresh process", f"{1e3 * median:.3g} ms"),
         times_faster("that median against Egret", top["soc by Egret s"] / median),

@@ -165,10 +165,8 @@ def _casadi_copies(network, outages, price):
         return va, q
 
     pg = variables(unit.pmin, unit.pmax, (unit.pmin + unit.pmax) / 2)
-    qg, vm = (
-        variables(unit.qmin, unit.qmax, 0 * unit.qmin),
-        variables(bus.vmin, bus.vmax, np.ones(n)),
-    )
+    qg = variables(unit.qmin, unit.qmax, 0 * unit.qmin)
+    vm = variables(bus.vmin, bus.vmax, np.ones(n))
     overload = variables(0, np.inf, np.zeros(grid.branches))
     va, q = copy_of_grid(vm, pg, np.ones(grid.branches), branch.rating)
     limit(q - summed(unit.bus, qg), 0, 0)

@@ -24,7 +24,8 @@ SMALL = (
     "case57_ieee",
     "case118_ieee",
 )
-PLANNED = (*SMALL[1:], "case300_ieee", "case500_goc", "case1354_pegase", "case2000_goc")
+PLANNED = dict.fromkeys(SMALL[1:-1], 15) | {"case118_ieee": 30, "case300_ieee": 60}  # seconds
+PLANNED |= {"case500_goc": 60, "case1354_pegase": 120, "case2000_goc": 180}
 SAMPLE = 10  # outages of each case
 
 
@@ -120,18 +121,17 @@ def measure_alone(name, formulation):
 
 
 def plans():
-    for name in PLANNED:
+    for name, seconds in PLANNED.items():
         network = ots.load(PREFIX + name)
         options = {"outages": "all", "max_open": 3, "condition": False}
-        options["time_limit"] = 120 if len(network.bus) > 1000 or "118" in name else 30
-        cheap = ots.switch(network, **options)
-        row = {"case": name, "limit, s": options["time_limit"], "baseline": cheap.baseline}
+        cheap = ots.switch(network, time_limit=seconds, **options)
+        row = {"case": name, "limit, s": seconds, "baseline": cheap.baseline}
         row |= {"plan": cheap.objective, "saving, %": percent(cheap.objective, cheap.baseline, 2)}
         row |= {"opened": " ".join(map(str, cheap.opened)), "overload": overloads(cheap)}
         # PGLib's own set points are no dispatch, so relief starts from the cheapest one.
         plain = ots.solve(ots.assemble(network), condition=False)
         start = dispatched(network, plain.bus.vm, plain.bus.va, plain.gen.pg, plain.gen.qg)
-        relief = ots.switch(start, objective="overload", **options | {"time_limit": 30})
+        relief = ots.switch(start, objective="overload", time_limit=seconds / 3, **options)
         harms = (*cheap.plan.less_safe, *relief.plan.less_safe)
         yield row | {"relief": overloads(relief), "less safe": "; ".join(harms) or "no"}
 

@@ -138,11 +138,9 @@ class _Case:
     def in_dc(
         self, angle: Floats, flow: Floats, closed: Mask, running: Mask, dc_model: str
     ) -> tuple[Floats, dict[str, Floats]]:
-        bus, branch, across = (
-            self.network.bus,
-            self.network.branch,
-            angle[:, self.f] - angle[:, self.t],
-        )
+        bus = self.network.bus
+        branch = self.network.branch
+        across = angle[:, self.f] - angle[:, self.t]
         if dc_model == "admittance":
             law = flow - across * branch.x / np.where(self.on, branch.r**2 + branch.x**2, 1)
         else:
@@ -187,10 +185,8 @@ class _Case:
 
     def _regulated(self) -> Mask:
         """Buses of type 2 or 3, and in an island with no unit at one, the first that has a unit."""
-        supplied, marked = (
-            self.ends | (self.running @ self.at_gen > 0),
-            np.isin(self.network.bus.kind, (2, 3)),
-        )
+        supplied = self.ends | (self.running @ self.at_gen > 0)
+        marked = np.isin(self.network.bus.kind, (2, 3))
         others = np.flatnonzero(supplied & ~np.isin(self.island, self.island[supplied & marked]))
         marked[others[np.unique(self.island[others], return_index=True)[1]]] = True
         return marked

@@ -60,10 +60,8 @@ class RadialBound:
             budget.remaining / 2, MOST_SWEEPING
         ):
             least = least_cost(grid, feeders, budget)
-            self.infeasible, self.value = (
-                least == math.inf,
-                None if least is None else finite(least),
-            )
+            self.infeasible = least == math.inf
+            self.value = None if least is None else finite(least)
             return
         started, free = now(), feeders.flippable
         try:

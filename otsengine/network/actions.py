@@ -88,11 +88,9 @@ def _positions(table: str, rows: Sequence[int], count: int) -> Indices:
 
 
 def _split(case: Case, splits: list[BusSplit], status: Any) -> dict[str, Any]:
-    old, ends, at = (
-        case.bus,
-        np.array([case.branch.from_bus, case.branch.to_bus]),
-        case.gen.bus.copy(),
-    )
+    old = case.bus
+    ends = np.array([case.branch.from_bus, case.branch.to_bus])
+    at = case.gen.bus.copy()
     for split in splits:
         if split.bus not in old.id[old.kind != ISOLATED]:
             raise UsageError(f"cannot split bus {split.bus}: there is no such bus in service")

@@ -88,11 +88,9 @@ def _weigh_pieces(
         for k in range(outages.start[outage], outages.start[outage + 1]):
             if outages.element[k] < len(left):
                 left[outages.element[k]] = False
-        piece, size, largest = (
-            island_roots(buses, ends, left),
-            np.zeros(buses, np.intp),
-            island.copy(),
-        )
+        piece = island_roots(buses, ends, left)
+        size = np.zeros(buses, np.intp)
+        largest = island.copy()
         for bus in range(buses):
             size[piece[bus]] += 1
         for bus in range(buses):

@@ -108,16 +108,12 @@ class Drawing:
 
     def _split_apart(self, network: Network, result: Result) -> tuple[Complexes, list[str]]:
         """The places, with each new bus moved towards its branches, and a ring round each pair."""
-        place, rings, table = (
-            np.pad(self._place, (0, len(network.bus) - len(self._place))),
-            [],
-            self._network.branch,
-        )
+        place = np.pad(self._place, (0, len(network.bus) - len(self._place)))
+        rings = []
+        table = self._network.branch
         for split in (one for one in _actions(result) if isinstance(one, BusSplit)):
-            (old, new), rows = (
-                bus_rows(network.bus, [split.bus, split.new_bus]),
-                np.array(split.branches) - 1,
-            )
+            old, new = bus_rows(network.bus, [split.bus, split.new_bus])
+            rows = np.array(split.branches) - 1
             reached = self._place[
                 bus_rows(self._network.bus, [table.from_bus[rows], table.to_bus[rows]])
             ]

@@ -16,10 +16,8 @@ def plan_listings(result: Result) -> list[Listing]:
         Switching("open", line.row, undo_cost=line.reclose_cost) for line in plan.openings
     ]
     if plan.network:
-        branch, rows = (
-            plan.network.branch,
-            (one.row for one in actions if isinstance(one, Switching)),
-        )
+        branch = plan.network.branch
+        rows = (one.row for one in actions if isinstance(one, Switching))
         ends = {row: (branch.from_bus[row - 1], branch.to_bus[row - 1]) for row in rows} | ends
     steps = [
         (step, action_text(one, ends), money(one.objective), money(one.undo_cost))

@@ -152,10 +152,8 @@ class SecureAc:
 
     def _expansion(self, here: Dispatch, damping: float, fences: Fences) -> tuple[Step, Border]:
         """The step with the flows to watch next, and those as a border."""
-        step, rating = (
-            here.step.watching(here.assessment.loaded_above(WATCH_ABOVE)),
-            self.assessor.study.emergency,
-        )
+        step = here.step.watching(here.assessment.loaded_above(WATCH_ABOVE))
+        rating = self.assessor.study.emergency
         step = step.only(
             (here.assessment.extremes.status[step.watched.outage] == SOLVED)
             & step.point.closed[step.watched.branch]
@@ -167,10 +165,8 @@ class SecureAc:
         step = step.only(kept)
         branches, group = np.unique(step.watched.branch, return_inverse=True)
         curvature = (found.curvature + found.curvature.T) / 2 + np.diag(damping * self._weights)
-        origin, rows = (
-            values_of(step.point, self.controls),
-            (found.flow[kept], found.gradient[kept], group),
-        )
+        origin = values_of(step.point, self.controls)
+        rows = (found.flow[kept], found.gradient[kept], group)
         border = Border(self.controls, origin, curvature, *rows, rating[branches], self.price)
         prices = np.r_[
             step.prices, here.step.prices[len(here.step.watched.end) :], np.zeros(len(fences.room))

@@ -207,10 +207,8 @@ class DcAssessor(Assessor):
         return np.array([pf, -pf], complex)
 
     def states(self, point: OperatingPoint, chosen: Indices) -> tuple[Complexes, Floats]:
-        grid, after = (
-            self.grid,
-            np.full((len(chosen), self.grid.buses + self.grid.branches), np.nan),
-        )
+        grid = self.grid
+        after = np.full((len(chosen), self.grid.buses + self.grid.branches), np.nan)
         if flow := self.flow(point.closed):
             state = flow.solve(point.p)
             for part, distribution in flow.distributions(self.study.outages, chosen):

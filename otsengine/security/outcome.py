@@ -104,10 +104,8 @@ def check_outages(result: Result, assessor: Assessor, assessment: Assessment) ->
         voltages, flows = assessor.states(
             assessment.point, np.array([position[label] for label in labels])
         )
-        by_bus, by_branch = (
-            np.zeros((len(labels), len(network.bus)), voltages.dtype),
-            np.zeros((len(labels), len(network.branch))),
-        )
+        by_bus = np.zeros((len(labels), len(network.bus)), voltages.dtype)
+        by_branch = np.zeros((len(labels), len(network.branch)))
         by_bus[:, service.bus] = voltages
         if flows is not None:
             by_branch[:, service.branch] = flows

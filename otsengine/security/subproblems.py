@@ -44,10 +44,8 @@ def by_ipopt(problem: Problem, request: Request) -> Subproblem:
 
     def solve(border: Border, start: Step, cutoff: float, budget: Budget) -> Step | None:
         bordered = _bordered(problem, border, start.watched.branch)
-        x, span = (
-            np.pad(start.state.x, (0, len(bordered.cost) - width)),
-            bordered.columns["outage_terms"],
-        )
+        x = np.pad(start.state.x, (0, len(bordered.cost) - width))
+        span = bordered.columns["outage_terms"]
         x[span][: 3 * len(border.flow)] = np.r_[
             border.flow.real,
             border.flow.imag,
@@ -98,10 +96,8 @@ def _bordered(problem: Problem, border: Border, branches: Indices) -> Problem:
         [border.gradient.real, border.gradient.imag, 0 * border.gradient.real, vectors.T]
     )
     at_origin = np.r_[border.flow.real, border.flow.imag, border.rating[border.group], 0 * values]
-    pick, sides = (
-        sparse.eye_array(len(wider.cost), format="csr"),
-        slopes @ border.origin - at_origin,
-    )
+    pick = sparse.eye_array(len(wider.cost), format="csr")
+    sides = slopes @ border.origin - at_origin
     law = sparse.csr_array(slopes) @ pick[control_columns(problem, border.controls)]
     law = law + sparse.eye_array(len(slopes), count, k=-2 * count) @ pick[excess]
     wider = wider.with_variables("outage_terms", len(slopes))

@@ -10,12 +10,10 @@ from otsengine.support.arrays import Floats
 from otsengine.support.budget import Budget
 
 OPTIMAL, LOCALLY_OPTIMAL, FEASIBLE = "optimal", "locally-optimal", "feasible"
-INFEASIBLE, LOCALLY_INFEASIBLE, LIMIT, FAILED = (
-    "infeasible",
-    "locally-infeasible",
-    "limit",
-    "failed",
-)
+INFEASIBLE = "infeasible"
+LOCALLY_INFEASIBLE = "locally-infeasible"
+LIMIT = "limit"
+FAILED = "failed"
 
 STALLED = (FAILED, LOCALLY_INFEASIBLE)  # no point and no proof, though no limit was reached
 TITLES = {"highs": "HiGHS", "scip": "SCIP", "ipopt": "IPOPT", "clarabel": "Clarabel"}

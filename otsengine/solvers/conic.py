@@ -127,11 +127,9 @@ def reported_bound(form: ConicForm, y: Floats, solved: bool, request: Request) -
 
 def far_bounds(problem: Problem) -> tuple[Mask, Mask]:
     """The finite lower and upper column bounds that `conic_form` leaves out unless told not to."""
-    lower, upper, given = (
-        problem.lower,
-        problem.upper,
-        ~problem.implied & (problem.lower < problem.upper),
-    )
+    lower = problem.lower
+    upper = problem.upper
+    given = ~problem.implied & (problem.lower < problem.upper)
     return given & (lower < -FAR) & (lower > -np.inf), given & (upper > FAR) & (upper < np.inf)
 
 

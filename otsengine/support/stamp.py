@@ -72,5 +72,8 @@ def _home(value: object) -> str:
 def _uses_numba(name: str) -> bool:
     """Whether the module holds a kernel, or numba's means to make one."""
     values = list(vars(sys.modules[name]).values())
-    homes = [*map(_home, values), *(type(value).__module__ for value in values)]
+    homes = [
+        *map(_home, values),
+        *(kind.__module__ for one in values for kind in type(one).__mro__),
+    ]
     return any(home.partition(".")[0] == "numba" for home in homes)

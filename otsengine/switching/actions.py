@@ -205,10 +205,8 @@ class Actions:
         )
         if self.is_listable:
             singles += self.substations.every_split()
-        waiting, passes = (
-            deque([(UNCHANGED, 0)]),
-            self.can_pass if self.scope.radial else self.allows,
-        )
+        waiting = deque([(UNCHANGED, 0)])
+        passes = self.can_pass if self.scope.radial else self.allows
         yield UNCHANGED
         while waiting and len(waiting[0][0]) < self.cap:
             topology, first = waiting.popleft()
@@ -261,10 +259,8 @@ class Actions:
         """Whether no island of the file falls apart, and each side of a split has its branches."""
         ends, anchors, splits = self.joined, self._anchors, self._splits(topology)
         if splits:
-            parents, ends = (
-                self.substations.buses[[split.substation for split in splits]],
-                ends.copy(),
-            )
+            parents = self.substations.buses[[split.substation for split in splits]]
+            ends = ends.copy()
             for new, split in enumerate(splits, self.grid.buses):
                 moved = self.substations.moved(split)
                 ends.flat[moved[moved < ends.size]] = new

@@ -55,10 +55,8 @@ def bound_on(space: Actions, whole: Network, model: str) -> LowerBound:
         return KnownBound(
             None, "there is no lower bound, since no relaxation here covers bus splits"
         )
-    rows, closable = (
-        tuple((space.grid.service.branch[space.flippable] + 1).tolist()),
-        int((~space.as_filed).sum()),
-    )
+    rows = tuple((space.grid.service.branch[space.flippable] + 1).tolist())
+    closable = int((~space.as_filed).sum())
     most = (
         min(space.cap, len(rows) if space.options.max_open is None else space.options.max_open)
         + closable

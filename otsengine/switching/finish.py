@@ -87,11 +87,9 @@ class Finisher:
             rough = by_count[count]
             return _step(model, self._verify(model, rough.topology, rough, self._budget))
 
-        found, steps, best = (
-            {**self._each(step, counts), last: _step(self._models[0], plan)},
-            [],
-            None,
-        )
+        found = {**self._each(step, counts), last: _step(self._models[0], plan)}
+        steps = []
+        best = None
         unchecked = min(set(counts) - set(found), default=last)  # where time ran out
         for count in [*range(unchecked), last]:
             if (new := found.get(count)) and (best is None or new.objective < best.objective):

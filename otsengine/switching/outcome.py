@@ -31,15 +31,11 @@ class Outcome:
 
     def result(self, model: GridModel, safety: Safety, status_if_unsolved: str) -> Result:
         result, before = with_bound(self.plan.result, self.bound), self.baseline.result
-        solved, solved_before, actions = (
-            result.objective is not None,
-            before.objective is not None,
-            self._actions(model),
-        )
-        less_safe, network = (
-            safety.setbacks() if solved_before else (),
-            model.space.apply(self.plan.trial.topology),
-        )
+        solved = result.objective is not None
+        solved_before = before.objective is not None
+        actions = self._actions(model)
+        less_safe = safety.setbacks() if solved_before else ()
+        network = model.space.apply(self.plan.trial.topology)
         summary = Plan(
             saving=cost_of(before) - cost_of(result) if solved_before and solved else None,
             openings=self._openings(model, actions),

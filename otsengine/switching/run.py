@@ -83,12 +83,10 @@ class Run:
 
     def _first_topology(self) -> Start:
         """The baseline, unless that has no solution or breaks the rules."""
-        found, settings, budget, first = (
-            self._found,
-            self._settings,
-            self._budget,
-            self._space.start(),
-        )
+        found = self._found
+        settings = self._settings
+        budget = self._budget
+        first = self._space.start()
         if first:
             if found.baseline.trial.solved:
                 self._model.compare_with(found.baseline.trial)

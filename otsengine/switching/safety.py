@@ -43,10 +43,8 @@ class Safety:
         self.after = self.before and self._assess(plan, budget.extended(0.5))
 
     def passes_screen(self, trial: Trial, budget: Budget) -> bool:
-        screener, closed = (
-            self._screeners(self._space.wiring(trial.topology)),
-            self._space.closed(trial.topology),
-        )
+        screener = self._screeners(self._space.wiring(trial.topology))
+        closed = self._space.closed(trial.topology)
         before, flows = self.screen_before, self._model.real_flows(trial)
         return bool(before and screener.no_worse(closed, flows, before, budget.extended(1.0)))
 

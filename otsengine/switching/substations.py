@@ -155,11 +155,9 @@ def _choose(
             change = _estimate(flow[first:stop], slope[first:stop], stiffness[first:stop], side)
             worst, score = scores.argmax(), change * luck[(sample + substation) % len(luck)]
             if score < scores[worst] and side not in moved[substation]:
-                scores[worst], moved[substation, worst], slopes[substation, worst] = (
-                    score,
-                    side,
-                    change,
-                )
+                scores[worst] = score
+                moved[substation, worst] = side
+                slopes[substation, worst] = change
 
 
 @kernel

@@ -32,10 +32,8 @@ def test_every_formulation_comes_back_whole(formulation, edited, tmp_path):
 
 
 def test_it_solves_the_same(stored):
-    expected, found = (
-        ots.solve(ots.assemble(ots.load("case9"))),
-        ots.solve(ots.read_problem(stored)),
-    )
+    expected = ots.solve(ots.assemble(ots.load("case9")))
+    found = ots.solve(ots.read_problem(stored))
     assert (found.solver, found.objective) == (expected.solver, expected.objective)
 
 

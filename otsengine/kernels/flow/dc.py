@@ -44,11 +44,9 @@ class DcFlow:
     ) -> None:
         self.grid, self._law, self._closed, self.slack = grid, law, closed, slack
         (weight, b, _), f, t = law, grid.branch.f, grid.branch.t
-        flow, ones, ground = (
-            grid.buses + np.arange(grid.branches),
-            np.ones(grid.branches),
-            np.unique(slack),
-        )
+        flow = grid.buses + np.arange(grid.branches)
+        ones = np.ones(grid.branches)
+        ground = np.unique(slack)
         rows, columns = np.r_[ground, f, t, flow, flow, flow], np.r_[ground, flow, flow, flow, f, t]
         values = np.r_[
             np.ones(len(ground)), ones, -ones, np.where(closed, weight, 1), -b * closed, b * closed
@@ -114,10 +112,8 @@ class DcFlow:
             flows[:, ~distribution.regular] = 0
             worst = flows.argmax(axis=1)
             worse = np.flatnonzero(flows[every, worst] > found.flow[0])
-            found.flow[0, worse], found.cause[0, worse] = (
-                flows[worse, worst[worse]],
-                chosen[part][worst[worse]],
-            )
+            found.flow[0, worse] = flows[worse, worst[worse]]
+            found.cause[0, worse] = chosen[part][worst[worse]]
             over = np.flatnonzero(found.flow[0] > ratings.emergency)
             found.severity[chosen[part]] = (
                 (flows[over] - ratings.emergency[over, None]).clip(min=0).sum(axis=0)
@@ -143,10 +139,8 @@ class DcFlow:
     def by_status(self, p: Floats, outages: Outages, watched: Watched, prices: Floats) -> Floats:
         """The derivative of Σ price · |watched flow| by a factor on each branch's susceptance."""
         grid, (weight, b, shift), state = self.grid, self._law, self.solve(p)
-        (chosen, which), slope = (
-            np.unique(watched.outage, return_inverse=True),
-            np.zeros(grid.branches),
-        )
+        chosen, which = np.unique(watched.outage, return_inverse=True)
+        slope = np.zeros(grid.branches)
         rows, signed = self._signed(p, outages, watched, prices)
         by_outage = (
             sparse.csr_array((signed, (which, np.arange(len(which)))), (len(chosen), len(which)))

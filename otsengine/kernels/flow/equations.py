@@ -82,11 +82,9 @@ def factorise_jacobian(model: Model, slack: Places, lanes: Lanes) -> None:
         for end in range(2):
             near, far = (model.t[b], model.f[b]) if end else (model.f[b], model.t[b])
             p, q = closed * mutual[end][0], closed * mutual[end][1]
-            block, turns, free = (
-                model.block[b] ^ end,
-                1.0 * (slack[far] != far),
-                load(lanes.free, near),
-            )
+            block = model.block[b] ^ end
+            turns = 1.0 * (slack[far] != far)
+            free = load(lanes.free, near)
             add_pair(sums, near, p, q)
             add_pair(blocks, 2 * block, turns * q, p)
             add_pair(blocks, 2 * block + 1, -turns * free * p, free * q)

@@ -111,10 +111,8 @@ def _flow_parts(
 ) -> tuple[complex, complex]:
     """A watched flow, and its mutual part."""
     b, end = watched.branch[k], watched.end[k]
-    whole, mutual = (
-        end_powers(model, lanes.voltage, b)[end],
-        mutual_powers(model, lanes.voltage, b)[end],
-    )
+    whole = end_powers(model, lanes.voltage, b)[end]
+    mutual = mutual_powers(model, lanes.voltage, b)[end]
     closed = lanes.closed[b, lane]
     return (
         closed * complex(whole[0][lane], whole[1][lane]),
@@ -210,14 +208,10 @@ def _weigh_branches(model: Model, lanes: Lanes, room: Room, found: Sensitivities
         closed, real, imaginary = load(lanes.closed, b), splat(0.0), splat(0.0)
         for end in range(2):
             i, (p, q) = model.t[b] if end else model.f[b], pair(room.price, 2 * b + end)
-            p, q = (
-                p - load(lanes.offset, 2 * i),
-                q - load(lanes.free, i) * load(lanes.offset, 2 * i + 1),
-            )
-            worth, along = (
-                p * whole[end][0] + q * whole[end][1],
-                p * mutual[end][0] + q * mutual[end][1],
-            )
+            p = p - load(lanes.offset, 2 * i)
+            q = q - load(lanes.free, i) * load(lanes.offset, 2 * i + 1)
+            worth = p * whole[end][0] + q * whole[end][1]
+            along = p * mutual[end][0] + q * mutual[end][1]
             found.by_status[b] += dot(worth, load(lanes.working, b))
             store(room.own, i, load(room.own, i) + closed * (worth - along))
             real = real + along

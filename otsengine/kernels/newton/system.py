@@ -23,13 +23,11 @@ BALANCE_GIVE = 1e-12
 @in_place
 def condense_buses(model: Model, switches: Switches, point: Iterate, system: System) -> None:
     """Start the matrix with the shunts, the magnitudes' bounds and the columns."""
-    bus, supply, x, matrix, weight = (
-        model.bus,
-        model.supply,
-        point.bus,
-        system.matrix,
-        system.weight,
-    )
+    bus = model.bus
+    supply = model.supply
+    x = point.bus
+    matrix = system.matrix
+    weight = system.weight
     upper, lower = model.bounds_at
     first = len(model.branch.f)
     for i in range(len(x)):

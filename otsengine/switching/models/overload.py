@@ -52,10 +52,8 @@ class OverloadModel(OutageModel):
         if self._as_filed is None or self.cuts_off_more(topology):
             return Trial(topology)
         # Always from the file's state, so that a topology's cost does not depend on the way to it.
-        start, origins = (
-            self._as_filed,
-            self.space.wiring(topology).origins(self.space.wiring(UNCHANGED)),
-        )
+        start = self._as_filed
+        origins = self.space.wiring(topology).origins(self.space.wiring(UNCHANGED))
         start = start._replace(
             vm=start.vm[origins], va=start.va[origins], closed=self.space.closed(topology)
         )
@@ -83,10 +81,8 @@ class OverloadModel(OutageModel):
         return self.all_states(trial, watched, np.full(len(watched.end), self.space.grid.base_mva))
 
     def verify(self, trial: Trial) -> Verified:
-        assessor, closed = (
-            self.new_assessor(self.space.apply(trial.topology)),
-            trial.state.point.closed,
-        )
+        assessor = self.new_assessor(self.space.apply(trial.topology))
+        closed = trial.state.point.closed
         point = trial.state.point._replace(closed=closed[closed])
         result = replace(flow_result(assessor, point), goal=OVERLOAD)
         if result.solved:

@@ -108,10 +108,8 @@ class SecureModel(OutageModel):
 
     def verify(self, trial: Trial) -> Verified:
         problem, (outage, branch, end) = self.problem(trial.topology), trial.state.step.watched
-        number, assessor = (
-            np.cumsum(self.space.closed(trial.topology)) - 1,
-            self.new_assessor(problem.network),
-        )
+        number = np.cumsum(self.space.closed(trial.topology)) - 1
+        assessor = self.new_assessor(problem.network)
         watched = Watched(
             number[outage] if isinstance(assessor.study.listed, str) else outage,
             number[branch],
@@ -216,11 +214,9 @@ class SecureDcModel(SecureModel):
     def _dispatch(
         self, topology: Topology, warm: Trial | None, budget: Budget, cutoff: float, exact: bool
     ) -> Dispatch | None:
-        (program, assessor), closed, watched = (
-            self.solver(topology),
-            self.space.closed(topology),
-            NONE_WATCHED,
-        )
+        program, assessor = self.solver(topology)
+        closed = self.space.closed(topology)
+        watched = NONE_WATCHED
         if warm:
             step, whole = warm.state.step, assessor.cut(closed)[:, 0] == 0
             failing = (
