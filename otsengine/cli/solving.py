@@ -73,7 +73,7 @@ def switch(
     radial: flags.Radial = False,
     opened: flags.Open = None,
     time_limit: flags.TimeLimit = 60.0,
-    workers: Annotated[int | None, Option(metavar="N", help="Threads; by default 2.")] = None,
+    workers: Annotated[int | None, Option(metavar="N", help="Threads; by default 1 or 2.")] = None,
     seed: flags.Seed = 0,
     max_trials: Annotated[int | None, Option(metavar="N", help="Try at most N topologies.")] = None,
     min_saving: Annotated[

@@ -31,7 +31,8 @@ from otsengine.switching.search.incumbent import Incumbent, Rules
 from otsengine.switching.search.model import UNCHANGED
 from otsengine.switching.search.stages import search
 
-DEFAULT_WORKERS = 2
+# On fewer buses a trial is mostly Python, and two threads that trade the GIL are slower than one.
+TWO_WORKERS_FROM = 200
 TRIALS_FOR_A_START = 30  # for each branch
 # The share of the baseline that an action must save: by default, and to relieve overloads with few.
 MIN_SAVING, MIN_RELIEF = 1e-5, 5e-3
@@ -74,7 +75,8 @@ def switch(
     outages, monitor, overload_price: as in `assemble`. The plan is then no less safe on that list.
     open: branch rows that have failed: they are taken out first, and never closed.
     time_limit: seconds for everything. With None the search runs until it stalls.
-    workers: threads. With one, a seed and `max_trials`, the plan is repeatable.
+    workers: threads: by default 2, or 1 under 200 buses. With one,
+        a seed and `max_trials`, the plan is repeatable.
     max_trials: how many topologies the search may solve.
     min_saving: the share of the objective that an action must save to stay in the plan.
     secure: reject plans that a DC N-1 screen finds worse than the baseline.
@@ -105,7 +107,8 @@ def switch(
         min_saving = MIN_RELIEF
     check_seed(seed)
     first = model_for(space, model, objective)
-    threads = min(workers or DEFAULT_WORKERS, 4 * (os.cpu_count() or 1))
+    workers = workers or (2 if space.grid.buses >= TWO_WORKERS_FROM else 1)
+    threads = min(workers, 4 * (os.cpu_count() or 1))
     models = [first, *(first.copy() for _ in range(threads - 1))]
     result, problem = Run(models, Settings(seed, max_trials, min_saving, secure), budget).run()
     if objective == LOSSES:
