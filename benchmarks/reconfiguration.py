@@ -4,7 +4,7 @@ import otsengine as ots
 from benchmarks.cases import PREFIX
 from benchmarks.common import percent, run_tables
 
-SPLIT = ("case30_ieee", "case57_ieee__api", "case118_ieee", "case118_ieee__api", "case300_ieee")
+SPLIT = ("case30_ieee", "case118_ieee__api", "case300_ieee")
 SPLIT += ("case500_goc", "case1354_pegase", "case2000_goc")
 SHORT = 5  # actions
 
@@ -48,11 +48,11 @@ def radial():
 def steps():
     for name in ("case118_ieee", "case118_ieee__api", "case118_ieee__sad"):
         network = ots.load(PREFIX + name)
-        found = switch(network, 15).plan.steps
+        found = switch(network, 10).plan.steps
         row = {"case": name}
         for cap in range(1, SHORT + 1):
             step = min(one.objective for one in found if one.max_open <= cap)
-            capped = switch(network, 15, max_open=cap).objective
+            capped = switch(network, 10, max_open=cap).objective
             row[f"{cap} open"] = f"{step:,.0f} ({step / capped - 1:+.2%})"
         yield row
 

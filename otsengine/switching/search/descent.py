@@ -10,8 +10,9 @@ from otsengine.switching.search.model import Model, Moves, Topology, Trial
 
 # Effort is counted in trials times slots, so that the same search runs on any machine.
 ENUMERATION_EFFORT = 1_000_000
-BEAM_EFFORT = 150_000
-BEAM_DEPTH = 3
+BEAM_EFFORT, BEAM_DEPTH = 250_000, 5
+# The best short plans seldom extend the best shorter one, so few moves go to each of many plans.
+FAN_OUT = 25
 
 
 class Descent:
@@ -55,8 +56,8 @@ def graft(incumbent: Incumbent, model: Model, base: Trial, better: Trial) -> Non
 
 
 def beam(incumbent: Incumbent, model: Model) -> None:
-    """Good plans with one, two and three actions: extend the best few of each size."""
-    allowance = max(int(BEAM_EFFORT / (len(incumbent.space.usable) + 20) / model.effort**0.5), 4)
+    """Good plans with one, two, up to five actions: extend the best of each size."""
+    allowance = max(int(BEAM_EFFORT / (len(incumbent.space.usable) + 20) / model.effort**0.7), 4)
     level = [incumbent.root]
     for _ in range(min(BEAM_DEPTH, incumbent.space.cap)):
         found: dict[Topology, Trial] = {}
@@ -64,10 +65,11 @@ def beam(incumbent: Incumbent, model: Model) -> None:
         for base in level:
             moves, ceiling = model.moves(base), base.cost + 1e-3 * abs(base.cost)
             promise = np.where(moves.growth > 0, incumbent.gains(base, moves), -np.inf)
-            for slot in np.argsort(-promise)[: min(left, int((promise > 0).sum()))].tolist():
-                trial = incumbent.attempt(model, base.topology ^ moves.at(slot), base, ceiling)
-                found[trial.topology] = trial
-                left -= 1
+            most = min(left, int((promise > 0).sum()), FAN_OUT if base.count else left)
+            for slot in np.argsort(-promise)[:most].tolist():
+                if (topology := base.topology ^ moves.at(slot)) not in found:
+                    found[topology] = incumbent.attempt(model, topology, base, ceiling)
+                    left -= 1
             if not left or incumbent.over:
                 break
         level = sorted((trial for trial in found.values() if trial.solved), key=incumbent.merit)

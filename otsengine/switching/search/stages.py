@@ -14,7 +14,7 @@ from otsengine.switching.search.model import UNCHANGED, Model, Topology, Trial
 
 # Work that one worker does on the side. It may suggest moves, the surest first.
 Heuristic = Callable[[], Sequence[Topology]]
-NARROW_SHARE = 1 / 3  # of the attempts that the whole search makes itself
+NARROW_SHARE = 0.2  # of the attempts that the whole search makes itself
 SURELY_QUICK = 500  # topologies: with more, a descent comes first in case time runs out
 
 
