@@ -86,8 +86,13 @@ class RadialBound:
             branch = free[0 if node.z is None else np.abs(node.z[free] - 0.5).argmin()]
             kept, fixed = node.kept.copy(), node.fixed.copy()
             kept[branch], fixed[branch] = False, True
-            heapq.heapreplace(waiting, self._solved(node.bound, kept, node.fixed, budget))
-            heapq.heappush(waiting, self._solved(node.bound, node.kept, fixed, budget))
+            try:
+                opened = self._solved(node.bound, kept, node.fixed, budget)
+                closed = self._solved(node.bound, node.kept, fixed, budget)
+            except OtsError:
+                break
+            heapq.heapreplace(waiting, opened)
+            heapq.heappush(waiting, closed)
         if waiting and math.isfinite(waiting[0].bound):
             self.value = waiting[0].bound
 
@@ -129,7 +134,7 @@ class RadialBound:
             variables="branch-flow",
         )
         model = Builder(self._network.open(rows[~kept]), options)
-        if model.grid.buses < grid.buses:  # a reference with no unit, cut off from all load
+        if model.grid.buses < grid.buses:  # in a grid with no unit at any bus of type 3
             raise UsageError("a reference bus has neither a unit nor load")
         z, products = switched_cone(model)
         current_limits(model, products, z)

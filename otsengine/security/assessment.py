@@ -88,7 +88,7 @@ class Assessment:
                 "split the grid, or cut more of it off",
             ),
             (
-                self.unsolved & ~before.unsolved & (before.cut[:, 0] == 0),
+                self.unsolved & ~before.unsolved,
                 "have no power flow solution",
             ),
         ):

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from otsengine.assembly.dc import dc_law
 from otsengine.network import Network
 from otsengine.network.network import unpriced_grid_of
-from otsengine.network.topology import find_bridges
+from otsengine.network.topology import find_bridges, island_roots
 from otsengine.result import Screen
 from otsengine.support.arrays import Floats, Indices, Mask
 from otsengine.support.budget import Budget
@@ -97,21 +97,27 @@ class Screener:
 
     def _factored(self, closed: Mask) -> tuple[Floats, Any]:
         """The susceptances and their Laplacian's factors. Impedances serve where those cancel."""
-        grid, b = self._grid, self._b * closed
+        grid, b, roots = self._grid, self._b * closed, np.unique(self._roots(closed))
         with suppress(RuntimeError):
-            factor = splu(grid.laplacian(b), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+            factor = splu(
+                grid.laplacian(b, roots), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01
+            )
             if (b >= 0).all() or np.abs(factor.U.diagonal()).min() > SINGULAR * np.abs(b).max():
                 return b, factor
         self.was_singular, b = True, closed / np.hypot(grid.branch.r, grid.branch.x)
-        return b, splu(grid.laplacian(b))
+        return b, splu(grid.laplacian(b, roots))
+
+    def _roots(self, closed: Mask) -> Indices:
+        """By bus, the first of its island. An open tie can leave more than the grid has."""
+        return island_roots(self._grid.buses, self._grid.service.branch_ends, closed)
 
     def _islanding(self, closed: Mask, bridges: Mask) -> Mask:
         """The bridges with load or a unit on both sides."""
-        grid, island = self._grid, self._grid.service.island
+        grid, island = self._grid, self._roots(closed)
         used = (grid.bus.pd != 0) | (grid.bus.qd != 0)
         used[grid.unit.bus] = True
         # If each such bus sends 1 p.u. to the reference, a bridge carries that of those behind it.
-        potential = splu(grid.laplacian(closed.astype(float))).solve(used.astype(float))
+        potential = splu(grid.laplacian(closed.astype(float), np.unique(island))).solve(1.0 * used)
         behind = np.abs(potential[grid.branch.f] - potential[grid.branch.t]).round()
         return np.asarray(
             bridges & (behind > 0) & (behind < np.bincount(island, used)[island[grid.branch.f]])

@@ -40,7 +40,8 @@ class Actions:
     """A slot for each branch, and then a few for each substation.
 
     `whole` is the network with every branch in service that may be closed. Branches count its
-    own, and `as_filed` has their statuses with nothing switched.
+    own, and `as_filed` has their statuses with nothing switched. `dead_ties` are the rows that it
+    cannot close, as they lead to a bus that nothing feeds.
     """
 
     def __init__(self, network: Network, options: Options, scope: Scope = Scope()) -> None:  # noqa: B008
@@ -48,8 +49,8 @@ class Actions:
         listed = np.ones(len(network.branch), bool)
         if options.switchable is not None:
             listed = np.isin(np.arange(len(listed)) + 1, options.switchable)
-        closable = scope.closable(network)
-        closable = closable[listed[closable]].tolist()
+        closable, dead = (rows[listed[rows]].tolist() for rows in scope.closable(network))
+        self.dead_ties = [row + 1 for row in dead]
         self.whole = (
             network.apply(Switching(CLOSE, row + 1) for row in closable) if closable else network
         )
@@ -69,7 +70,9 @@ class Actions:
         self.usable = np.r_[self.flippable, np.ones(at_substations.shape[1], bool)]
         caps = scope.max_actions, options.max_open if self.only_opens else None, len(self.usable)
         self.cap = min(cap for cap in caps if cap is not None)
-        self.is_listable = self.substations.count <= MOST_SPLITS_LISTED
+        # A DC line stays on the old bus, so there the mirror image of each split is left out.
+        is_whole = not np.isin(grid.unit.bus[len(grid.service.gen) :], self.substations.buses).any()
+        self.is_listable = is_whole and self.substations.count <= MOST_SPLITS_LISTED
         self._flips = [frozenset([Flip(branch)]) for branch in range(grid.branches)]
         self._barred = frozenset(map(Flip, np.flatnonzero(~self.flippable).tolist()))
         self.closed, self._sound = lru_cache(64)(self._closed), lru_cache(4096)(self._is_sound)
@@ -252,6 +255,7 @@ class Actions:
         """The references, and the ends of branches. Merging those makes a radial grid a tree."""
         service = self.grid.service
         roots = np.flatnonzero(self.network.bus.kind[service.bus] == REFERENCE)
+        roots = roots[np.isin(roots, self.grid.unit.bus)]
         roots, ends = roots if roots.size else service.reference, service.branch_ends
         return roots, np.where(np.isin(ends, roots), roots[0], ends) if self.scope.radial else ends
 

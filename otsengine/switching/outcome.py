@@ -7,6 +7,7 @@ from typing import Any
 
 from otsengine.formulations import APPROXIMATION
 from otsengine.network.actions import OPEN, BusSplit, Switching
+from otsengine.network.service import some
 from otsengine.opf.settle import cost_of, is_proven, with_bound
 from otsengine.result import Market, Opening, Plan, Result, Seconds, Step
 from otsengine.solvers.base import DEFAULT_GAP, FEASIBLE, OPTIMAL, finite
@@ -109,6 +110,8 @@ class Outcome:
         )
 
     def _omissions(self, model: GridModel, safety: Safety) -> Iterator[str]:
+        if rows := model.space.dead_ties:
+            yield f"branch rows {some(rows)} lead to a dead bus, so no plan or bound closes them"
         if self.order.obstacle:
             yield self.order.obstacle
         if missing := self.plan.trial.count - len(self.undoing):

@@ -33,13 +33,14 @@ class Scope:
         if self.radial and SPLIT in self.kinds:
             raise UsageError("a radial grid has no loop for a split to break: allow open and close")
 
-    def closable(self, network: Network) -> Indices:
-        """The 0-based rows that are out, and could be modelled between two live buses."""
+    def closable(self, network: Network) -> tuple[Indices, Indices]:
+        """The 0-based rows that are out and could be modelled: between live buses, and the rest."""
         branch, live = network.branch, network.bus.id[service_of(network).bus]
         sound = ((branch.r != 0) | (branch.x != 0)) & (branch.from_bus != branch.to_bus)
-        sound &= np.isin(branch.from_bus, live) & np.isin(branch.to_bus, live)
         sound[np.array(self.faulted, np.intp) - 1] = False
-        return np.flatnonzero(sound & (branch.status <= 0) & (CLOSE in self.kinds))
+        sound &= (branch.status <= 0) & (CLOSE in self.kinds)
+        is_live = np.isin(branch.from_bus, live) & np.isin(branch.to_bus, live)
+        return np.flatnonzero(sound & is_live), np.flatnonzero(sound & ~is_live)
 
 
 def read_kinds(given: str | Iterable[str]) -> tuple[str, ...]:

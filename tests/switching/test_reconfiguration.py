@@ -155,3 +155,37 @@ def test_baran_and_wu_s_feeder_has_its_published_optimum():
 def test_options_that_contradict_each_other_are_named(options, cause):
     with pytest.raises(ots.UsageError, match=cause):
         ots.switch(CASE30, **options)
+
+
+def two_sources():
+    """A chain with a source at each end, and an open tie between their halves."""
+    ids = np.arange(6) + 1
+    return ots.Network(
+        ots.Buses(ids, [3, 1, 1, 1, 2, 3], pd=[0, 12, 9, 1, 1, 0], vmin=0.9, vmax=1.05),
+        ots.Generators([1, 5, 6], pmax=[50, 0, 50], qmax=50, qmin=-50),
+        ots.Branches(ids[:-1], ids[1:], 0.02, 0.04, rate_a=20, status=[1, 1, 0, 1, 1]),
+    )
+
+
+@pytest.mark.parametrize("model", ["ac", "dc"])
+def test_a_tie_between_two_sources_moves_load_or_takes_all_of_a_lost_one(model):
+    network = two_sources().replace(branch={"rate_a": 0})
+    options = {"model": model, "objective": "losses", "actions": "open,close", "radial": True}
+    result = ots.switch(network, **options, **QUICK)
+    assert result.branch.closed.tolist() == [True, False, True, True, True]
+    assert result.plan.screen_before.islanding == result.plan.screen_after.islanding == 4
+    lost = ots.switch(network.replace(gen={"status": [1, 1, 0]}), **options, **QUICK)
+    assert (lost.baseline, lost.branch.closed.all()) == (None, True)
+
+
+def test_each_island_keeps_its_own_slack_where_a_tie_could_join_them():
+    network = two_sources()
+    result = ots.switch(network, objective="overload", actions="close", **QUICK)
+    assert result.before.gen.pg == pytest.approx(ots.flow(network).gen.pg, abs=1e-6)
+    assert result.baseline > 1
+
+
+def test_a_tie_to_a_dead_bus_is_noted():
+    network = two_sources().replace(bus={"pd": [0, 9, 0, 3, 1, 0]}).open([2])
+    result = ots.switch(network, objective="losses", actions="close", **QUICK)
+    assert any("rows 2, 3 lead to a dead bus" in note for note in result.notes)

@@ -30,8 +30,8 @@ class OverloadModel(OutageModel):
     def __init__(self, space: Actions) -> None:
         super().__init__(space)
         self.effort = 1 if space.options.outages is None else 5
-        start = file_point(space.whole)._replace(closed=space.closed(UNCHANGED))
-        self._as_filed = self.assessor(UNCHANGED).solve(start, shared=False)
+        start = file_point(space.network)
+        self._as_filed = self.new_assessor(space.network).solve(start, shared=False)
 
     def assessor(self, topology: Topology) -> Assessor:
         assessor: Assessor = self.solver(topology)

@@ -56,11 +56,10 @@ class Incumbent:
 
     @property
     def over(self) -> bool:
-        return (
-            self.finished
-            or self.budget.remaining <= self.seconds_to_keep()
-            or self.trials >= (self.rules.max_trials or math.inf)
-        )
+        """For good, although the time to keep may shrink: a worker may have dropped its task."""
+        if self.budget.remaining <= self.seconds_to_keep():
+            self.finished = True
+        return self.finished or self.trials >= (self.rules.max_trials or math.inf)
 
     def available(self) -> Budget:
         """The search's own time, which ends before the time kept for what follows."""
