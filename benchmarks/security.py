@@ -99,6 +99,7 @@ def dispatch():
 
 
 def large():
+    """It must come first: a child starts with its parent's peak memory."""
     for case in (("case1354_pegase", "ac"), ("case9241_pegase", "dc")):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             yield fresh.submit(measure_alone, *case).result()
@@ -142,4 +143,4 @@ def overloads(result):
 
 if __name__ == "__main__":
     peers.hush()
-    run_tables(__doc__, "security", [accuracy, outages, dispatch, large, plans])
+    run_tables(__doc__, "security", [large, accuracy, outages, dispatch, plans])

@@ -13,6 +13,7 @@ ENUMERATION_EFFORT = 1_000_000
 BEAM_EFFORT, BEAM_DEPTH = 250_000, 5
 # The best short plans seldom extend the best shorter one, so few moves go to each of many plans.
 FAN_OUT = 25
+LEAST_PART = 0.1  # of the best gain at its size, which each action of a plan must bring
 
 
 class Descent:
@@ -58,7 +59,7 @@ def graft(incumbent: Incumbent, model: Model, base: Trial, better: Trial) -> Non
 def beam(incumbent: Incumbent, model: Model) -> None:
     """Good plans with one, two, up to five actions: extend the best of each size."""
     allowance = max(int(BEAM_EFFORT / (len(incumbent.space.usable) + 20) / model.effort**0.7), 4)
-    level = [incumbent.root]
+    level, costs = [incumbent.root], {incumbent.root.topology: incumbent.root.cost}
     for _ in range(min(BEAM_DEPTH, incumbent.space.cap)):
         found: dict[Topology, Trial] = {}
         left = allowance
@@ -72,7 +73,18 @@ def beam(incumbent: Incumbent, model: Model) -> None:
                     left -= 1
             if not left or incumbent.over:
                 break
-        level = sorted((trial for trial in found.values() if trial.solved), key=incumbent.merit)
+        solved = sorted((trial for trial in found.values() if trial.solved), key=incumbent.merit)
+        if not solved:
+            return
+        least = LEAST_PART * (level[0].cost - solved[0].cost)
+        level = sorted(solved, key=lambda trial: _least_gain(trial, costs) < least)
+        costs = {trial.topology: trial.cost for trial in solved}
+
+
+def _least_gain(trial: Trial, costs: dict[Topology, float]) -> float:
+    """From any one of its actions. A plan with an idle one is only a shorter plan in disguise."""
+    shorter = (costs.get(trial.topology - {action}, np.inf) for action in trial.topology)
+    return min(shorter, default=np.inf) - trial.cost
 
 
 def all_topologies(incumbent: Incumbent, effort: int) -> list[Topology] | None:
