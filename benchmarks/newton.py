@@ -28,7 +28,7 @@ def ipopt_ac(network):
 # Each peer, with the largest grid that it solves quickly.
 PEERS = {
     "IPOPT": (ipopt_ac, COMPARED[-1]),
-    "CasADi": (casadi_ac, 10_000),
+    "CasADi": (casadi_ac, 3_000),
     "PYPOWER": (pypower_ac, 300),
 }
 

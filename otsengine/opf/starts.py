@@ -22,15 +22,17 @@ SPAN = 0.2  # how far, in p.u., a wider range is taken to reach
 
 
 def starts(problem: Problem, request: Request) -> Iterator[Floats]:
-    """Level voltages, then the DC solution, then a relaxation's on top of it, then a flat start."""
+    """The DC solution at level voltages, those alone, a relaxation's solution, and a flat start."""
     if request.start is not None:
         yield request.start
     flat = flat_point(grid_of(problem.network))
     if problem.curves:
-        yield lift(problem, _levelled(grid_of(problem.network), flat))
-        dc = _solved_point(problem, "dc", request, flat)
-        if dc is not flat:
+        level = _levelled(grid_of(problem.network), flat)
+        # Level angles alone are often quicker, but IPOPT can wander from them for many minutes.
+        dc = _solved_point(problem, "dc", request, level)
+        if dc is not level:
             yield lift(problem, dc)
+        yield lift(problem, level)
         relaxed = _solved_point(problem, "soc-mccormick", request, dc)
         if relaxed is not dc:
             yield lift(problem, relaxed)

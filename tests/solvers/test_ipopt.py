@@ -96,5 +96,5 @@ def test_edits_that_bind_are_kept_and_priced(edit):
 
 def test_the_first_start_drives_little_through_phase_shifters():
     problem = ots.assemble(ots.load("pglib_opf_case89_pegase"), "ac")
-    level, *_, flat = (x[problem.columns["pf"]] for x in starts(problem, Request()))
+    _, level, *_, flat = (x[problem.columns["pf"]] for x in starts(problem, Request()))
     assert np.abs(level).max() < np.abs(flat).max() / 5
