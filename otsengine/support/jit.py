@@ -1,5 +1,6 @@
 """The decorator that turns a function into a compiled kernel, and its cache on disk."""
 
+import gc
 import logging
 from collections.abc import Callable
 from contextlib import suppress
@@ -66,14 +67,24 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
 
 
 class Compiling(event.Listener):  # type: ignore[misc]
-    """Holds the clock for our own kernels, and for nobody else's."""
+    """Holds the clock and the garbage collector for our own kernels, and for nobody else's.
+
+    The compiler makes so many objects that looking them over would add a tenth to its time.
+    """
+
+    def __init__(self) -> None:
+        self._was_collecting: list[bool] = []  # a stack, under numba's own lock
 
     def on_start(self, started: Any) -> None:
         if _is_ours(started):
             CLOCK.hold()
+            self._was_collecting.append(gc.isenabled())
+            gc.disable()
 
     def on_end(self, ended: Any) -> None:
         if _is_ours(ended):
+            if self._was_collecting.pop():
+                gc.enable()
             CLOCK.release()
 
 

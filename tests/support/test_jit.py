@@ -1,10 +1,14 @@
 """The kernel cache, on a small package of its own in fresh interpreters."""
 
+import gc
 import os
 import subprocess
 import sys
 
 import pytest
+from numba import TypingError
+
+from otsengine.support.jit import kernel
 
 SOURCES = {
     "__init__": "",
@@ -95,3 +99,18 @@ def test_a_damaged_cache_is_written_again(package, suffix):
     for path in package.folder.rglob(f"*.{suffix}"):
         path.write_bytes(path.read_bytes()[:40])
     assert [package.call(), package.call()] == ["2.0 compiled", "2.0 loaded"]
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_compiling_leaves_the_collector_as_it_was_even_after_an_error(collecting):
+    def broken():
+        return object()
+
+    broken.__module__ = "otsengine.errors"
+    (gc.enable if collecting else gc.disable)()
+    try:
+        with pytest.raises(TypingError):
+            kernel(broken)()
+        assert gc.isenabled() == collecting
+    finally:
+        gc.enable()

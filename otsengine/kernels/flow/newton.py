@@ -2,7 +2,7 @@
 
 import math
 
-from otsengine.kernels.blocks.lu import add_pair, pair, put_pair
+from otsengine.kernels.blocks.lu import pair, put_pair
 from otsengine.kernels.blocks.pattern import Places
 from otsengine.kernels.blocks.quads import Quad, in_place, larger, load, splat, store
 from otsengine.kernels.flow.equations import factorise_jacobian, imbalance, solve
@@ -25,9 +25,20 @@ Q_TOLERANCE = 5e-8  # p.u.
 @in_place
 def converge(model: Model, setting: Setting, lanes: Lanes, careful: bool) -> int:
     """A bit for each lane that reaches a solution, within the reactive limits if those bind."""
+    solved = 0
     while True:
-        solved = _follow_path(model, setting, lanes) if careful else 1
-        solved = _newton(model, setting.slack, lanes, model.tolerance) if solved else 0
+        # A careful solve pretends that the start is balanced, and withdraws that help bit by bit.
+        if careful:
+            _note_imbalance(model, lanes)
+            _offset_wanted(lanes, -1.0)
+        for stage in range(0 if careful else len(PATH), len(PATH) + 1):
+            on_the_way = stage < len(PATH)
+            if on_the_way:
+                _offset_wanted(lanes, PATH[stage])
+            tolerance = ON_THE_WAY if on_the_way else model.tolerance
+            solved = _newton(model, setting.slack, lanes, tolerance)
+            if not solved:
+                break
         if not (setting.q_limits and _hold_at_limits(setting.slack, lanes, solved)):
             return solved
 
@@ -82,22 +93,16 @@ def _advance(lanes: Lanes, share: Quad) -> None:
 
 
 @in_place
-def _follow_path(model: Model, setting: Setting, lanes: Lanes) -> int:
-    """Pretend that the start is balanced, and withdraw that help bit by bit."""
+def _note_imbalance(model: Model, lanes: Lanes) -> None:
     imbalance(model, lanes)
-    for i in range(len(lanes.step)):
-        p, q = pair(lanes.step, i)
-        put_pair(lanes.offset, i, p, q)
-        add_pair(lanes.wanted, i, -1.0 * p, -1.0 * q)
-    solved = 1
-    for share in PATH:
-        for i in range(len(lanes.step)):
-            p, q = pair(lanes.offset, i)
-            add_pair(lanes.wanted, i, share * p, share * q)
-        solved = _newton(model, setting.slack, lanes, ON_THE_WAY)
-        if not solved:
-            break
-    return solved
+    for k in range(2 * len(lanes.step)):
+        store(lanes.offset, k, load(lanes.step, k))
+
+
+@in_place
+def _offset_wanted(lanes: Lanes, share: float) -> None:
+    for k in range(2 * len(lanes.step)):
+        store(lanes.wanted, k, load(lanes.wanted, k) + share * load(lanes.offset, k))
 
 
 @in_place
