@@ -56,6 +56,7 @@ class Actions:
         )
         self.grid = grid = unpriced_grid_of(self.whole)
         self.as_filed = network.branch.status[grid.service.branch] > 0
+        self._filed_bytes = self.as_filed.tobytes()
         self.only_opens = not (closable or scope.radial or SPLIT in scope.kinds)
         ids = network.bus.id[grid.service.bus]
         splittable = np.isin(ids, ids if scope.splittable is None else scope.splittable)
@@ -121,7 +122,7 @@ class Actions:
         return (
             len(topology) <= self.cap
             and topology.isdisjoint(self._barred)
-            and (self.usable[-1:].any() or not self._splits(topology))
+            and (not self._splits(topology) or self.usable[-1])
             and self._sound(topology)
         )
 
@@ -224,11 +225,12 @@ class Actions:
                     yield longer
 
     def _closed(self, topology: Topology) -> Mask:
-        closed = np.zeros(len(self.as_filed), bool)
-        closed[[action[0] for action in topology if type(action) is Flip]] = True
-        closed ^= self.as_filed
-        closed.setflags(write=False)
-        return closed
+        """Read-only. For a plan's few actions, bytes are several times quicker than numpy."""
+        closed = bytearray(self._filed_bytes)
+        for action in topology:
+            if type(action) is Flip:
+                closed[action[0]] ^= 1
+        return np.frombuffer(bytes(closed), bool)
 
     def _is_sound(self, topology: Topology) -> bool:
         closed, most = self.closed(topology), self.options.max_open
@@ -282,4 +284,4 @@ class Actions:
             ):
                 return False
         roots = island_roots(len(anchors), ends, closed)
-        return bool((roots == roots[anchors]).all())
+        return not np.count_nonzero(roots != roots.take(anchors))

@@ -8,11 +8,19 @@ import numpy as np
 
 from otsengine.kernels.newton.columns import Columns, injection_bounds, injections_of
 from otsengine.kernels.newton.model import VA, VM, Model, P, Q
+from otsengine.kernels.newton.progress import CUTOFF, FAILED, INFEASIBLE, OPTIMAL, RUNNING, Course
 from otsengine.kernels.newton.state import Iterate, Work
 from otsengine.network.grid import Grid, OperatingPoint
 from otsengine.support.arrays import Floats, Indices
 
 Status = Literal["locally-optimal", "locally-infeasible", "cutoff", "limit", "failed"]
+STATUSES: dict[int, Status] = {
+    RUNNING: "limit",
+    OPTIMAL: "locally-optimal",
+    INFEASIBLE: "locally-infeasible",
+    CUTOFF: "cutoff",
+    FAILED: "failed",
+}
 
 
 class Memory(NamedTuple):
@@ -52,33 +60,26 @@ class Answer:
 
 
 class Draft:
-    """The last iterate and its cost in $/h. Most trials of a search never need the `answer`."""
+    """The last iterate. Most trials of a search need only its `cost`, and never the `answer`.
+
+    That cost is the kernel's own, in $/h. It is the answer's to within the gap of the solve.
+    """
 
     def __init__(
-        self,
-        grid: Grid,
-        columns: Columns,
-        model: Model,
-        work: Work,
-        status: Status,
-        iterations: int,
+        self, grid: Grid, columns: Columns, model: Model, work: Work, course: Course
     ) -> None:
-        self._grid, self._model = grid, model
-        self.status, self.iterations = status, iterations
-        last = Iterate._make([array.copy() for array in work.point])
-        self.memory = Memory(last, model.price)
+        self._grid, self._columns, self._model = grid, columns, model
+        self.status, self.iterations = STATUSES[course.verdict], course.iterations
+        self.cost = model.price * course.cost
+        self.memory = Memory(Iterate._make([array.copy() for array in work.point]), model.price)
         self._closed, self._anchor = work.switches.closed.copy(), work.switches.anchor.copy()
         self._by_vm = work.values.bus[:, VM].copy()
-        self._injection = injections_of(grid, columns, last.column)
-        self.cost = grid.costs.total(self._injection)
-        if len(model.softness):
-            self.cost += (
-                model.price * float(model.softness @ last.dual[: len(model.softness)] ** 2) / 2
-            )
 
     @cached_property
     def answer(self) -> Answer:
-        grid, model, last, injection = self._grid, self._model, self.memory.iterate, self._injection
+        grid, model, last = self._grid, self._model, self.memory.iterate
+        injection = injections_of(grid, self._columns, last.column)
+        penalty = float(model.softness @ last.dual[: len(model.softness)] ** 2) / 2
         branches, buses, units = grid.branches, grid.buses, grid.units
         dual = model.price * last.dual
         upper, lower = model.bounds_at
@@ -89,7 +90,7 @@ class Draft:
         origin[anchor[grid.service.reference]] = va[grid.service.reference]
         return Answer(
             status=self.status,
-            cost=self.cost,
+            cost=grid.costs.total(injection) + model.price * penalty,
             iterations=self.iterations,
             point=OperatingPoint(
                 vm=last.bus[:, VM].copy(),

@@ -1,7 +1,6 @@
 """The primal-dual interior-point iteration."""
 
 import math
-from typing import NamedTuple
 
 from otsengine.kernels.blocks.factor import (
     LARGEST_SHIFT,
@@ -23,7 +22,15 @@ from otsengine.kernels.newton.barrier import (
 )
 from otsengine.kernels.newton.equations import evaluate_bounds, evaluate_flows, evaluate_gradient
 from otsengine.kernels.newton.model import Model
-from otsengine.kernels.newton.progress import FAILED, RUNNING, Goal, judge, measure, wanted_gap
+from otsengine.kernels.newton.progress import (
+    FAILED,
+    RUNNING,
+    Course,
+    Goal,
+    judge,
+    measure,
+    wanted_gap,
+)
 from otsengine.kernels.newton.state import System, Work
 from otsengine.kernels.newton.steps import Pace, advance, next_mu, step_lengths, trusted_share
 from otsengine.kernels.newton.system import condense_branches, condense_buses, condense_rhs, expand
@@ -34,18 +41,6 @@ MEND_BELOW = 1e-3
 REFINE_BELOW = 1e-6
 
 
-class Course(NamedTuple):
-    """What one slice of iterations hands to the next.
-
-    `shift` last made the Hessian convex along the balances, and `curved` says if any was needed.
-    """
-
-    verdict: int = RUNNING
-    iterations: int = 0
-    shift: float = 0.0
-    curved: bool = False
-
-
 @in_place
 def iterate(
     model: Model, pattern: Pattern, work: Work, goal: Goal, pace: Pace, course: Course, until: int
@@ -53,7 +48,7 @@ def iterate(
     """Go on to a verdict, or to iteration `until`. Leaves `work.values` at the last point."""
     switches, point, step, values, system = work
     active, limit, give = switches.active, values.limit, model.give
-    verdict, iterations, shift, curved = course
+    verdict, iterations, shift, curved, _ = course
     while True:
         evaluate_flows(model, switches, point, values)
         evaluate_bounds(model, point, values)
@@ -63,7 +58,7 @@ def iterate(
         now = measure(model, switches, point, values, cost)
         verdict = judge(now, goal, model.dearest, iterations)
         if verdict != RUNNING or iterations >= until:
-            return Course(verdict, iterations, shift, curved)
+            return Course(verdict, iterations, shift, curved, cost)
 
         weigh(point, give, system.weight)
         condense_buses(model, switches, point, system)
@@ -71,7 +66,7 @@ def iterate(
         shift, bent = _factorise_convex(pattern, system, shift, now.gap < MEND_BELOW * now.limits)
         curved |= bent
         if shift > LARGEST_SHIFT:
-            return Course(FAILED, iterations, shift, curved)
+            return Course(FAILED, iterations, shift, curved, cost)
 
         # The predictor aims at mu = 0, and how far it gets sets the corrector's aim.
         mu = cross = primal = dual = 0.0

@@ -8,12 +8,12 @@ from itertools import islice
 import numpy as np
 
 from otsengine.errors import UsageError
-from otsengine.kernels.newton.answer import Answer, Draft, Status
+from otsengine.kernels.newton.answer import Answer, Draft
 from otsengine.kernels.newton.border import Border
 from otsengine.kernels.newton.bordered import Bordered
 from otsengine.kernels.newton.columns import columns_of, values_of
 from otsengine.kernels.newton.controls import Controls
-from otsengine.kernels.newton.iteration import Course, iterate
+from otsengine.kernels.newton.iteration import iterate
 from otsengine.kernels.newton.model import (
     NARROW,
     Model,
@@ -23,7 +23,15 @@ from otsengine.kernels.newton.model import (
     why_not,
     with_soft_branches,
 )
-from otsengine.kernels.newton.progress import CUTOFF, FAILED, INFEASIBLE, OPTIMAL, RUNNING, Goal
+from otsengine.kernels.newton.progress import (
+    CUTOFF,
+    FAILED,
+    INFEASIBLE,
+    OPTIMAL,
+    RUNNING,
+    Course,
+    Goal,
+)
 from otsengine.kernels.newton.start import start_at, start_cold, start_warm
 from otsengine.kernels.newton.state import Work, empty_work
 from otsengine.kernels.newton.steps import Pace
@@ -33,13 +41,6 @@ from otsengine.support.arrays import Floats, Mask
 from otsengine.support.budget import Budget
 from otsengine.support.jit import Bound
 
-STATUSES: dict[int, Status] = {
-    RUNNING: "limit",
-    OPTIMAL: "locally-optimal",
-    INFEASIBLE: "locally-infeasible",
-    CUTOFF: "cutoff",
-    FAILED: "failed",
-}
 EXACT = Goal(violation=1e-8, stationarity=1e-6, gap=1e-9)
 ROUGH = Goal(violation=1e-4, stationarity=1e-3, gap=1e-6)
 # A border's prices can be a thousand times the usual, and smaller gaps then drown in rounding.
@@ -115,7 +116,7 @@ class Kernel:
         """
         goal = (ROUGH if rough else EXACT)._replace(cutoff=float(cutoff) / self._model.price)
         attempts = islice(self._attempts(warm, start), 1 if rough and warm is not None else None)
-        return self._draft(*self._decide(closed, goal, attempts, max_iterations, budget)).answer
+        return self._draft(self._decide(closed, goal, attempts, max_iterations, budget)).answer
 
     def probe(
         self, closed: Mask, warm: Answer | Draft, cutoff: float, budget: Budget
@@ -123,8 +124,8 @@ class Kernel:
         """A rough, warm solve that spends no time on an answer. None if it finds no solution."""
         goal = Goal(*ROUGH[:3], float(cutoff) / self._model.price)
         attempt = islice(self._attempts(warm, None), 1)
-        verdict, used = self._decide(closed, goal, attempt, WARM.patience, budget)
-        return self._draft(verdict, used) if verdict == OPTIMAL else None
+        course = self._decide(closed, goal, attempt, WARM.patience, budget)
+        return self._draft(course) if course.verdict == OPTIMAL else None
 
     def solve_bordered(
         self,
@@ -150,7 +151,7 @@ class Kernel:
             used += solve.iterations
             if verdict in (RUNNING, OPTIMAL, CUTOFF) or rough:
                 break
-        draft = Draft(self.grid, self._columns, solve.model, solve.work, STATUSES[verdict], used)
+        draft = Draft(self.grid, self._columns, solve.model, solve.work, Course(verdict, used))
         return draft.answer, unit * solve.prices, unit * solve.extra_cost
 
     def _take(self, model: Model, work: Work) -> None:
@@ -159,28 +160,29 @@ class Kernel:
         self._start_warm = Bound(start_warm, model, work)
         self._iterate = Bound(iterate, model, pattern, work)
 
-    def _draft(self, verdict: int, used: int) -> Draft:
-        return Draft(self.grid, self._columns, self._model, self._work, STATUSES[verdict], used)
+    def _draft(self, course: Course) -> Draft:
+        return Draft(self.grid, self._columns, self._model, self._work, course)
 
     def _decide(
         self, closed: Mask | None, goal: Goal, attempts: Iterator[Pace], limit: int, budget: Budget
-    ) -> tuple[int, int]:
-        """The verdict of the first attempt that reaches one, and the iterations of them all."""
+    ) -> Course:
+        """That of the first attempt to reach a verdict, with the iterations of them all."""
         if closed is not None and np.shape(closed) != (self.grid.branches,):
             raise UsageError(f"closed needs a status for each of {self.grid.branches} branches")
         self._work.switches.closed[:] = True if closed is None else closed
         self._set_switches()
 
-        verdict, used = FAILED, 0
+        course = Course(FAILED)
         for pace in attempts:
             if self._bounds_cross:
-                verdict = INFEASIBLE
+                return Course(INFEASIBLE)
+            used = course.iterations
+            course = self._run(goal, pace, int(limit) - used, budget)
+            if used:
+                course = course._replace(iterations=used + course.iterations)
+            if course.verdict in (RUNNING, OPTIMAL, CUTOFF):
                 break
-            verdict, iterations = self._run(goal, pace, int(limit) - used, budget)
-            used += iterations
-            if verdict in (RUNNING, OPTIMAL, CUTOFF):
-                break
-        return verdict, used
+        return course
 
     def _attempts(
         self, warm: Answer | Draft | None, start: OperatingPoint | None
@@ -216,12 +218,12 @@ class Kernel:
             raise UsageError("the warm answer has other buses or branches than the kernel's grid")
         return not more_columns and warm.status not in ("locally-infeasible", "failed")
 
-    def _run(self, goal: Goal, pace: Pace, allowed: int, budget: Budget) -> tuple[int, int]:
-        """The verdict of one attempt, and its iterations. It fails if it outlasts its patience."""
+    def _run(self, goal: Goal, pace: Pace, allowed: int, budget: Budget) -> Course:
+        """One attempt. It fails if it outlasts its patience."""
         pattern, course = self._structure.pattern, Course()
         last = min(allowed, pace.patience)
         while course.verdict == RUNNING and course.iterations < last and not budget.spent:
             until = min(course.iterations + 1 + SLICE // len(pattern.row), last)
             course = self._iterate(goal, pace, course, until)
         stalled = course.verdict == RUNNING and allowed > course.iterations == pace.patience
-        return FAILED if stalled else course.verdict, course.iterations
+        return course._replace(verdict=FAILED) if stalled else course

@@ -28,6 +28,20 @@ class Goal(NamedTuple):
     cutoff: float = math.inf
 
 
+class Course(NamedTuple):
+    """What one slice of iterations hands to the next.
+
+    `shift` last made the Hessian convex along the balances, and `curved` says if any was needed.
+    `cost` is scaled, and that of the last point.
+    """
+
+    verdict: int = RUNNING
+    iterations: int = 0
+    shift: float = 0.0
+    curved: bool = False
+    cost: float = math.nan
+
+
 class Measures(NamedTuple):
     """In p.u. and scaled costs.
 

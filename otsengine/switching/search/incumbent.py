@@ -20,6 +20,7 @@ NOISE = 1e-6
 # The search has stalled after this many trials, times the square of the usable slots.
 STALL = 20
 MATTERS = 2e-3  # of the gap to the bound: a gain that counts as `improved`
+LOOK_EVERY = 2e-3  # seconds: the time to keep takes a while to work out, and changes slowly
 REMEMBERED_BYTES, BYTES_AN_ACTION = 200_000_000, 64
 
 
@@ -48,7 +49,7 @@ class Incumbent:
         self.seconds_to_keep: Callable[[], float] = lambda: 0.0
         self.lock = threading.RLock()
         self.began = self.improved = now()
-        self._idle = 0
+        self._idle, self._looked_with = 0, math.inf
         self._patience = STALL * int(space.usable.sum()) ** min(space.cap, 2)
         self._at_least: dict[Topology, float] = {}
         self.unsolved: list[Topology] = []  # from a cold start
@@ -61,8 +62,11 @@ class Incumbent:
     @property
     def over(self) -> bool:
         """For good, although the time to keep may shrink: a worker may have dropped its task."""
-        if self.budget.remaining <= self.seconds_to_keep():
-            self.finished = True
+        remaining = self.budget.remaining
+        if self._looked_with - remaining > LOOK_EVERY or not remaining:
+            self._looked_with = remaining
+            if remaining <= self.seconds_to_keep():
+                self.finished = True
         return self.finished or self.trials >= (self.rules.max_trials or math.inf)
 
     def available(self) -> Budget:

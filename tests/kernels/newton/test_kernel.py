@@ -249,7 +249,21 @@ def test_a_probe_gives_what_a_rough_solve_does_even_when_read_after_later_solves
     rough = kernel.solve(closed, base, rough=True)
 
     assert kernel.probe(np.ones_like(closed), draft, INF, Budget()).cost == pytest.approx(base.cost)
-    assert draft.cost == draft.answer.cost == rough.cost
+    assert draft.answer.cost == rough.cost
     assert all(map(np.array_equal, draft.answer.point, rough.point))
     assert np.array_equal(draft.answer.price_vm, rough.price_vm)
     assert kernel.probe(closed, base, 0.9 * rough.cost, Budget()) is None
+
+
+@pytest.mark.parametrize("softness", [0.0, 1e-2])
+@pytest.mark.parametrize("costs", ["quadratic", "piecewise"])
+def test_a_drafts_cost_is_its_answers(costs, softness):
+    network = load("case9")
+    if costs == "piecewise":
+        curves = [[1, 0, 0, 3, 10, 90, 100, 900 + 70 * k, 300, 6000] for k in range(3)]
+        network = network.replace(gencost=np.array(curves, float))
+    kernel = Kernel(changed(grid_of(network), "branch", rating=np.full(9, 1.2)))
+    if softness:
+        kernel.soften(softness)
+    draft = kernel.probe(np.ones(9, bool), kernel.solve(), INF, Budget())
+    assert draft.cost == pytest.approx(draft.answer.cost, rel=1e-6)
