@@ -16,7 +16,7 @@ def current_limits(model: Builder, products: Products, z: Variables | None = Non
     """
     bus, branch = model.grid.bus, model.grid.branch
     current, q = products.columns["current"], products.columns["q_series"]
-    b, rating = branch.charging, ac_ratings(model.grid)
+    b, rating = branch.charging, ac_ratings(model)
     closed = Linear([], 1.0) if z is None else z
     for end, at, e, behind_tap, without_shunt in (
         ("from", branch.f, products.ef, 1 / branch.tap**2, current - q * b),

@@ -33,18 +33,18 @@ def physical_reach(grid: Grid) -> Floats:
     return np.square(v) * admittance
 
 
-def ac_ratings(grid: Grid) -> Floats:
+def ac_ratings(model: Builder) -> Floats:
     """By branch, the rating. A huge one that no flow can reach is none: it only upsets solvers."""
-    rating = grid.branch.rating
+    rating = model.grid.branch.rating
     huge = (rating > HUGE_RATING) & np.isfinite(rating)
     if not huge.any():
         return rating
-    return np.where(huge & (rating > physical_reach(grid)), np.inf, rating)
+    return np.where(huge & (rating > model.once(physical_reach)), np.inf, rating)
 
 
 def rated_flows(model: Builder, z: Variables | None = None) -> Flows[Variables]:
     """Columns for the flows, with p² + q² ≤ (rating · z)² at both ends."""
-    rating = ac_ratings(model.grid)
+    rating = ac_ratings(model)
     rated = np.flatnonzero(np.isfinite(rating))
     most = rating if len(rated) == len(rating) else np.minimum(rating, model.once(physical_reach))
     least = -most

@@ -155,7 +155,6 @@ def conic_form(
     if not with_far_bounds:
         no_lower, no_upper = (problem.implied | far for far in far_bounds(problem))
     width = problem.A.shape[1]
-    rows = sparse.vstack([problem.A, sparse.eye_array(width, format="csr")], format="csr")
     lower = np.concatenate([problem.row_lower, np.where(no_lower, -np.inf, problem.lower)])
     upper = np.concatenate([problem.row_upper, np.where(no_upper, np.inf, problem.upper)])
     if without is not None:
@@ -166,7 +165,7 @@ def conic_form(
     )
     source = np.concatenate([equal, capped, floored])
     sign = np.repeat([1.0, -1.0], [len(equal) + len(capped), len(floored)])
-    linear = rows[source]
+    linear = _over_identity(problem.A)[source]
     linear.data *= np.repeat(sign, np.diff(linear.indptr))
     blocks, constants = [linear], [upper[equal], upper[capped], -lower[floored]]
     spans, height = [], len(source)
@@ -180,8 +179,18 @@ def conic_form(
         blocks.append(-_triangle_rows(family, width))
         constants.append(np.zeros(blocks[-1].shape[0]))
         matrices.append((family, slice(height, height := height + len(constants[-1]))))
-    matrix, h = sparse.csr_array(sparse.vstack(blocks, format="csr")), np.concatenate(constants)
+    matrix = sparse.csr_array(sparse.vstack(blocks, format="csr")) if blocks[1:] else linear
+    h = np.concatenate(constants)
     return ConicForm(problem, matrix, h, len(equal), source, sign, spans, matrices)
+
+
+def _over_identity(A: sparse.csr_array) -> sparse.csr_array:
+    """[A; I]. On a small grid scipy's own stacking takes as long as an iteration or two."""
+    (height, width), last = A.shape, A.indptr[-1]
+    columns = np.arange(width, dtype=A.indices.dtype)
+    data, indices = np.append(A.data[:last], np.ones(width)), np.append(A.indices[:last], columns)
+    starts = np.append(A.indptr, last + 1 + columns)
+    return sparse.csr_array((data, indices, starts), (height + width, width))
 
 
 def _triangle(order: int) -> tuple[Indices, Indices, Floats]:
