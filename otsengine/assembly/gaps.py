@@ -3,14 +3,13 @@
 Its own limit no longer holds, so the bound comes from a closed path between its ends.
 """
 
-import heapq
-
 import numpy as np
 from scipy.sparse import csgraph
 
 from otsengine.assembly.builder import Builder
 from otsengine.assembly.terms import Variables
 from otsengine.network import Grid
+from otsengine.network.paths import empty_trail, shortest_path
 from otsengine.network.topology import Adjacency, graph_matrix
 from otsengine.support.arrays import Floats, Indices, Mask
 from otsengine.support.jit import kernel
@@ -60,20 +59,17 @@ def _detours(
     Only opening a branch on the current shortest detour can lengthen it, so the search branches
     on those. Where it would take too long, a detour that cannot be opened serves instead.
     """
-    gap = np.full(len(span), np.inf)
-    distance = np.full(len(graph.start) - 1, np.inf)
-    came_from, came_by = np.zeros(len(distance), np.intp), np.zeros(len(distance), np.intp)
-    work = (distance, came_from, came_by)
+    gap, trail = np.full(len(span), np.inf), empty_trail(len(graph.start) - 1)
     is_open = np.zeros(len(span), np.bool_)
     for branch in np.flatnonzero(switchable):
         source, target = ends[0, branch], ends[1, branch]
-        gap[branch] = _shortest(graph, span, switchable, source, target, work)[0]
+        gap[branch] = shortest_path(graph, span, switchable, source, target, trail, EFFORT)[0]
         pending, worst, effort = [[branch]], 0.0, 0
         while pending and effort < EFFORT and others < len(span):
             opened = pending.pop()
             for member in opened:
                 is_open[member] = True
-            length, visits = _shortest(graph, span, is_open, source, target, work)
+            length, visits = shortest_path(graph, span, is_open, source, target, trail, EFFORT)
             for member in opened:
                 is_open[member] = False
             effort += visits
@@ -81,41 +77,11 @@ def _detours(
                 continue
             worst, bus = max(worst, length), target
             while bus != source and len(opened) <= others:
-                if switchable[came_by[bus]]:
+                if switchable[trail.came_by[bus]]:
                     longer = opened.copy()
-                    longer.append(came_by[bus])
+                    longer.append(trail.came_by[bus])
                     pending.append(longer)
-                bus = came_from[bus]
+                bus = trail.came_from[bus]
         if not pending and effort < EFFORT:
             gap[branch] = worst
     return gap
-
-
-@kernel
-def _shortest(
-    graph: Adjacency,
-    span: Floats,
-    is_open: Mask,
-    source: int,
-    target: int,
-    work: tuple[Floats, Indices, Indices],
-) -> tuple[float, int]:
-    """Dijkstra: the length of the path, inf if none is found, and the buses visited."""
-    distance, came_from, came_by = work
-    distance[source] = 0.0
-    queue, reached, length = [(0.0, source)], [source], np.inf
-    while queue and len(reached) < EFFORT:
-        so_far, bus = heapq.heappop(queue)
-        if bus == target:
-            length = so_far
-            break
-        for k in range(graph.start[bus], graph.start[bus + 1]):
-            other, branch = graph.neighbour[k], graph.branch[k]
-            if not is_open[branch] and so_far + span[branch] < distance[other]:
-                distance[other] = so_far + span[branch]
-                came_from[other], came_by[other] = bus, branch
-                heapq.heappush(queue, (distance[other], other))
-                reached.append(other)
-    for bus in reached:
-        distance[bus] = np.inf
-    return length, len(reached)

@@ -1,11 +1,11 @@
 """Short loops that span all the others."""
 
-import heapq
 from typing import NamedTuple
 
 import numpy as np
 
 from otsengine.network.grid import Grid
+from otsengine.network.paths import empty_trail, shortest_path
 from otsengine.network.topology import Adjacency
 from otsengine.support.arrays import Floats, Indices, Mask
 from otsengine.support.jit import interpreted, kernel
@@ -43,36 +43,25 @@ def short_loops(grid: Grid, order: Indices, length: Floats) -> Loops:
 @kernel
 def _close_in_turn(graph: Adjacency, ends: Indices, order: Indices, length: Floats) -> Indices:
     buses = len(graph.start) - 1
-    island, added = np.arange(buses), np.zeros(len(length), np.bool_)
-    distance, came_by = np.full(buses, np.inf), np.zeros(buses, np.intp)
+    island, waiting, trail = np.arange(buses), np.ones(len(length), np.bool_), empty_trail(buses)
     entries, loops = [(0, 0, 0)], 0
     for closing in order:
         source, target = ends[1, closing], ends[0, closing]
-        one, other = source, target
+        one, other = source, target  # to their roots: `find_root` would compile even if interpreted
         while island[one] != one or island[other] != other:
             island[one], island[other] = island[island[one]], island[island[other]]
             one, other = island[one], island[other]
         island[one] = other
         if one == other:
-            distance[source], queue, reached = 0.0, [(0.0, source)], [source]
-            while queue[0][1] != target:
-                so_far, bus = heapq.heappop(queue)
-                for k in range(graph.start[bus], graph.start[bus + 1]):
-                    far, branch = np.intp(graph.neighbour[k]), graph.branch[k]
-                    if added[branch] and so_far + length[branch] < distance[far]:
-                        distance[far], came_by[far] = so_far + length[branch], branch
-                        heapq.heappush(queue, (distance[far], far))
-                        reached.append(far)
-            for bus in reached:
-                distance[bus] = np.inf
+            shortest_path(graph, length, waiting, source, target, trail, np.inf)
             entries.append((loops, closing, 1))
             bus = target
             while bus != source:
-                branch = came_by[bus]
+                branch = trail.came_by[bus]
                 entries.append((loops, branch, 1 if ends[1, branch] == bus else -1))
-                bus = ends[0, branch] + ends[1, branch] - bus
+                bus = trail.came_from[bus]
             loops += 1
-        added[closing] = True
+        waiting[closing] = False
     table = np.empty((3, len(entries) - 1), np.intp)
     for k in range(len(entries) - 1):
         table[0, k], table[1, k], table[2, k] = entries[k + 1]
