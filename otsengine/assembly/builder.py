@@ -215,8 +215,7 @@ class Builder:
             notes=tuple(self.notes),
             assemble_seconds=time.perf_counter() - self._started,
         )
-        object.__setattr__(problem, "as_assembled", True)
-        return problem
+        return problem.vouched_for()
 
     def _own(self, name: str, owners: Owners | None) -> int:
         assert name not in self._owners, f"two blocks are named {name}"

@@ -68,11 +68,8 @@ def formulate(network: Network, name: str | int, options: Options) -> Problem:
     from otsengine.assembly.outages import secured  # here, so that other problems never load it
 
     started = time.perf_counter()
-    problem = replace(
-        secured(build(network, name, options)), assemble_seconds=time.perf_counter() - started
-    )
-    object.__setattr__(problem, "as_assembled", True)
-    return problem
+    problem = secured(build(network, name, options))
+    return replace(problem, assemble_seconds=time.perf_counter() - started).vouched_for()
 
 
 def switchable_rows(network: Network, switchable: ArrayLike | None) -> tuple[int, ...] | None:

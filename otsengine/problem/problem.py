@@ -70,8 +70,8 @@ class Problem(Program):
     notes: tuple[str, ...] = ()
     assemble_seconds: float = 0.0
     lacks_outage_rows: bool = False
-    # Only assembly sets this, and `replace` drops it: shortcuts that read the network in place
-    # of the arrays are sound only while the two agree.
+    # Only `vouched_for` sets this, and `replace` drops it: shortcuts that read the network in
+    # place of the arrays are sound only while the two agree.
     as_assembled: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
@@ -84,6 +84,11 @@ class Problem(Program):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.__post_init__()
+
+    def vouched_for(self) -> "Problem":
+        """Itself, now `as_assembled`. For the code that has just made it from its network."""
+        object.__setattr__(self, "as_assembled", True)
+        return self
 
     @property
     def size(self) -> Size:

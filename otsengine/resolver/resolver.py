@@ -116,5 +116,4 @@ def _with_loads(assembled: Problem, network: Network) -> Problem:
     problem = replace(
         assembled, row_lower=lower, row_upper=upper, network=network, assemble_seconds=seconds
     )
-    object.__setattr__(problem, "as_assembled", True)
-    return problem
+    return problem.vouched_for()

@@ -127,5 +127,4 @@ def _narrowed(problem: Problem, whole: Region, region: Region) -> Network:
 
 def _noting(problem: Problem, note: str) -> Problem:
     noted = replace(problem, notes=(*problem.notes, note))
-    object.__setattr__(noted, "as_assembled", problem.as_assembled)
-    return noted
+    return noted.vouched_for() if problem.as_assembled else noted

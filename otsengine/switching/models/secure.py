@@ -97,9 +97,7 @@ class SecureModel(OutageModel):
         return secured(super().problem(topology), every_row=False)
 
     def solve_whole(self, topology: Topology, budget: Budget) -> Verified:
-        problem = self.problem(topology)
-        object.__setattr__(problem, "as_assembled", True)
-        found = best_secure(problem, None, Request(budget))
+        found = best_secure(self.problem(topology).vouched_for(), None, Request(budget))
         return Verified(
             Trial(topology),
             None if found.explained else found.candidate.problem,
