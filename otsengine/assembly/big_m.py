@@ -6,6 +6,7 @@ from otsengine.assembly.builder import Builder
 from otsengine.assembly.flows import Flows, no_gain
 from otsengine.assembly.terms import Linear, Scale, Variables
 from otsengine.errors import UsageError
+from otsengine.problem import Owners
 from otsengine.support.arrays import Floats, Mask
 
 
@@ -33,11 +34,13 @@ def scaled_range(
     body: Linear,
     upper: Scale,
     share: Linear,
+    *,
+    of: Owners | None = None,
     where: Mask | None = None,
 ) -> None:
     """lower · share ≤ body ≤ upper · share, where the share is z or 1 - z."""
-    model.at_least(f"{name}_min", body, share * lower, where=where)
-    model.at_most(f"{name}_max", body, share * upper, where=where)
+    model.at_least(f"{name}_min", body, share * lower, of=of, where=where)
+    model.at_most(f"{name}_max", body, share * upper, of=of, where=where)
 
 
 def big_m_flows(model: Builder, flow: Flows[Variables], value: Flows[Linear], z: Variables) -> None:

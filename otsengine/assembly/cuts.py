@@ -8,6 +8,7 @@ from otsengine.assembly.builder import Builder
 from otsengine.assembly.cones import Products
 from otsengine.assembly.parallel import parallel_branches
 from otsengine.assembly.terms import Linear, Variables
+from otsengine.problem import Owners
 from otsengine.support.arrays import Floats, Mask
 
 
@@ -78,14 +79,8 @@ def share_parallel(
 
 def switched_ends(model: Builder, e: Variables, z: Variables) -> tuple[Variables, Variables]:
     """z · e at each end of a branch, exact for whole z: the perspective of the voltage range."""
-
-    def switched(name: str, bus: Variables) -> Variables:
-        copy = model.variables(name, 0.0, bus.upper, implied=True)
-        scaled_range(model, name, bus.lower, copy, bus.upper, z)
-        scaled_range(model, f"{name}_rest", bus.lower, bus - copy, bus.upper, 1 - z)
-        return copy
-
-    return switched("ef", e[model.grid.branch.f]), switched("et", e[model.grid.branch.t])
+    f, t = model.grid.branch.f, model.grid.branch.t
+    return _switched(model, "ef", e[f], z), _switched(model, "et", e[t], z)
 
 
 def undecided_ends(model: Builder, e: Variables, z: Variables) -> tuple[Variables, Variables]:
@@ -94,18 +89,23 @@ def undecided_ends(model: Builder, e: Variables, z: Variables) -> tuple[Variable
     A copy that two inequalities pin to e would leave an interior-point method no interior.
     """
     free = np.flatnonzero(np.asarray(z.lower) < 1)
-    owners, share = model.branches.only(free), z[free]
+    owners = model.branches.only(free)
 
     def switched(name: str, ends: Variables) -> Variables:
-        bus, columns = ends[free], ends.columns.copy()
-        copy = model.variables(name, 0.0, bus.upper, of=owners, implied=True)
-        for part, body, size in ((name, copy, share), (f"{name}_rest", bus - copy, 1 - share)):
-            model.at_least(f"{part}_min", body, size * bus.lower, of=owners)
-            model.at_most(f"{part}_max", body, size * bus.upper, of=owners)
+        copy, columns = _switched(model, name, ends[free], z[free], owners), ends.columns.copy()
         columns[free] = copy.columns
         return Variables(columns, 0.0, ends.upper)
 
     return switched("ef", e[model.grid.branch.f]), switched("et", e[model.grid.branch.t])
+
+
+def _switched(
+    model: Builder, name: str, e: Variables, z: Variables, of: Owners | None = None
+) -> Variables:
+    copy = model.variables(name, 0.0, e.upper, of=of, implied=True)
+    scaled_range(model, name, e.lower, copy, e.upper, z, of=of)
+    scaled_range(model, f"{name}_rest", e.lower, e - copy, e.upper, 1 - z, of=of)
+    return copy
 
 
 def vanish_when_open(model: Builder, products: Products, z: Variables) -> None:
