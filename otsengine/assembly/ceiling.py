@@ -11,10 +11,8 @@ def cost_ceiling(model: Builder, ceiling: float) -> None:
     x, linear, quadratic, constant = model.objective()
     curved = np.flatnonzero(quadratic)
     reach = np.maximum(-np.asarray(x.lower), x.upper)[curved]
-    size, owners = (
-        np.where(np.isfinite(reach) & (reach > 0), reach, 1.0),
-        model.owners_of(x[curved]),
-    )
+    size = np.where(np.isfinite(reach) & (reach > 0), reach, 1.0)
+    owners = model.owners_of(x[curved])
     square = model.variables("square", 0.0, (reach / size) ** 2, of=owners)
     model.cones(above_square("square_law", square, x[curved], size), of=owners)
     parts = (x * linear, len(linear)), (square * (quadratic[curved] * size**2), len(curved))

@@ -90,10 +90,10 @@ class Bound:
             return
         ladder, given = Ladder(cost, budget, workers), (self._network, self._options, self._rules)
         try:
-            is_ac = self._model == "ac"
-            bounds = (
-                ladder.in_ac(AcRelaxation(*given)) if is_ac else ladder.in_dc(DcRelaxation(*given))
-            )
+            if self._model == "ac":
+                bounds = ladder.in_ac(AcRelaxation(*given))
+            else:
+                bounds = ladder.in_dc(DcRelaxation(*given))
         except UsageError:  # some range has no end
             return
         for bound in filter(np.isfinite, bounds):

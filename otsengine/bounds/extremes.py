@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otsengine.kernels.cone import Errors, Kernel
+from otsengine.kernels.cone import ConeProgram, Errors, Kernel
 from otsengine.network.network import grid_of
 from otsengine.problem import Problem
 from otsengine.solvers import clarabel
@@ -33,21 +33,27 @@ class Extremes:
 
     def __init__(self, problem: Problem, tolerances: Errors = ROUGH) -> None:
         self._form, self._price = conic_form(problem), typical_price(problem)
-        self._program = cone_program(self._form, self._price)
-        self._kernel = Kernel(tolerances) if grid_of(problem.network).buses >= LEAST_BUSES else None
+        self._kernel: tuple[Kernel, ConeProgram] | None = None
+        if grid_of(problem.network).buses >= LEAST_BUSES:
+            self._kernel = Kernel(tolerances), cone_program(self._form, self._price)
 
     def least(self, budget: Budget, objective: Floats | None = None) -> Least:
         """Of a linear `objective`, or else of the problem's own."""
-        form, program, scale = self._form, self._program, self._price
-        if objective is not None:
-            program, scale = program._replace(cost=objective, quadratic=0 * objective), 1.0
+        form = self._form
+        if objective is None:
+            scale = self._price
+            cost, quadratic = form.problem.cost / scale, form.problem.quadratic / scale
+        else:
+            scale, cost, quadratic = 1.0, objective, 0 * objective
         if self._kernel:
-            answer = self._kernel.solve(
+            kernel, program = self._kernel
+            program = program._replace(cost=cost, quadratic=quadratic)
+            answer = kernel.solve(
                 program, MAX_ITERATIONS, lambda _: budget.spent, form.proves_infeasible
             )
             x, y, infeasible = answer.x, answer.y, answer.infeasible
         else:
-            problem = replace(form.problem, cost=program.cost, quadratic=program.quadratic)
+            problem = replace(form.problem, cost=cost, quadratic=quadratic)
             found = clarabel.load(replace(form, problem=problem), 1.0, {}).solve()
             x, y = np.array(found.x), np.array(found.z)
             infeasible = str(found.status) != "Solved" and form.proves_infeasible(y)

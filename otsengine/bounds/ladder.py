@@ -28,7 +28,7 @@ SAFETY = 1e-5
 
 
 class Ladder:
-    """`cost` gives that of the best plan, which may fall meanwhile.
+    """`cost` gives that of the best plan, which may fall while `in_dc` runs beside a search.
 
     `plan` has the statuses of a cheap plan, if branching has come upon one.
     """
@@ -43,23 +43,20 @@ class Ladder:
 
     def in_ac(self, relaxation: AcRelaxation) -> Iterator[float]:
         """Tightening bites harder the lower its ceiling is, so lower ones are proven first."""
-
-        def top() -> float:
-            return self._cost() - NEARLY * self._close
-
+        top = self._cost() - NEARLY * self._close
         share, least_gain = AC_ROOT
         if not relaxation.rules.may_open.any():  # then the tree's first step is mostly enough
             share = 0.0
-        region, bound = yield from self._at_root(relaxation, top, share, least_gain)
+        region, bound = yield from self._at_root(relaxation, lambda: top, share, least_gain)
         tree, step = Tree(relaxation, self._workers), CAUTIOUS
-        while region and -math.inf < bound < top():
-            started, left = now(), (1 - step) * (top() - bound)
-            ceiling, history = top() - (left if left > self._close else 0.0), [bound]
+        while region and -math.inf < bound < top:
+            started, left = now(), (1 - step) * (top - bound)
+            ceiling, history = top - (left if left > self._close else 0.0), [bound]
             for bound in tree.bounds(region, history[0], ceiling, self._budget):
                 yield bound
                 history.append(bound)
                 risen = bound - history[-PATIENCE] if len(history) > PATIENCE else math.inf
-                if risen < LEAST_RISE * (ceiling - bound) or bound >= top():
+                if risen < LEAST_RISE * (ceiling - bound) or bound >= top:
                     return
             if bound < ceiling:
                 return

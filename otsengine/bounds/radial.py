@@ -105,16 +105,11 @@ class RadialBound:
         solution = solve_conic(problem, Request(budget, wants_bound=True))
         if solution.status == INFEASIBLE:
             return Node(math.inf, number, kept, fixed)
-        z = None if solution.x is None else np.zeros(len(kept))
-        if z is not None and solution.x is not None:
+        bound, z = parent if solution.bound is None else max(parent, solution.bound), None
+        if solution.x is not None:
+            z = np.zeros(len(kept))
             z[kept] = solution.x[problem.columns["z"]]
-        return Node(
-            parent if solution.bound is None else max(parent, solution.bound),
-            number,
-            kept,
-            fixed,
-            z,
-        )
+        return Node(bound, number, kept, fixed, z)
 
     def _implied(self, kept: Mask, fixed: Mask) -> tuple[Mask, Mask]:
         """A bridge must be closed, and a branch that would close a loop of fixed ones open."""

@@ -148,10 +148,8 @@ class DcRelaxation(Relaxation):
         dc_losses(model, flow)
         if ceiling is not None:
             cost_ceiling(model, ceiling)
-        problem, readings = (
-            model.finish("dc-ots"),
-            {"status": self._by_branch(every, z.columns, 0.0, 1.0)},
-        )
+        problem = model.finish("dc-ots")
+        readings = {"status": self._by_branch(every, z.columns, 0.0, 1.0)}
         for field, name, possible in (
             ("angle", "swing", region.kept),
             ("apart", "gape", np.flatnonzero(region.status[0] == 0)),
