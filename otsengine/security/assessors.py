@@ -1,9 +1,7 @@
 """Power flows in AC and in DC behind one interface, for one list of outages."""
 
-import copy
 import math
 from abc import ABC, abstractmethod
-from typing import Self
 
 import numpy as np
 
@@ -19,6 +17,7 @@ from otsengine.kernels.flow.extremes import (
 )
 from otsengine.kernels.flow.kernel import PowerFlow
 from otsengine.kernels.flow.model import capacities, slack_shares
+from otsengine.kernels.flow.sensitivities import Sensitivities
 from otsengine.network.contingencies import Contingencies
 from otsengine.network.grid import OperatingPoint
 from otsengine.network.outages import Watched, cut_off
@@ -39,9 +38,6 @@ class Assessor(ABC):
     def __init__(self, study: Contingencies, threads: int = 1) -> None:
         self.study, self.grid, self.threads = study, study.grid, threads
         self._cut: tuple[Mask, Floats] | None = None
-
-    def copy(self) -> Self:
-        return copy.copy(self)
 
     @abstractmethod
     def solve(self, point: OperatingPoint, *, shared: bool) -> OperatingPoint | None:
@@ -81,6 +77,10 @@ class Assessor(ABC):
             self._cut = closed, cut_off(self.grid, self.study.outages, closed)
         return self._cut[1]
 
+    def takes_any_out(self, closed: Mask) -> Mask:
+        """By outage, whether it has a unit or a closed branch."""
+        return self.study.outages.counting(np.r_[closed, np.ones(self.grid.units, bool)]) > 0
+
     def assess(
         self,
         point: OperatingPoint,
@@ -91,8 +91,8 @@ class Assessor(ABC):
         """In this `order`. It ends incomplete once time is up, or the overload past `cutoff`."""
         study, cut, flow = self.study, self.cut(point.closed), np.abs(self.end_powers(point))
         ratings = Ratings(study.emergency, (flow.max(axis=0) - study.normal).clip(min=0))
-        serving = study.outages.counting(np.r_[point.closed, np.ones(self.grid.units, bool)])
-        status = np.where(serving == 0, ALREADY_OUT, np.where(cut[:, 0] > 0, ISLANDING, UNTRIED))
+        status = np.where(cut[:, 0] > 0, ISLANDING, UNTRIED)
+        status[~self.takes_any_out(point.closed)] = ALREADY_OUT
         order = np.arange(len(status)) if order is None else order
         extremes = self._scan(
             point, status, ratings, order[status[order] == UNTRIED], cutoff, budget
@@ -121,11 +121,6 @@ class AcAssessor(Assessor):
         self.flow = PowerFlow(study.grid, regulating(study.network), q_limits)
         self._set_points = set_points
 
-    def copy(self) -> Self:
-        twin = super().copy()
-        twin.flow = self.flow.copy()
-        return twin
-
     def solve(self, point: OperatingPoint, *, shared: bool) -> OperatingPoint | None:
         return self.flow.solve(point, shared=shared)
 
@@ -136,18 +131,12 @@ class AcAssessor(Assessor):
         return self.flow.voltages(self._held(point), self.study.outages, chosen), None
 
     def by_status(self, point: OperatingPoint, watched: Watched, prices: Floats) -> Floats:
-        no_controls = np.zeros(0, np.intp)
-        return self.flow.differentiate(
-            point, self.study.outages, watched, prices, no_controls
-        ).by_status
+        return self._sensitivities(point, watched, prices).by_status
 
     def by_load(
         self, point: OperatingPoint, watched: Watched, prices: Floats
     ) -> tuple[Complexes, Floats]:
-        no_controls = np.zeros(0, np.intp)
-        return self.flow.differentiate(
-            point, self.study.outages, watched, prices, no_controls
-        ).by_load, np.zeros(0)
+        return self._sensitivities(point, watched, prices).by_load, np.zeros(0)
 
     def _scan(
         self,
@@ -168,6 +157,12 @@ class AcAssessor(Assessor):
             cutoff,
             self.threads,
         )
+
+    def _sensitivities(
+        self, point: OperatingPoint, watched: Watched, prices: Floats
+    ) -> Sensitivities:
+        no_controls = np.zeros(0, np.intp)
+        return self.flow.differentiate(point, self.study.outages, watched, prices, no_controls)
 
     def _held(self, point: OperatingPoint) -> OperatingPoint:
         if self._set_points is None:

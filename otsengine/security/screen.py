@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 
 from otsengine.assembly.dc import dc_law
 from otsengine.network import Network
+from otsengine.network.contingencies import Contingencies
 from otsengine.network.network import unpriced_grid_of
 from otsengine.network.topology import find_bridges, island_roots
 from otsengine.result import Screen
@@ -39,9 +40,7 @@ class Screener:
 
     def __init__(self, network: Network, dc_model: str) -> None:
         self._grid = grid = unpriced_grid_of(network)
-        rate_a, rate_c = network.branch.rate_a, network.branch.rate_c
-        emergency = np.where(rate_c > 0, rate_c, rate_a)[grid.service.branch] / grid.base_mva
-        self._emergency = np.where(emergency > 0, emergency, np.inf)
+        self._emergency = Contingencies(network, ()).emergency
         law = dc_law(grid, dc_model)
         self._b = np.where(law.weight == 0, STIFF, np.where(law.b == 0, 1 / STIFF, law.b))
         self.was_singular = False

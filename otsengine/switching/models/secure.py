@@ -81,12 +81,9 @@ class SecureModel(OutageModel):
         if self.seeks:
             return Trial(topology, 1 + found.assessment.overload, found)
         if self.is_hard:
-            allowed = 0.0 if exact else ROUGH_OVERLOAD
-            return (
-                Trial(topology)
-                if found.assessment.overload > allowed
-                else Trial(topology, found.step.cost, found)
-            )
+            if found.assessment.overload > (0.0 if exact else ROUGH_OVERLOAD):
+                return Trial(topology)
+            return Trial(topology, found.step.cost, found)
         return Trial(topology, found.objective, found)
 
     def assessment(self, trial: Trial) -> Assessment:
@@ -217,14 +214,9 @@ class SecureDcModel(SecureModel):
         watched = NONE_WATCHED
         if warm:
             step, whole = warm.state.step, assessor.cut(closed)[:, 0] == 0
-            failing = (
-                assessor.study.outages.counting(np.r_[closed, np.ones(assessor.grid.units, bool)])
-                > 0
-            )
+            counts = whole & assessor.takes_any_out(closed)
             watched = step.watched.only(
-                (step.prices > 0)
-                & closed[step.watched.branch]
-                & (whole & failing)[step.watched.outage]
+                (step.prices > 0) & closed[step.watched.branch] & counts[step.watched.outage]
             )
         found, _ = secure_dc(
             program.bounded(closed), assessor, closed, None, Request(budget), watched, cutoff
