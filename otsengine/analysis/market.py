@@ -82,7 +82,7 @@ def summarise(grid: Grid, prices: Prices, point: OperatingPoint) -> Market:
         return Market()
     generators = len(grid.service.gen)
     earned = prices.lmp[grid.unit.bus[:generators]] @ point.p[:generators]
-    # DC has 1 p.u.
+    # DC has no magnitudes, and its shunts draw their power at 1 p.u.
     drawn = grid.bus.pd + (grid.bus.gs - grid.bus.iron) * np.nan_to_num(point.vm**2, nan=1.0)
     return Market(
         congestion_rent=float(prices.lmp @ drawn - earned) * grid.base_mva,

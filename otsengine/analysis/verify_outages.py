@@ -88,11 +88,10 @@ class _Case:
         self.running = (gen.status > 0) & self.live[self.g]
         self.islands, self.island = self._pieces(self.on)
         linked, flow = (line.status > 0) & self.live[sender] & self.live[receiver], result.dcline
-        self.ends = (linked @ self._summing(sender) + linked @ self._summing(receiver)) > 0
+        at_sender, at_receiver = self._summing(sender), self._summing(receiver)
+        self.ends = (linked @ at_sender + linked @ at_receiver) > 0
         taken, given = -flow.pf + 1j * np.nan_to_num(flow.qf), flow.pt + 1j * np.nan_to_num(flow.qt)
-        fixed = (linked * taken) @ self._summing(sender) + (linked * given) @ self._summing(
-            receiver
-        )
+        fixed = (linked * taken) @ at_sender + (linked * given) @ at_receiver
         self.fixed = (fixed - bus.pd - 1j * bus.qd) * self.live / network.base_mva
 
     def fails(self, branches: list[int], generators: list[int]) -> bool:
@@ -104,9 +103,8 @@ class _Case:
         """A row for each outage: the branches that are closed, and the generators that run."""
         closed, running = (np.tile(mask, (len(outages), 1)) for mask in (self.on, self.running))
         for k, (branches, generators) in enumerate(outages):
-            closed[k, np.array(branches, int) - 1] = running[k, np.array(generators, int) - 1] = (
-                False
-            )
+            closed[k, np.array(branches, int) - 1] = False
+            running[k, np.array(generators, int) - 1] = False
         return closed, running
 
     def splits(self, closed: Mask) -> bool:

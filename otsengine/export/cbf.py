@@ -106,6 +106,5 @@ def _scaled(unit: sparse.csr_array, columns: Indices, factors: Floats) -> sparse
 def _section(keyword: str, *fields: Floats | Indices) -> bytes:
     if not len(fields[0]):
         return b""
-    return f"\n{keyword}\n{len(fields[0])}".encode() + (
-        b"\n" + lines(*map(numbers, fields))
-    ).replace(b"\n ", b"\n")
+    body = b"\n" + lines(*map(numbers, fields))
+    return f"\n{keyword}\n{len(fields[0])}".encode() + body.replace(b"\n ", b"\n")

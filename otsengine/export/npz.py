@@ -47,10 +47,13 @@ def write_npz(problem: Problem, path: Path) -> None:
     network, secure = problem.network, problem.options.outages is not None
     tightened = problem.options.tightened or problem.options.open_angles is not None
     additions = network.branch_names, network.gen_names, network.iron_losses
-    latest = (
-        tightened or problem.formulation in ("qc", "sdp") or any(a is not None for a in additions)
-    )
-    unwritten = ("dc_losses", *OUTAGE_OPTIONS * (not secure), *TIGHTENED_OPTIONS * (not tightened))
+    has_additions = any(addition is not None for addition in additions)
+    latest = tightened or has_additions or problem.formulation in ("qc", "sdp")
+    unwritten = ["dc_losses"]
+    if not secure:
+        unwritten += OUTAGE_OPTIONS
+    if not tightened:
+        unwritten += TIGHTENED_OPTIONS
     about = _structure(problem) | {
         "options": {k: value for k, value in asdict(problem.options).items() if k not in unwritten},
         "lacks_outage_rows": problem.lacks_outage_rows,

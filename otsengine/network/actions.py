@@ -111,10 +111,8 @@ def _split(case: Case, splits: list[BusSplit], status: Any) -> dict[str, Any]:
                 row = moved[here.any(axis=0).argmin()] + 1
                 raise UsageError(f"cannot split bus {split.bus}: {table} row {row} is not at it")
             buses[:, moved] = np.where(here, split.new_bus, buses[:, moved])
-        if (
-            min((ends[:, status > 0] == bus).sum() for bus in (split.bus, split.new_bus))
-            < LEAST_BRANCHES
-        ):
+        sides = ((ends[:, status > 0] == bus).sum() for bus in (split.bus, split.new_bus))
+        if min(sides) < LEAST_BRANCHES:
             raise UsageError(
                 f"cannot split bus {split.bus}: each side must keep two closed branches"
             )
@@ -143,10 +141,8 @@ def _buses(old: Buses, splits: list[BusSplit], parents: Indices, supplied: Indic
     ):
         for name in names:
             bus[name][np.where(moves, parents, new)] = 0
-    kind, keeps, gets = (
-        old.kind[parents],
-        *(np.isin(bus["id"][side], supplied) for side in (parents, new)),
-    )
+    kind = old.kind[parents]
+    keeps, gets = (np.isin(bus["id"][side], supplied) for side in (parents, new))
     bus["kind"][new] = np.where(gets, np.where((kind == REFERENCE) & keeps, REGULATED, kind), 1)
     bus["kind"][parents[gets & ~keeps]] = 1
     return Buses(**bus)

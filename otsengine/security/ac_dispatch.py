@@ -85,13 +85,8 @@ class SecureAc:
             length = float(
                 self._weights @ (values_of(step.point, self.controls) - border.origin) ** 2
             )
-            if (
-                best
-                and (
-                    lost := np.flatnonzero(there.assessment.unsolved & ~best.assessment.unsolved)
-                ).size
-            ):
-                for outage in lost.tolist():
+            if best and (lost := _newly_unsolved(there, best)):
+                for outage in lost:
                     fences = fences.between(
                         self.assessor, best.step.point, step.point, outage, self.controls
                     )
@@ -173,6 +168,10 @@ class SecureAc:
         ]
         border = border.fenced(fences.normals, fences.room)
         return step._replace(prices=prices[: len(border.flow)]), border
+
+
+def _newly_unsolved(after: Dispatch, before: Dispatch) -> list[int]:
+    return np.flatnonzero(after.assessment.unsolved & ~before.assessment.unsolved).tolist()
 
 
 def working_price(grid: Grid, overload_price: float) -> float:

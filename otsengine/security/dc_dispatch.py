@@ -38,8 +38,10 @@ def secure_dc(
     while True:
         last = best_continuous(with_dc_rows(problem, assessor, closed, watched), solver, request)
         x, duals = last.solution.x, last.solution.duals
-        if x is None or last.cost > cutoff:
-            return None if last.cost < math.inf else best, last
+        if x is None:
+            return best, last
+        if last.cost > cutoff:
+            return None, last
         point = operating_point(problem, x)._replace(closed=closed)
         if not (found := assessor.assess(point, budget)).complete:
             return best, last

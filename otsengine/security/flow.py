@@ -72,10 +72,13 @@ def flow(
     study = Contingencies(
         network, read_outages(network, outages) or (), read_branches(network, monitor)
     )
-    assessor: Assessor = DcAssessor(study, Options(dc_model=dc_model).dc_model)
+    Options(dc_model=dc_model)  # refuses an unknown one
     start = file_point(network)
+    assessor: Assessor
     if model == "ac":
         assessor = AcAssessor(study, workers or cores(), q_limits=q_limits, set_points=start.vm)
+    else:
+        assessor = DcAssessor(study, dc_model)
     budget.report(Progress("power flow"))
     point = assessor.solve(start, shared=False)
     result = flow_result(assessor, point)
@@ -116,11 +119,7 @@ def flow_result(assessor: Assessor, point: OperatingPoint | None) -> Result:
         formulation="ac" if is_ac else "dc",
         solver="newton" if is_ac else "superlu",
         status=SOLVED if point else UNSOLVED,
-        meaning=APPROXIMATION
-        if violation is None
-        else AC_FEASIBLE
-        if violation < TOLERANCE
-        else POWER_FLOW,
+        meaning=_meaning(violation),
         objective=None,
         bound=None,
         gap=None,
@@ -150,6 +149,12 @@ def generation_cost(network: Network, p: Floats, q: Floats) -> float | None:
             return costs.of_real_power(len(p)).total(p)
         return costs.total(np.r_[p, q])
     return None
+
+
+def _meaning(violation: float | None) -> str:
+    if violation is None:
+        return APPROXIMATION
+    return AC_FEASIBLE if violation < TOLERANCE else POWER_FLOW
 
 
 def _rows(assessor: Assessor, point: OperatingPoint | None) -> tuple[PointRows, list[Floats]]:

@@ -142,9 +142,8 @@ def _binding(found: Dispatch, flows: Floats) -> tuple[Binding, ...]:
     _, first, pair = np.unique(step.watched.keys >> 1, return_index=True, return_inverse=True)
     price, flow = np.bincount(pair, step.flow_prices) / base, np.zeros(len(first))
     np.maximum.at(flow, pair, flows * base)
-    chosen = np.argsort(-price, kind="stable")[
-        : (price > CONGESTED_ABOVE).sum() if found.converged else 0
-    ]
+    count = (price > CONGESTED_ABOVE).sum() if found.converged else 0
+    chosen = np.argsort(-price, kind="stable")[:count]
     outage, branch, _ = step.watched.only(first[chosen])
     figures = flow[chosen], study.emergency[branch] * base, price[chosen]
     rows = (study.grid.service.branch[branch] + 1).tolist()

@@ -16,7 +16,7 @@ from otsengine.network.network import grid_of
 from otsengine.opf.candidate import Candidate, check
 from otsengine.opf.continuous import best_continuous
 from otsengine.opf.disproof import disproof
-from otsengine.opf.settle import is_proven, settle
+from otsengine.opf.settle import settle
 from otsengine.problem import Problem
 from otsengine.solvers import choose_solver, run
 from otsengine.solvers.base import (
@@ -28,6 +28,7 @@ from otsengine.solvers.base import (
     Request,
     Solution,
 )
+from otsengine.solvers.claims import is_proven
 from otsengine.support.arrays import Floats, Mask
 from otsengine.support.budget import Budget, Progress
 from otsengine.switching.starts import descend_on_cone, suggest_topology

@@ -32,4 +32,4 @@ def _cell(value: object) -> int | float | str:
         return float(value) if math.isfinite(value) else ""
     text = "" if value is None else str(value)
     runs = text.lstrip().startswith(FORMULA_STARTS) or text.startswith(("\t", "\r"))
-    return "'" * runs + text
+    return f"'{text}" if runs else text

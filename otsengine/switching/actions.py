@@ -68,6 +68,7 @@ class Actions:
         at_substations = np.tile(np.repeat(self.substations.buses, OFFERS), (2, 1))
         self.ends = np.hstack([grid.service.branch_ends, at_substations])
         self.usable = np.r_[self.flippable, np.ones(at_substations.shape[1], bool)]
+        self._may_split = True
         caps = scope.max_actions, options.max_open if self.only_opens else None, len(self.usable)
         self.cap = min(cap for cap in caps if cap is not None)
         # A DC line stays on the old bus, so there the mirror image of each split is left out.
@@ -121,7 +122,7 @@ class Actions:
         return (
             len(topology) <= self.cap
             and topology.isdisjoint(self._barred)
-            and (self.usable[-1:].any() or not self._splits(topology))
+            and (self._may_split or not self._splits(topology))
             and self._sound(topology)
         )
 
@@ -147,15 +148,9 @@ class Actions:
 
     def narrowings(self) -> list["Actions"]:
         """Short plans, which people choose from, and those with no split, which are quick."""
-        twins = [
-            self._narrowed(cap, self.usable) for cap in range(1, min(self.cap, SHORT_PLANS + 1))
-        ]
+        twins = [self._narrowed(cap) for cap in range(1, min(self.cap, SHORT_PLANS + 1))]
         if len(self.substations.buses) and self.flippable.any():
-            twins.append(
-                self._narrowed(
-                    self.cap, self.usable & (np.arange(len(self.usable)) < self.grid.branches)
-                )
-            )
+            twins.append(self._without_splits())
         return twins
 
     def flips(self, topology: Topology, slopes: Floats) -> Moves:
@@ -240,9 +235,14 @@ class Actions:
         fed = roots == roots[self.references[0]]
         return bool(closed.sum() == fed.sum() - 1 == self.grid.buses - len(self.references))
 
-    def _narrowed(self, cap: int, usable: Mask) -> "Actions":
+    def _narrowed(self, cap: int) -> "Actions":
         twin = copy.copy(self)
-        twin.cap, twin.usable = cap, usable
+        twin.cap = cap
+        return twin
+
+    def _without_splits(self) -> "Actions":
+        twin, is_branch = copy.copy(self), np.arange(len(self.usable)) < self.grid.branches
+        twin.usable, twin._may_split = self.usable & is_branch, False
         return twin
 
     def _splits(self, topology: Iterable[Flip | Split]) -> tuple[Split, ...]:

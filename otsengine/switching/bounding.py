@@ -40,7 +40,7 @@ class KnownBound:
     infeasible: bool = False
     notes: list[str] = field(default_factory=list)
 
-    def solve_root(self, budget: Budget, workers: int | None = None) -> None:
+    def solve_root(self, budget: Budget) -> None:
         return None
 
     def can_improve(self, seconds: float) -> bool:
@@ -57,14 +57,10 @@ def bound_on(space: Actions, whole: Network, model: str) -> LowerBound:
             None, "there is no lower bound, since no relaxation here covers bus splits"
         )
     rows = tuple((space.grid.service.branch[space.flippable] + 1).tolist())
-    closable = int((~space.as_filed).sum())
-    most = (
-        min(space.cap, len(rows) if space.options.max_open is None else space.options.max_open)
-        + closable
-    )
-    apart = space.scope.radial or len(service_of(space.network).reference) > len(
-        space.grid.service.reference
-    )
+    closable, max_open = int((~space.as_filed).sum()), space.options.max_open
+    most = closable + min(space.cap, len(rows) if max_open is None else max_open)
+    ties_join_islands = len(service_of(space.network).reference) > len(space.grid.service.reference)
+    apart = space.scope.radial or ties_join_islands
     every = np.array_equal(space.flippable, ~space.grid.bridges) and not apart
     options = replace(
         space.options,
@@ -77,5 +73,5 @@ def bound_on(space: Actions, whole: Network, model: str) -> LowerBound:
             whole,
             Feeders(space.references, space.joined, space.flippable, space.as_filed, space.cap),
         )
-    rules = Rules(space.as_filed, space.flippable, space.cap, space.options.max_open, apart)
+    rules = Rules(space.as_filed, space.flippable, space.cap, max_open, apart)
     return Bound(whole, options, model, rules)

@@ -9,9 +9,10 @@ from otsengine.formulations import APPROXIMATION
 from otsengine.network.actions import OPEN, BusSplit, Switching
 from otsengine.network.network import name_of
 from otsengine.network.service import some
-from otsengine.opf.settle import cost_of, is_proven, with_bound
+from otsengine.opf.settle import cost_of, with_bound
 from otsengine.result import Market, Opening, Plan, Result, Seconds, Step
 from otsengine.solvers.base import DEFAULT_GAP, FEASIBLE, OPTIMAL, finite
+from otsengine.solvers.claims import is_proven
 from otsengine.switching.models.base import GridModel, Verified
 from otsengine.switching.ordering import Order
 from otsengine.switching.safety import Safety
@@ -55,11 +56,9 @@ class Outcome:
         if before.security is None and safety.before and solved_before:
             before = replace(before, security=safety.before.security())
         status = OPTIMAL if is_proven(result.objective, result.bound, DEFAULT_GAP) else FEASIBLE
-        warnings = (
-            [f"the plan is less safe than the baseline: {'; '.join(less_safe)}"]
-            if less_safe
-            else []
-        )
+        notes = [*result.notes, *self.notes, *self._omissions(model, safety)]
+        if less_safe:
+            notes.append(f"the plan is less safe than the baseline: {'; '.join(less_safe)}")
         return replace(
             result,
             formulation=f"{result.formulation}-ots",
@@ -71,7 +70,7 @@ class Outcome:
             or (safety.after.security() if safety.after and solved else None),
             security_before=before.security,
             seconds=Seconds(verify=result.seconds.verify, total=result.seconds.verify),
-            notes=(*result.notes, *self.notes, *self._omissions(model, safety), *warnings),
+            notes=tuple(notes),
         )
 
     def _actions(self, model: GridModel) -> tuple[Switching | BusSplit, ...]:
@@ -101,15 +100,11 @@ class Outcome:
             for one in actions
             if isinstance(one, Switching) and one.kind == OPEN
         )
-        return tuple(
-            sorted(
-                lines,
-                key=lambda line: (
-                    -math.inf if line.reclose_cost is None else -line.reclose_cost,
-                    line.row,
-                ),
-            )
-        )
+
+        def rank(line: Opening) -> tuple[float, int]:
+            return -math.inf if line.reclose_cost is None else -line.reclose_cost, line.row
+
+        return tuple(sorted(lines, key=rank))
 
     def _omissions(self, model: GridModel, safety: Safety) -> Iterator[str]:
         if rows := model.space.dead_ties:
@@ -118,10 +113,8 @@ class Outcome:
             yield self.order.obstacle
         if missing := self.plan.trial.count - len(self.undoing):
             yield f"there was no time to find the cost of undoing {missing} of the actions"
-        if self.plan.trial.solved and not safety.screen_after:
-            yield "there was no time for the N-1 screen"
-        if self.plan.trial.solved and model.formulation == "ac" and not safety.after:
-            yield "there was no time to solve the outages in AC, so the plan's security is unknown"
+        if self.plan.trial.solved:
+            yield from safety.omissions()
         if safety.was_singular:
             yield "reactances cancel in a loop, so the N-1 screen used |r + jx|"
 

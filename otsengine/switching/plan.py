@@ -97,7 +97,8 @@ def switch(
     check_count("trials", max_trials)
     if not 0 <= min_saving < 1:
         raise UsageError(f"the least saving must be a fraction from 0 to 1, not {min_saving}")
-    if objective == OVERLOAD and min_saving == MIN_SAVING and max_actions is max_open is None:
+    is_uncapped = max_actions is None and max_open is None
+    if objective == OVERLOAD and min_saving == MIN_SAVING and is_uncapped:
         min_saving = MIN_RELIEF
     check_seed(seed)
     first = model_for(space, model, objective)

@@ -63,11 +63,8 @@ class Run:
         found, start = self._found, self._first_topology()
         root, found.trials = start.root, start.trials
         if root.solved and start.model is not self._model:
-            self._model, self._models, self._safety = (
-                start.model,
-                [start.model],
-                Safety(start.model, len(self._models)),
-            )
+            self._safety = Safety(start.model, len(self._models))
+            self._model, self._models = start.model, [start.model]
             found.notes.append("newton could not solve this grid, so IPOPT priced the topologies")
         if root.solved:
             first = found.baseline.trial if found.baseline.trial.solved else root
@@ -89,9 +86,7 @@ class Run:
 
     def _first_topology(self) -> Start:
         """The baseline, unless that has no solution or breaks the rules."""
-        found = self._found
-        settings = self._settings
-        budget = self._budget
+        found, settings, budget = self._found, self._settings, self._budget
         first = self._space.start()
         if first:
             if found.baseline.trial.solved:
@@ -118,7 +113,7 @@ class Run:
         return start
 
     def _time_again(self, root: Trial) -> None:
-        """On a small grid the first solve is mostly the loading of kernels."""
+        """For the time to keep back: on a small grid the first solve mostly loads kernels."""
         if self._exact_seconds < QUICK_SECONDS:
             started = now()
             if (again := self._model.solve(root.topology, None, self._budget, exact=True)).solved:

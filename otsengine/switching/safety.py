@@ -1,5 +1,6 @@
 """How safe a plan is beside its baseline: by the DC screen, and by AC power flows."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 from otsengine.network.contingencies import ALL, Contingencies
@@ -22,6 +23,7 @@ class Safety:
 
     def __init__(self, model: GridModel, threads: int) -> None:
         self._model, self._space, self._threads = model, model.space, threads
+        self._is_ac = model.formulation == "ac"
         self._screeners = lru_cache(8)(self._new_screener)
         self.screen_before: Findings | None = None
         self.screen_after: Findings | None = None
@@ -60,6 +62,13 @@ class Safety:
             )
         return tuple(found)
 
+    def omissions(self) -> Iterator[str]:
+        """What is not known of a plan that has a solution."""
+        if not self.screen_after:
+            yield "there was no time for the N-1 screen"
+        if self._is_ac and not self.after:
+            yield "there was no time to solve the outages in AC, so the plan's security is unknown"
+
     def _new_screener(self, wiring: Wiring) -> Screener:
         return Screener(wiring.network, self._space.options.dc_model)
 
@@ -74,7 +83,7 @@ class Safety:
     def _assess(self, trial: Trial, budget: Budget) -> Assessment | None:
         """On the outages that were listed, or else in AC on all, if there is time for them."""
         options = self._space.options
-        if options.outages is not None or self._model.formulation != "ac":
+        if options.outages is not None or not self._is_ac:
             return self._model.assessment(trial)
         study = Contingencies(self._space.wiring(trial.topology).network, ALL, options.monitor)
         assessor, point = AcAssessor(study, self._threads), self._model.point(trial)

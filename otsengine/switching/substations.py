@@ -103,11 +103,9 @@ class Substations:
             [np.r_[(state.turn + 1j * state.grow).ravel(), others] for state in states]
         ).T[self._elements]
         stiffness = np.r_[self._stiffness * np.tile(closed, 2), others - 1][self._elements]
-        samples = (
-            random.integers(1 << MOST_ELEMENTS, size=1 << SAMPLE_BITS)
-            >> SAMPLE_BITS + 1
-            << SAMPLE_BITS + 1
-        )
+        # Element 0 stays, the next few take every combination, and the rest move at random.
+        samples = random.integers(1 << MOST_ELEMENTS, size=1 << SAMPLE_BITS)
+        samples &= -1 << (SAMPLE_BITS + 1)
         samples |= np.arange(len(samples)) << 1
         moved, slopes = np.full((len(self.buses), OFFERS), -1), np.zeros((len(self.buses), OFFERS))
         luck = np.exp(SPREAD * random.standard_normal(len(samples)))

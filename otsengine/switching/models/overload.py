@@ -87,15 +87,12 @@ class OverloadModel(OutageModel):
         result = replace(flow_result(assessor, point), goal=OVERLOAD)
         if result.solved:
             found = assessor.assess(point, Budget())
-            checked = replace(
-                result, objective=found.security().overload, security=found.security()
-            )
-            objection = check_outages(checked, assessor, found)
-            result = (
-                replace(result, status=FAILED, notes=(*result.notes, objection))
-                if objection
-                else checked
-            )
+            security = found.security()
+            checked = replace(result, objective=security.overload, security=security)
+            if objection := check_outages(checked, assessor, found):
+                result = replace(result, status=FAILED, notes=(*result.notes, objection))
+            else:
+                result = checked
         return Verified(trial, None, result)
 
     def solve_whole(self, topology: Topology, budget: Budget) -> Verified:
