@@ -4,7 +4,7 @@ import io
 import json
 import zipfile
 import zlib
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -196,4 +196,4 @@ def _reassembled(problem: Problem) -> Problem:
         values.shape == theirs[name].shape and np.allclose(values, theirs[name], 1e-12, 1e-14)
         for name, values in ours.items()
     )
-    return fresh if same else problem
+    return replace(fresh, notes=problem.notes).vouched_for() if same else problem

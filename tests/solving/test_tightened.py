@@ -67,6 +67,8 @@ def test_a_tightened_problem_is_stored_whole(formulation, tmp_path):
     read = ots.read_problem(tmp_path / "a.npz")
     assert np.load(tmp_path / "a.npz")["version"] == 3
     assert (read.options, read.as_assembled) == (problem.options, True)
+    assert read.notes == problem.notes
+    assert "ranges were tightened" in read.notes[-1]
 
 
 def test_an_infeasible_case_stays_so():
