@@ -80,6 +80,17 @@ def test_only_the_named_buses_are_split():
     assert {4, 6} >= {action.bus for action in result.plan.actions} > set()
 
 
+def test_a_dc_line_stays_on_the_old_side_of_a_split():
+    line = ots.DcLines([2], [5], pmin=-5, pmax=5, qminf=-5, qmaxf=5)
+    network = random_network(2, 6, 2).replace(dcline=line)
+    result = ots.switch(network, actions="split", splittable=[2], max_trials=100, **QUICK)
+    after = result.plan.network
+    assert ([split.bus for split in result.plan.actions], after.dcline.from_bus[0]) == ([2], 2)
+    assert abs(result.dcline.pf[0]) == pytest.approx(5)
+    assert solved(after, "ac").objective == pytest.approx(result.objective, rel=1e-6)
+    assert not result.plan.exhaustive  # the mirror image of each split is never tried
+
+
 def test_losses_are_minimised_in_megawatts_without_costs():
     network = random_network(3, 6, 3)
     priced = network.replace(gencost=np.tile([2.0, 0, 0, 2, 1, 0], (len(network.gen), 1)))

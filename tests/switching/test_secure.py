@@ -79,3 +79,20 @@ def test_an_ordinary_plan_says_when_it_is_less_safe():
     assert "split the grid" in result.plan.less_safe[0]
     assert any("less safe than the baseline" in note for note in result.notes)
     assert np.size(ots.switch(network, outages="all", **QUICK).security.islanding) == 0
+
+
+def test_a_closing_that_turns_islanding_into_collapse_is_less_safe(monkeypatch):
+    """Once branch 3 is lost, the tie still reaches bus 3, but is too weak to feed it."""
+    monkeypatch.setattr("otsengine.bounds.bound.AC_SECONDS", np.inf)  # the bound is not at issue
+    network = ots.Network(
+        ots.Buses([1, 2, 3], [3, 1, 1], pd=[0, 20, 80], qd=[0, 0, 20]),
+        ots.Generators([1], pmax=300),
+        ots.Branches([1, 1, 2, 1], [2, 2, 3, 3], 0.02, [0.05, 0.05, 0.05, 2], status=[1, 1, 1, 0]),
+        [[2, 0, 0, 2, 10, 0]],
+    )
+    ordinary = ots.switch(network, actions="close", **QUICK)
+    assert (ordinary.security_before.islanding, ordinary.security_before.unsolved) == ((3,), ())
+    assert (ordinary.security.islanding, ordinary.security.unsolved) == ((), (3,))
+    assert ordinary.plan.less_safe == ("outages that now have no power flow solution: 2-3-1",)
+    secure = ots.switch(network, actions="close", outages="all", **QUICK)
+    assert (secure.plan.actions, secure.security.islanding) == ((), (3,))

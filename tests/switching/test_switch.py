@@ -1,3 +1,5 @@
+import itertools
+import math
 import threading
 
 import numpy as np
@@ -5,6 +7,7 @@ import pytest
 from hypothesis import given
 
 import otsengine as ots
+from otsengine.switching.proof import Proof
 from tests.grids import examples, is_connected, random_network, seeds, solved
 from tests.switching.reference import every_cost
 
@@ -55,6 +58,22 @@ def test_the_local_search_finds_what_enumeration_does(model):
     assert listed.plan.exhaustive
     assert not searched.plan.exhaustive
     assert searched.objective == pytest.approx(listed.objective, rel=2e-6)
+
+
+def test_several_workers_are_exhaustive_once_they_have_tried_every_topology():
+    network = ots.load("pglib_opf_case5_pjm")
+    plan = ots.switch(network, model="dc", workers=3, condition=False)
+    every = np.array(list(itertools.product([False, True], repeat=6)))
+    connected = sum(is_connected(network, closed) for closed in every)
+    assert (plan.plan.exhaustive, plan.plan.trials, plan.status) == (True, connected, "optimal")
+
+
+def test_they_are_not_if_one_ran_out_of_time_for_a_moment(monkeypatch):
+    """The time to keep back can shrink again, but that worker has dropped its topology by then."""
+    seconds = itertools.chain([0] * 9, [math.inf] * 3, itertools.repeat(0))
+    monkeypatch.setattr(Proof, "seconds_to_keep", lambda *_: next(seconds))
+    network = ots.load("pglib_opf_case5_pjm")
+    assert not ots.switch(network, model="dc", workers=3, condition=False).plan.exhaustive
 
 
 def test_the_published_optimum_of_case5():
