@@ -3,7 +3,6 @@
 Each new limit is a bound from the dual, so no such plan is lost however inexact the solves are.
 """
 
-import os
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from otsengine.bounds.region import Region
 from otsengine.bounds.regional import ABSENT, Model, Relaxation
 from otsengine.support.arrays import Floats, Mask
 from otsengine.support.budget import Budget
+from otsengine.support.workers import cores
 
 # Limits stay this far from what is proven, which keeps the relaxation's interior open.
 MARGIN = 5e-5
@@ -44,7 +44,7 @@ class Tightener:
         self, relaxation: Relaxation, ceiling: float | None, workers: int | None = None
     ) -> None:
         self._relaxation, self._ceiling = relaxation, ceiling
-        several = min(os.cpu_count() or 1, MOST_THREADS)
+        several = min(cores(), MOST_THREADS)
         self._threads = workers or (several if relaxation.grid.buses >= THREADS_FROM else 1)
 
     def rounds(self, region: Region, budget: Budget, least_gain: float) -> Region | None:

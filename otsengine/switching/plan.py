@@ -1,6 +1,5 @@
 """`switch`: what to switch, in which order, what that saves, and how much more there could be."""
 
-import os
 import threading
 import time
 from collections.abc import Iterable
@@ -19,7 +18,7 @@ from otsengine.result import COST, LOSSES, OVERLOAD, UNITS, Result
 from otsengine.security.flow import check_model
 from otsengine.solvers.base import check_seed
 from otsengine.support.budget import Budget, Listener
-from otsengine.support.workers import check_count
+from otsengine.support.workers import check_count, cores
 from otsengine.switching.actions import Actions
 from otsengine.switching.models.choice import model_for
 from otsengine.switching.models.losses import in_megawatts
@@ -102,7 +101,7 @@ def switch(
         min_saving = MIN_RELIEF
     check_seed(seed)
     first = model_for(space, model, objective)
-    workers = workers and min(workers, 4 * (os.cpu_count() or 1))
+    workers = workers and min(workers, 4 * cores())
     threads = workers or (2 if space.grid.buses >= TWO_WORKERS_FROM else 1)
     models = [first, *(first.copy() for _ in range(threads - 1))]
     result, problem = Run(

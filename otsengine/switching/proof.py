@@ -1,13 +1,13 @@
 """When the bound of a run is worked on: beside the search, after it, or not at all."""
 
 import math
-import os
 import threading
 
 from otsengine.bounds.bound import Bound
 from otsengine.solvers.base import DEFAULT_GAP
 from otsengine.support.budget import Budget
 from otsengine.support.clock import now
+from otsengine.support.workers import cores
 from otsengine.switching.models.base import GridModel
 from otsengine.switching.search.descent import all_topologies
 from otsengine.switching.search.incumbent import Incumbent
@@ -46,7 +46,7 @@ class Proof:
         bound and its search would each lose half their speed.
         """
         model, bound = self._model, self.bound
-        is_alone = self._workers == 1 or os.cpu_count() == 1 or incumbent.rules.max_trials
+        is_alone = self._workers == 1 or cores() == 1 or incumbent.rules.max_trials
         if is_alone or not (model.is_global and isinstance(bound, Bound)):
             return
         if self.search_ended.wait(min(HEAD_START * self._seconds, MOST_HEAD_START)):
