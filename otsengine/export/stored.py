@@ -11,6 +11,7 @@ import numpy as np
 from otsengine.errors import CaseError, UsageError
 from otsengine.io import read_text, write_case
 from otsengine.network import Network
+from otsengine.network.network import service_of
 from otsengine.network.tables import bus_rows
 from otsengine.result import SCHEMA, Condition, Result, network_after
 from otsengine.support.arrays import Floats, Indices, Mask
@@ -76,6 +77,9 @@ def write_solved_case(network: Network, result: Result, path: PathLike) -> None:
         return result.bus.vm[bus_rows(network.bus, ids)]
 
     network = network_after(network, result)
+    # Those that were taken out before the solve are no part of its plan, but they are open too.
+    serving = service_of(network).branch
+    network = network.open(serving[~result.branch.closed[serving]] + 1)
     gen, line, branch = network.gen, network.dcline, result.branch
     solved = network.replace(
         bus=known(network.bus, vm=result.bus.vm, va=result.bus.va),

@@ -129,3 +129,10 @@ def test_a_stopped_scan_reports_no_security():
     stop.set()
     result = ots.flow(ots.load("case118"), outages="all", stop=stop)
     assert (result.security, result.notes[-1][:11]) == (None, "interrupted")
+
+
+def test_the_solved_case_has_what_was_taken_out_first_open(tmp_path):
+    network = ots.load("case30")
+    ots.write_solved_case(network, ots.flow(network, open=[10]), tmp_path / "solved.m")
+    written = ots.load(tmp_path / "solved.m")
+    assert (np.flatnonzero(written.branch.status == 0).tolist(), written.notes) == ([9], ())
