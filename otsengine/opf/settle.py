@@ -7,8 +7,7 @@ from otsengine.opf.candidate import Candidate, check
 from otsengine.problem import Problem
 from otsengine.result import Result, relative_gap
 from otsengine.solvers.base import FEASIBLE, OPTIMAL, Solution
-from otsengine.solvers.claims import is_proven as is_proven
-from otsengine.solvers.claims import vet
+from otsengine.solvers.claims import is_proven, vet
 from otsengine.support.arrays import Floats
 
 # Branch and bound meets constraints to 1e-6, which can flatter its cost by about this share.

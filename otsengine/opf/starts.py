@@ -10,15 +10,13 @@ from scipy.sparse.linalg import spsolve
 from otsengine.assembly.lift import filled, flat_point, lift, operating_point
 from otsengine.errors import OtsError
 from otsengine.formulations import build
+from otsengine.kernels.newton.start import HOLD, MAGNITUDE_SPAN
 from otsengine.network.grid import Grid, OperatingPoint
 from otsengine.network.network import grid_of
 from otsengine.problem import Problem
 from otsengine.solvers.base import Request
 from otsengine.solvers.retry import solve_relaxation
 from otsengine.support.arrays import Floats
-
-HOLD = 10.0  # the admittance, in p.u., that ties a magnitude to the middle of its range
-SPAN = 0.2  # how far, in p.u., a wider range is taken to reach
 
 
 def starts(problem: Problem, request: Request) -> Iterator[Floats]:
@@ -62,7 +60,10 @@ def _levelled(grid: Grid, flat: OperatingPoint) -> OperatingPoint:
     # The least Σ y (v_f / tap - v_t)² + HOLD Σ (v - middle)²
     drop = sparse.csc_array((np.append(1 / branch.tap, -ones), ends), shape)
     stiffness = drop.T @ sparse.diags_array(y) @ drop + HOLD * sparse.eye_array(grid.buses)
-    middle = (np.maximum(bus.vmin, flat.vm - SPAN) + np.minimum(bus.vmax, flat.vm + SPAN)) / 2
+    middle = (
+        np.maximum(bus.vmin, flat.vm - MAGNITUDE_SPAN)
+        + np.minimum(bus.vmax, flat.vm + MAGNITUDE_SPAN)
+    ) / 2
     vm = spsolve(sparse.csc_array(stiffness), HOLD * middle).clip(bus.vmin, bus.vmax)
     return flat._replace(vm=vm, va=va)
 

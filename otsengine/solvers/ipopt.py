@@ -58,7 +58,6 @@ HASTY = {
     "mumps_mem_percent": 100,
     "constr_mult_init_max": 0.0,
 }
-WORTH_HOLDING_BACK = 400  # limits: with fewer, one more round costs more than they do
 # The loading from which a limit is handed over, and its fall with each round that did not suffice.
 NEAR, WIDENING, ROUNDS = 0.7, 0.75, 8
 # An iterate tells which limits bind once it is this close to balance, in p.u. One that has not
@@ -119,8 +118,6 @@ def _rounds(cyipopt: Any, problem: Problem, request: Request, options: Mapping[s
     origin = np.zeros(len(problem.cost)).clip(problem.lower, problem.upper)
     x = start = origin if request.start is None else request.start
     chosen, iterations = loadings(problem, start) > NEAR, 0
-    if (~chosen).sum() < WORTH_HOLDING_BACK:
-        chosen[:] = True
     if problem.curves and not options:
         for number in range(ROUNDS):
             last = Round(problem, chosen, request.budget, iterations)

@@ -83,7 +83,7 @@ class Loaded:
 
     def offer(self, x: Floats) -> None:
         quadratic = self._problem.quadratic
-        epigraph = f"{EPIGRAPH} {float(quadratic @ x**2)}\n" * bool(quadratic.any())
+        epigraph = f"{EPIGRAPH} {float(quadratic @ x**2)}\n" if quadratic.any() else ""
         with _scratch("start.sol") as path:
             path.write_bytes(epigraph.encode() + lines(names(b"x", len(x)), numbers(x)))
             with _c_locale():

@@ -31,6 +31,6 @@ def cone_is_default(problem: Problem) -> bool:
     return problem.formulation != "dc" or (problem.as_assembled and cone_pays(problem))
 
 
-def cone_pays(problem: Problem, least_buses: int = LEAST_BUSES) -> bool:
+def cone_pays(problem: Problem) -> bool:
     """Whether it is worth loading for this problem."""
-    return grid_of(problem.network).buses >= least_buses and cone_can_take(problem)
+    return grid_of(problem.network).buses >= LEAST_BUSES and cone_can_take(problem)

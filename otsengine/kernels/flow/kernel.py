@@ -1,10 +1,8 @@
 """AC power flow on one grid, at any set points and statuses, and after any outages."""
 
-import copy
 import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Self
 
 import numpy as np
 from scipy.sparse.linalg import spsolve
@@ -27,7 +25,7 @@ NOT_KEPT = np.empty((0, 0), complex)
 
 
 class PowerFlow:
-    """Orders the buses once. One thread may use it at a time; give each its own `copy`.
+    """Orders the buses once. One thread may use it at a time.
 
     `regulates` says by unit whether it holds its bus's voltage, or else its reactive output.
     Under `q_limits` it holds the voltage only within its reactive range, unless it is the slack.
@@ -38,11 +36,6 @@ class PowerFlow:
         self._model = model_of(grid, regulates)
         self._lanes = empty_lanes(self._model)
         self._slacks: dict[bytes, Indices] = {}
-
-    def copy(self) -> Self:
-        twin = copy.copy(self)
-        twin._lanes, twin._slacks = empty_lanes(self._model), {}
-        return twin
 
     def solve(self, point: OperatingPoint, *, shared: bool) -> OperatingPoint | None:
         """From these set points and this first guess. None if no solution is found.
