@@ -360,3 +360,14 @@ def test_what_is_left_out_is_noted():
     notes = "\n".join(ots.load(net).notes)
     for text in ("depend on voltage", "controllers", "open at one end", "iron losses", "current"):
         assert text in notes
+
+
+@pytest.mark.parametrize(("p_mw", "in_service"), [(8, False), (8, True), (-8, True)])
+def test_a_dc_line_at_a_dead_bus_is_noted(p_mw, in_service):
+    net = with_dc_line(p_mw)
+    assert not any("dead bus" in note for note in ots.load(net).notes)
+    net.dcline["from_bus"] = pp.create_bus(net, 110, in_service=in_service)
+    result = ots.flow(ots.load(net))
+    assert any("dead bus" in note and "dcline 0" in note for note in result.notes)
+    net.dcline["in_service"] = False
+    assert_same_state(runpp(net), result)

@@ -67,6 +67,12 @@ def from_pandapower(net: Any, name: str | None = None, notes: Sequence[str] = ()
             "the net has no slack in service: add an ext_grid, or a gen with slack=True"
         )
     bus["kind"][~fed] = ISOLATED
+    branch_notes += remark(
+        "a DC line with a dead bus at one end carries nothing, "
+        "though runpp keeps its power at the other",
+        [f"dcline {index}" for index in net.dcline.index],
+        dcline["status"] & (fed[dcline["from_bus"]] != fed[dcline["to_bus"]]),
+    )
 
     shunt = circuit.shunt.copy()
     np.add.at(shunt, np.array([branch["from_bus"], branch["to_bus"]]), shunts * circuit.base_mva)
