@@ -92,6 +92,7 @@ def compare(
     ] = "1,2,3,4,5,6,7,8,9",
     big_m: flags.BigM = "auto",
     max_open: flags.MaxOpen = None,
+    snapshot: flags.Snapshot = None,
     time_limit: CellLimit = 20.0,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -101,13 +102,12 @@ def compare(
     """Solve the nine formulations side by side, and check each topology in AC."""
     study = partial(
         ots.compare,
-        cases,
-        _split(formulations),
+        formulations=_split(formulations),
         big_m=flags.big_m_value(big_m),
         max_open=max_open,
         time_limit=time_limit,
     )
-    return _conduct(study, workers, scheduler, json, output or [])
+    return _conduct(study, cases, snapshot, workers, scheduler, json, output or [])
 
 
 def sweep(
@@ -116,6 +116,7 @@ def sweep(
     big_m: Annotated[str | None, Option(metavar="LIST", help="Such as auto,1,10,100.")] = None,
     max_open: Annotated[str | None, Option(metavar="LIST", help="Such as 0,1,2,any.")] = None,
     seeds: Annotated[int, Option(metavar="N", help="Solver seeds for each setting.")] = 3,
+    snapshot: flags.Snapshot = None,
     time_limit: CellLimit = 20.0,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -127,14 +128,13 @@ def sweep(
         raise UsageError("say what to sweep: --big-m auto,1,10,100 or --max-open 0,1,2")
     study = partial(
         ots.sweep,
-        cases,
-        formulation,
+        formulation=formulation,
         big_m="auto" if big_m is None else [flags.big_m_value(text) for text in _split(big_m)],
         max_open=None if max_open is None else [_cap(text) for text in _split(max_open)],
         seeds=seeds,
         time_limit=time_limit,
     )
-    return _conduct(study, workers, scheduler, json, output or [])
+    return _conduct(study, cases, snapshot, workers, scheduler, json, output or [])
 
 
 def _split(text: str) -> list[str]:
@@ -150,6 +150,8 @@ def _cap(text: str) -> int | None:
 
 def _conduct(
     run: Callable[..., Study[Any]],
+    cases: list[str],
+    snapshot: str | None,
     workers: int | None,
     scheduler: str | None,
     json: bool,
@@ -165,9 +167,10 @@ def _conduct(
         check_destination(path)
         check_writable(path)
     monitor = Monitor()
+    networks = monitor.run(lambda: [ots.load(case, snapshot=snapshot) for case in cases])
     with open_executor(1 if workers is None and not scheduler else workers, scheduler) as executor:
         study = monitor.run(
-            partial(run, executor=executor, progress=monitor.report, stop=monitor.stop)
+            partial(run, networks, executor=executor, progress=monitor.report, stop=monitor.stop)
         )
     try:
         if json:
@@ -178,6 +181,9 @@ def _conduct(
     finally:
         for path in outputs:
             study.write(path)
+    for network in networks:
+        for note in network.notes:
+            complain(f"note: {network.name}: {note}")
     for message in dict.fromkeys(f"{row.case}: {row.error}" for row in study.rows if row.error):
         complain(message)
     return monitor.status(solved=any(row.objective is not None for row in study.rows))

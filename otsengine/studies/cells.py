@@ -7,12 +7,13 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from contextlib import closing, nullcontext, suppress
 from functools import cache
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from otsengine.analysis.conditioning import with_condition
 from otsengine.errors import OtsError, UsageError
 from otsengine.formulations import build
 from otsengine.io import load
+from otsengine.io.tools.sources import tool_of
 from otsengine.network import Network
 from otsengine.problem import Options, Problem
 from otsengine.result import Result
@@ -65,7 +66,8 @@ class Lost(NamedTuple):
 
 
 def networks_of(cases: Cases) -> list[Network]:
-    listed = [cases] if isinstance(cases, Network | str | os.PathLike | dict) else cases
+    is_one = isinstance(cases, Network | str | os.PathLike | dict) or tool_of(cases)
+    listed: Any = [cases] if is_one else cases
     if not isinstance(listed, Iterable):
         raise UsageError(f"expected a case or a list of cases, not {type(cases).__name__}")
     if networks := [case if isinstance(case, Network) else load(case) for case in listed]:

@@ -1,8 +1,10 @@
 """PyPSA networks against PyPSA itself. Its own examples are downloads, so these are built here."""
 
 import functools
+import json
 import pickle
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -262,3 +264,18 @@ def test_what_cannot_be_modelled_is_refused_or_noted(tmp_path):
     (tmp_path / "bad.nc").write_text("no network")
     with pytest.raises(ots.CaseError, match=r"bad\.nc: "):
         ots.load(tmp_path / "bad.nc")
+
+
+def test_studies_take_a_snapshot(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("otsengine.support.workers.open_executor", lambda *_: ThreadPoolExecutor(1))
+    monkeypatch.setattr("otsengine.studies.cells._warm_up", lambda _: None)
+    n, path = region(), str(tmp_path / "n.nc")
+    n.export_to_netcdf(path)
+    first, last = (ots.solve(ots.assemble(ots.load(n, snapshot=k), "dc")).cost for k in (0, 2))
+    for command in ("compare -f dc", "sweep -f dc-ots --max-open 0 --seeds 1"):
+        assert run([*command.split(), path, "--snapshot", "2", "--json"]) == 0
+        printed = capsys.readouterr()
+        assert json.loads(printed.out)["rows"][0]["objective"] == pytest.approx(last)
+        assert "note: n at 2031-03-01 02:00:00: " in printed.err
+    with ThreadPoolExecutor(1) as executor:
+        assert ots.compare(n, "dc", executor=executor).rows[0].objective == pytest.approx(first)
