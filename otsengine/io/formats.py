@@ -44,6 +44,10 @@ OTHERS = {
 }
 NAME_OF_OTHER = {suffix: name for suffixes, name in OTHERS.items() for suffix in suffixes.split()}
 DECLARATION = re.compile(r"^<\?xml[^>]*>")
+# IC, SBASE and the revision, after any byte-order mark and column headings.
+RAW_HEADER = re.compile(
+    rb"(?:\xef\xbb\xbf)?(?:@!.*\n)* *[01][ ,\t]+[0-9.]+(?:[ ,\t]+[23][0-9]\b|[ ,\t]*/ *PSS)"
+)
 RDF, PROFILE = b"22-rdf-syntax-ns#", re.compile(r"(?<![A-Z])(EQ|TP|SSH|SV)(?![A-Z])")
 
 
@@ -86,7 +90,9 @@ def _is_cgmes(name: str, data: bytes) -> bool:
 
 
 def _read_unknown(data: bytes, file: str, path: Path) -> Network:
-    """A MATPOWER case may have any name, as a pipe does."""
+    """A MATPOWER or RAW case may have any name, as a pipe does."""
+    if RAW_HEADER.match(data):
+        return _from_text(read_raw, data, PurePosixPath(file).stem, path)
     try:
         return _from_text(read_m, data, PurePosixPath(file).stem, path)
     except OtsError as error:

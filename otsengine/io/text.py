@@ -78,7 +78,8 @@ def to_text(data: bytes, path: PathLike) -> str:
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if CONTROL_BYTES.search(text, 0, 4096):
         raise UsageError(f"cannot read {path}: it is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    # On Windows, a program that writes CRLF in text mode doubles the CR.
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def needs_code_page(path: PathLike) -> bool:

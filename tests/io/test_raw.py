@@ -13,6 +13,7 @@ from otsengine.network.network import grid_of
 
 SEEDED = settings(derandomize=True, deadline=None, database=None)
 WINDING = "0, 0, 80, 90, 100, 0, 0, 1.1, 0.9, 1.1, 0.9, 33, 0, 0, 0, 0"
+CORRECTED = "2,3\n0,0.1\n1,0,0,,,,0,,,,,,,4\n1"
 CONVERTER = "2, 90, 18, 0, 0.5, 230, 0.1, 1, 1, 1, 0.00625, 0, 0, 0, 1, 0"
 RAW = f"""0, 100.0, 33, 0, 1, 60.0
 Three buses
@@ -209,6 +210,23 @@ def test_impedance_correction(load_raw, revision, winding, table, factor):
     assert complex(branch.r[0], branch.x[0]) == pytest.approx(0.1j * factor)
 
 
+def test_a_table_that_no_winding_names_may_be_empty_or_stale(load_raw):
+    tables = "1, 0,0, 0,0\n2, 1.1,1, 0.9,2\n4, 0.9,2, 1.1,4"
+    assert load_raw(transformer=CORRECTED, table=tables).branch.x[0] == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "name"),
+    [
+        *(("\n0 /", f"\n{zero} /", "three.raw") for zero in ("0.0", "00", "'0'")),
+        ("\n", "\r\r\n", "three.raw"),
+        ("0, 100.0, 33", "@!IC, SBASE, REV\n 0 100 33", "three.txt"),
+    ],
+)
+def test_other_zeros_line_ends_and_extensions(load_text, network, assert_same, old, new, name):
+    assert_same(load_text(RAW.replace(old, new), name), network)
+
+
 def test_a_star_arm_of_rounding_error_joins_its_buses(load_raw):
     star = "1,3,4\n0,0.1,,0,0.7,,0,0.8\n\n\n1"
     network = load_raw(load="3,,,,,20\n4,,,,,10", gen="1", transformer=star)
@@ -270,7 +288,8 @@ def test_the_sample_case_of_psse_balances_but_for_its_converters_and_facts():
         (raw(bus="1" + " " * 10_000), "longer than the limit"),
         (raw(branch="1,2,'1',0.01"), "X is missing"),
         (raw(35, branch="1,2,'1',0,0.1,0,200,200"), "is the file's revision stated right"),
-        (raw(table="1, 1.1,1, 0.9,2"), "with T rising"),
+        (raw(transformer=CORRECTED, table="4, 1.1,1, 0.9,2"), "with T rising"),
+        (raw(transformer=CORRECTED, table="4, 1,2\n4, 1,3"), "table 4 is already on line"),
     ],
     ids=lambda value: value[-20:],
 )

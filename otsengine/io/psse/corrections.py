@@ -15,8 +15,11 @@ class Corrections:
     """`absent` gathers the numbers of the tables that windings name, but the file lacks."""
 
     def __init__(self, file: Sections) -> None:
-        records = file.records["impedance correction"]
-        self._tables = dict(_table(record, 3 if file.revision >= 34 else 2) for record in records)
+        self._width = 3 if file.revision >= 34 else 2
+        self._records: dict[float, list[Record]] = {}
+        for record in file.records["impedance correction"]:
+            number = to_number(record[0].number, "a table's number", record[0].fields[0])
+            self._records.setdefault(number, []).append(record)
         self.absent: list[float] = []
 
     def factor(self, winding: Records, ratio: Floats, angle: Floats) -> Complexes:
@@ -24,10 +27,17 @@ class Corrections:
         named, factor = winding.numbers("TAB", 0), np.ones(len(winding), complex)
         shifts = np.isin(np.abs(winding.numbers("COD", 0)), PHASE_CONTROL)
         for number in np.unique(named[named != 0]).tolist():
-            if number not in self._tables:
+            if number not in self._records:
                 self.absent.append(number)
                 continue
-            points, factors = self._tables[number]
+            # Only a table in use is read: files keep empty and stale ones.
+            record, *again = self._records[number]
+            if again:
+                raise CaseError(
+                    f"line {again[0][0].number}: impedance correction table {number:g} "
+                    f"is already on line {record[0].number}"
+                )
+            points, factors = _table(record, self._width)
             # A shifter that is not under control shows only in the range of its table.
             by_angle = shifts | (points[0] <= 0 or points[-1] > MOST_RATIO)
             setting = np.where(by_angle, angle, ratio)[named == number]
@@ -35,7 +45,7 @@ class Corrections:
         return factor
 
 
-def _table(record: Record, width: int) -> tuple[float, tuple[Floats, Complexes]]:
+def _table(record: Record, width: int) -> tuple[Floats, Complexes]:
     """A point is T and F, and from revision 34 F has an imaginary part. A zero F ends them."""
     values: list[float] = []
     for line in record:
@@ -43,7 +53,7 @@ def _table(record: Record, width: int) -> tuple[float, tuple[Floats, Complexes]]
         while fields and not fields[-1].strip():
             fields.pop()
         values += [to_number(line.number, "an impedance correction", field) for field in fields]
-    number, *values = np.nan_to_num(values or [0]).tolist()
+    values = np.nan_to_num(values[1:]).tolist()
     whole = len(values) // width * width
     points = np.reshape(values[:whole], (-1, width))
     points = points[np.logical_and.accumulate(points[:, 1:].any(axis=1))]
@@ -53,4 +63,4 @@ def _table(record: Record, width: int) -> tuple[float, tuple[Floats, Complexes]]
             f"line {record[0].number}: an impedance correction table needs points {form}, "
             "with T rising"
         )
-    return number, (points[:, 0], points[:, 1:] @ np.array([1, 1j])[: width - 1])
+    return points[:, 0], points[:, 1:] @ np.array([1, 1j])[: width - 1]

@@ -10,7 +10,8 @@ from otsengine.io.psse.records import NUMBER, Line, Records, split, to_number
 
 REVISIONS = f"revisions {layout.FIRST_REVISION} to {layout.LAST_REVISION} are read"
 REVISION_IN_COMMENT = re.compile(r"PSS.{0,4}E[- ]?([0-9]{2})\b", re.I)
-END = re.compile(r"\s*(0|[Qq])(?:[\s,/]|$)")
+# The first field decides, so its 0 may be spelt as any number, or as the name of a DC line.
+END = re.compile(r"""\s*(?:(0+(?:\.0*)?|'0 *'|"0 *")|[Qq])(?:[\s,/]|$)""")
 SETTING = re.compile(r"\s*[A-Za-z]{2}")
 THRESHOLD = re.compile(r"THRSHZ\s*=\s*([^\s,]*)", re.I)
 BEGINS = {
@@ -63,7 +64,7 @@ class Sections:
             self._at += 1
             if (stated := THRESHOLD.search(text)) and stated[1]:
                 self.threshold = to_number(self._at, "THRSHZ", stated[1])
-        if text and (end := END.match(text)) and end[1] == "0":
+        if text and (end := END.match(text)) and end[1]:
             self._at += 1
 
     def _read_sections(self, by_comments: bool) -> None:
