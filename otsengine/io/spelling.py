@@ -10,6 +10,7 @@ from otsengine.network.network import directory_of
 
 # A name may hold separators itself, so it is sought among runs of these pieces.
 PIECE = re.compile(r"""[^\s,;+&"'“”‘’\[\]]+|\S""")
+MACHINE = re.compile(r"[0-9]+:\w+")  # as PSS/E's are named
 LEEWAY = 8  # characters by which a loose spelling may be longer than its name
 HEADINGS = re.compile(
     r"((bus|branch|line|gen|generator|unit|outage|element|name|row|id|number)(e?s)?[\W_]*)+", re.I
@@ -76,3 +77,5 @@ class Speller:
             raise UsageError(self.unknown(re.split("[,;+&]", text)[0].strip()))
         if ends := FROM_TO_CIRCUIT.match(text):
             raise UsageError(self.unknown(ends[0]))
+        if "gen" in self._tables and (machine := MACHINE.match(text)):
+            raise UsageError(self.unknown(machine[0]))

@@ -12,7 +12,7 @@ from otsengine.support.arrays import Indices
 
 # These are rows or bus numbers, whatever an element may be called.
 NUMBERS = re.compile(r"\s*\+?[0-9.]+(\s*[-–]\s*[0-9]+)?\s*|[0-9]+(\s*[\s,;+&]\s*[0-9]+)+|all")
-FROM_TO_CIRCUIT = re.compile(r"([0-9]+)-([0-9]+)-(\w+)")
+FROM_TO_CIRCUIT = re.compile(r"([0-9]+)-([0-9]+)-([@*&]?\w+)")  # PSS/E marks breakers so
 WORD_AND_NUMBER = re.compile(r"([^\W\d_]+)[\s:_]*[0-9]+")
 GAP = re.compile(r"[\s:_]+|(?<=[^\W\d_])(?=[0-9])")
 

@@ -1,3 +1,5 @@
+import gzip
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -86,6 +88,7 @@ def listing(tmp_path_factory):
     [
         (CON, ("1+2", "gen 2", 5)),
         ("CONTINGENCY W\nOPEN THREEWINDING AT BUS 4 TO BUS 2 TO BUS 3 CKT T\nEND", (6,)),
+        ("BUSNUMBERS\nCONTINGENCY SHORT\nOPEN BRANCH 1 2 B\nEND", (2,)),
         ("CONTINGENCY B\nDISCONNECT BUS 3\nEND", ("3+5",)),
         ("SINGLE BRANCH IN SUBSYSTEM 'HIGH SIDE'\nSKIP\n1 TO 2 CKT B\nEND", (1, 3)),
         ("SINGLE TIE FROM SUBSYSTEM west\nSINGLE UNIT IN AREA 1", (3, 5, "gen 1", "gen 2")),
@@ -134,6 +137,7 @@ def test_a_case_without_ids_counts_its_circuits_and_machines(listing):
         ("SINGLE BRANCH IN SUBSYSTEM EAST", "study.con", "study.sub has no subsystem EAST"),
         ("SINGLE BRANCH IN SUBSYSTEM WEST", "other.con", "needs the file other.sub"),
         ("SINGLE BRANCH IN OWNER 1", "study.con", "'OWNER 1' is not read"),
+        (CON + "SINGLE BRANCH IN AREA 9", "study.con", "line 13: four has no bus in AREA 9"),
         ("END", "study.con", "lists no outages"),
         ("END", "study.mon", "cannot come from a .mon file"),
     ],
@@ -141,6 +145,19 @@ def test_a_case_without_ids_counts_its_circuits_and_machines(listing):
 def test_what_is_not_understood_is_refused_with_its_line(network, listing, text, name, cause):
     with pytest.raises(ots.UsageError, match=cause):
         read_outages(network, listing(text, name))
+
+
+def test_a_packed_list_finds_its_subsystems(network, listing):
+    path = listing("", "study.con.gz")
+    path.write_bytes(gzip.compress(b"SINGLE BRANCH IN SUBSYSTEM WEST"))
+    assert read_outages(network, path) == (1, 2)
+
+
+def test_flags_take_a_breaker_from_either_end_and_name_an_unknown_machine(load_text):
+    network = load_text(RAW.replace("2,1,'B'", "2,1,'@1'").replace("1,3,'1'", "1,3,'*2'"), "a.raw")
+    assert read_outages(network, "1-2-@1, 3-1-*2+2:G1") == (2, "3+gen 2")
+    with pytest.raises(ots.UsageError, match="is named '2:G2'; did you mean '2:G1'"):
+        read_outages(network, "2:G2")
 
 
 def test_mixed_criteria_need_a_join(network, listing):

@@ -38,7 +38,7 @@ def read_con(network: Network, path: Path) -> tuple[Label, ...]:
         elif statement.text == "SKIP":
             circuits = (equipment.circuit(one, one.text) for one in block(statement, statements))
             skipped |= {label_of(equipment.opening(circuit)) for circuit in circuits}
-        elif statement.text != "END":
+        elif not statement.match("END|BUSNUMBERS"):
             raise statement.unknown("a .con file may hold CONTINGENCY, SINGLE and SKIP")
     labels = dict.fromkeys([*named, *(label for label in by_rule if label not in skipped)])
     if not labels:
@@ -51,7 +51,7 @@ def _contingency(equipment: Equipment, events: Iterable[Statement]) -> list[Labe
     branches: list[int] = []
     units: list[int] = []
     for event in events:
-        if found := event.match(f"{OUT} (?:{LINE} )?(FROM .+)"):
+        if found := event.match(f"{OUT} (?:{LINE} )?((?:FROM |[0-9]).+)"):
             branches += equipment.opening(equipment.circuit(event, found[1]))
         elif found := event.match(f"{OUT} THREEWINDING (.+)"):
             branches.append(equipment.winding(event, found[1]))
@@ -80,7 +80,7 @@ def read_mon(network: Network, path: Path) -> list[int]:
             circuits += equipment.circuits
         elif found := statement.match(f"MONITOR ((?:{LINES} IN|TIES? FROM) .+)"):
             circuits += _selected(equipment, subsystems, statement, found[1])
-        elif not statement.match("END|MONITOR VOLTAGE .*"):
+        elif not statement.match("END|BUSNUMBERS|MONITOR VOLTAGE .*"):
             raise statement.unknown("a .mon file may monitor branches, ties and voltages")
     if not circuits:
         raise UsageError(f"{path} lists no monitored branches")

@@ -24,10 +24,16 @@ class Subsystems:
     """Their definitions are in the .sub file that has the list's name and folder."""
 
     def __init__(self, network: Network, path: Path) -> None:
-        self._network, self._path = network, path
+        is_packed = path.suffix.lower() in (".gz", ".zip")
+        self._network, self._path = network, path.with_suffix("") if is_packed else path
 
     def buses(self, statement: Statement, selection: str) -> Mask:
-        """By bus row."""
+        """By bus row. An empty selection would drop its outages in silence."""
+        if not (found := self._selected(statement, selection)).any():
+            raise statement.error(f"{self._network.name} has no bus in {selection[:60]}")
+        return found
+
+    def _selected(self, statement: Statement, selection: str) -> Mask:
         if not (named := re.fullmatch(r"(?:SUB)?SYSTEM (\S+)", selection)):
             return self._all_of([Statement(statement.where, selection)])
         if self._file is None:
