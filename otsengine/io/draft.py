@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from otsengine.errors import CaseError
 from otsengine.io.branch_ends import with_end_admittances
+from otsengine.io.causes import rows_named
 from otsengine.network import Branches, Buses, DcLines, Generators, Network
 from otsengine.network.service import some
 from otsengine.network.tables import ISOLATED, NO_DC_LINES, REGULATED, Table, bus_rows
@@ -125,20 +126,22 @@ class Draft:
     def network(self, name: str, *, as_iron: bool = False, **fields: Any) -> Network:
         unpriced = [row for row, cost in enumerate(self.costs, 1) if cost is None]
         self.note(f"no cost is given, so {ASSUMED_PRICE:g} $/MWh is assumed: gen row", unpriced)
-        network = Network(
-            bus=self.bus,
-            gen=self.gen,
-            branch=self.branch,
-            dcline=self.dcline,
-            gencost=cost_table(self.costs, ASSUMED_PRICE),
-            base_mva=self.base_mva,
-            name=name,
-            bus_names=tuple(self.bus_names) if any(self.bus_names) else None,
-            gen_names=tuple(self.gen_names) if any(self.gen_names) else None,
-            branch_names=tuple(self.branch_names) if any(self.branch_names) else None,
-            notes=tuple(self.notes),
-            **fields,
-        )
+        buses = [f"bus {number}" for number in self.bus.id.tolist()]
+        with rows_named(bus=buses, gen=self.gen_names, branch=self.branch_names):
+            network = Network(
+                bus=self.bus,
+                gen=self.gen,
+                branch=self.branch,
+                dcline=self.dcline,
+                gencost=cost_table(self.costs, ASSUMED_PRICE),
+                base_mva=self.base_mva,
+                name=name,
+                bus_names=tuple(self.bus_names) if any(self.bus_names) else None,
+                gen_names=tuple(self.gen_names) if any(self.gen_names) else None,
+                branch_names=tuple(self.branch_names) if any(self.branch_names) else None,
+                notes=tuple(self.notes),
+                **fields,
+            )
         network = _with_voltages(network, self._own_buses)
         return with_end_admittances(network, self._ends, as_iron=as_iron)
 

@@ -279,3 +279,10 @@ def test_studies_take_a_snapshot(tmp_path, capsys, monkeypatch):
         assert "note: n at 2031-03-01 02:00:00: " in printed.err
     with ThreadPoolExecutor(1) as executor:
         assert ots.compare(n, "dc", executor=executor).rows[0].objective == pytest.approx(first)
+
+
+def test_bad_data_is_refused_under_its_own_name():
+    n = region()
+    n.lines.loc["Vale", "s_nom"] = -5
+    with pytest.raises(ots.CaseError, match=r"branch row 4 \(Vale\): rate_a .* is negative"):
+        ots.load(n)

@@ -286,6 +286,7 @@ def test_the_sample_case_of_psse_balances_but_for_its_converters_and_facts():
         (raw(bus="1,'OPEN,230"), "line 4: a quote is not closed"),
         (raw(bus="1\n1"), "line 5: the bus's number 1 is that of an earlier bus"),
         (raw(bus="1" + " " * 10_000), "longer than the limit"),
+        (raw(branch="2,2,'A',0,0.1"), r"branch row 1 \(2-2-A\): both ends are at bus 2"),
         (raw(branch="1,2,'1',0.01"), "X is missing"),
         (raw(35, branch="1,2,'1',0,0.1,0,200,200"), "is the file's revision stated right"),
         (raw(transformer=CORRECTED, table="4, 1.1,1, 0.9,2"), "with T rising"),

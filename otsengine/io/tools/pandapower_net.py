@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from otsengine.errors import CaseError
+from otsengine.io.causes import rows_named
 from otsengine.io.tools.angles import with_unloaded_angles
 from otsengine.io.tools.frames import (
     NO_VOLTAGE_LIMITS,
@@ -37,12 +38,20 @@ from otsengine.support.arrays import Floats, Indices
 
 MODELLED = ("bus", "ext_grid", "gen", "dcline", *BRANCH_TABLES, *CONTROLLABLE, *FIXED)
 BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
+NEEDED = {
+    "bus": "vn_kv",
+    "line": "length_km r_ohm_per_km x_ohm_per_km c_nf_per_km",
+    "trafo": "sn_mva vn_hv_kv vn_lv_kv pfe_kw i0_percent",
+    "trafo3w": "sn_hv_mva sn_mv_mva sn_lv_mva vn_hv_kv vn_mv_kv vn_lv_kv pfe_kw i0_percent",
+    **dict.fromkeys(CONTROLLABLE, "p_mw q_mvar scaling"),
+}
 INNER_LIMITS = 0.5, 1.5  # p.u., at a bus inside an element
 UNUSED_OPTIONS = ("distributed_slack", "tdpf", "enforce_q_lims", "enforce_p_lims")
 
 
 def from_pandapower(net: Any, name: str | None = None, notes: Sequence[str] = ()) -> Network:
     _check(net)
+    _check_numbers(net)
     circuit, (gen, gen_names), dcline = circuit_of(net), read_units(net), read_dc_lines(net)
     inner = [f"{table} {index}" for table in ("xward", "trafo3w") for index in net[table].index]
     ids = np.r_[net.bus.index, net.bus.index.max() + 1 + np.arange(len(inner))]
@@ -67,31 +76,34 @@ def from_pandapower(net: Any, name: str | None = None, notes: Sequence[str] = ()
             "the net has no slack in service: add an ext_grid, or a gen with slack=True"
         )
     bus["kind"][~fed] = ISOLATED
+    links = [f"dcline {index}" for index in net.dcline.index]
     branch_notes += remark(
         "a DC line with a dead bus at one end carries nothing, "
         "though runpp keeps its power at the other",
-        [f"dcline {index}" for index in net.dcline.index],
+        links,
         dcline["status"] & (fed[dcline["from_bus"]] != fed[dcline["to_bus"]]),
     )
 
     shunt = circuit.shunt.copy()
     np.add.at(shunt, np.array([branch["from_bus"], branch["to_bus"]]), shunts * circuit.base_mva)
     bus |= {"pd": circuit.load.real, "qd": circuit.load.imag, "gs": shunt.real, "bs": shunt.imag}
-    network = Network(
-        bus=Buses(ids, base_kv=circuit.base_kv, **bus),
-        gen=Generators(**_with_ids(gen, ids)),
-        branch=Branches(**_with_ids(branch, ids)),
-        dcline=DcLines(**_with_ids(dcline, ids)),
-        gencost=gencost,
-        dclinecost=dclinecost,
-        base_mva=circuit.base_mva,
-        name=name or str(net.name or "pandapower net"),
-        bus_names=_bus_names(net, inner),
-        branch_names=tuple(branch_names),
-        gen_names=tuple(gen_names),
-        iron_losses=shunts.real * circuit.base_mva if shunts.real.any() else None,
-        notes=(*notes, *_omissions(net), *branch_notes, *limit_notes, *cost_notes),
-    )
+    buses = [*(f"bus {index}" for index in net.bus.index), *inner]
+    with rows_named(bus=buses, gen=gen_names, branch=branch_names, dcline=links):
+        network = Network(
+            bus=Buses(ids, base_kv=circuit.base_kv, **bus),
+            gen=Generators(**_with_ids(gen, ids)),
+            branch=Branches(**_with_ids(branch, ids)),
+            dcline=DcLines(**_with_ids(dcline, ids)),
+            gencost=gencost,
+            dclinecost=dclinecost,
+            base_mva=circuit.base_mva,
+            name=name or str(net.name or "pandapower net"),
+            bus_names=_bus_names(net, inner),
+            branch_names=tuple(branch_names),
+            gen_names=tuple(gen_names),
+            iron_losses=shunts.real * circuit.base_mva if shunts.real.any() else None,
+            notes=(*notes, *_omissions(net), *branch_notes, *limit_notes, *cost_notes),
+        )
     return with_unloaded_angles(network)
 
 
@@ -111,6 +123,18 @@ def _check(net: Any) -> None:
             raise CaseError(
                 f"{name} {first} cannot be modelled: take the {name} table out of service"
             )
+
+
+def _check_numbers(net: Any) -> None:
+    """Once in the circuit, a NaN has spread to figures that the user never gave."""
+    for name, columns in NEEDED.items():
+        table = net[name]
+        counts = flags(table, "in_service") | (name in BRANCH_TABLES)
+        if name in CONTROLLABLE:
+            counts &= ~flags(table, "controllable")
+        for column in columns.split():
+            if (broken := counts & ~np.isfinite(numbers(table, column))).any():
+                raise CaseError(f"{name} {table.index[broken][0]}: {column} is NaN or infinite")
 
 
 def _omissions(net: Any) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from otsengine.errors import CaseError
+from otsengine.io.causes import rows_named
 from otsengine.io.tools.angles import with_unloaded_angles
 from otsengine.io.tools.frames import (
     IRON_STAYS,
@@ -62,30 +63,33 @@ def from_pypsa(n: Any, snapshot: object = None, name: str | None = None) -> Netw
         notes.insert(
             0, f"of {len(n.snapshots):,} snapshots the first is taken: {label_text(now.label)}"
         )
-    links = dcline.pop("ends")
-    network = Network(
-        bus=Buses(
-            ids,
-            kind,
-            *(load.real, load.imag, shunt.real, shunt.imag),
-            vm=np.where(kind == 1, 1, vm),
-            base_kv=numbers(buses, "v_nom"),
-            vmin=np.where(low == 0, VMIN, low),
-            vmax=np.where(np.isinf(high), VMAX, high),
-        ),
-        gen=Generators(**gen | {"bus": ids[gen["bus"]], "vg": vm[gen["bus"]]}),
-        branch=Branches(**branch | {"from_bus": ids[ends[0]], "to_bus": ids[ends[1]]}),
-        dcline=DcLines(ids[links[0]], ids[links[1]], vf=vm[links[0]], vt=vm[links[1]], **dcline),
-        gencost=_costs(now, "Generator"),
-        dclinecost=_costs(now, "Link"),
-        base_mva=base,
-        name=(name or str(n.name or "PyPSA network")) + now.suffix,
-        bus_names=tuple(map(str, buses.index)),
-        branch_names=tuple(names[: len(closed)]),
-        gen_names=tuple(names[len(closed) :]),
-        iron_losses=shunts * base if shunts.any() else None,
-        notes=tuple(notes),
-    )
+    links, units = dcline.pop("ends"), names[len(closed) :]
+    with rows_named(bus=buses.index, gen=units, branch=names, dcline=now.table("Link").index):
+        network = Network(
+            bus=Buses(
+                ids,
+                kind,
+                *(load.real, load.imag, shunt.real, shunt.imag),
+                vm=np.where(kind == 1, 1, vm),
+                base_kv=numbers(buses, "v_nom"),
+                vmin=np.where(low == 0, VMIN, low),
+                vmax=np.where(np.isinf(high), VMAX, high),
+            ),
+            gen=Generators(**gen | {"bus": ids[gen["bus"]], "vg": vm[gen["bus"]]}),
+            branch=Branches(**branch | {"from_bus": ids[ends[0]], "to_bus": ids[ends[1]]}),
+            dcline=DcLines(
+                ids[links[0]], ids[links[1]], vf=vm[links[0]], vt=vm[links[1]], **dcline
+            ),
+            gencost=_costs(now, "Generator"),
+            dclinecost=_costs(now, "Link"),
+            base_mva=base,
+            name=(name or str(n.name or "PyPSA network")) + now.suffix,
+            bus_names=tuple(map(str, buses.index)),
+            branch_names=tuple(names[: len(closed)]),
+            gen_names=tuple(units),
+            iron_losses=shunts * base if shunts.any() else None,
+            notes=tuple(notes),
+        )
     return with_unloaded_angles(network)
 
 
