@@ -77,5 +77,6 @@ class Speller:
             raise UsageError(self.unknown(re.split("[,;+&]", text)[0].strip()))
         if ends := FROM_TO_CIRCUIT.match(text):
             raise UsageError(self.unknown(ends[0]))
-        if "gen" in self._tables and (machine := MACHINE.match(text)):
+        units = self._network.gen_names if "gen" in self._tables else None
+        if units and MACHINE.match(units[0]) and (machine := MACHINE.match(text)):
             raise UsageError(self.unknown(machine[0]))

@@ -10,8 +10,8 @@ from otsengine.io.psse.records import NUMBER, Line, Records, split, to_number
 
 REVISIONS = f"revisions {layout.FIRST_REVISION} to {layout.LAST_REVISION} are read"
 REVISION_IN_COMMENT = re.compile(r"PSS.{0,4}E[- ]?([0-9]{2})\b", re.I)
-# The first field decides, so its 0 may be spelt as any number, or as the name of a DC line.
-END = re.compile(r"""\s*(?:(0+(?:\.0*)?|'0 *'|"0 *")|[Qq])(?:[\s,/]|$)""")
+# A 0 that stands alone may also be spelt as any number, or as the name of a DC line.
+END = re.compile(r"\s*(?:(0|(?:0+\.?0*|'0 *')(?=\s*(?:/|$)))|[Qq])(?:[\s,/]|$)")
 SETTING = re.compile(r"\s*[A-Za-z]{2}")
 THRESHOLD = re.compile(r"THRSHZ\s*=\s*([^\s,]*)", re.I)
 BEGINS = {
