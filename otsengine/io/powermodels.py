@@ -11,22 +11,29 @@ from otsengine.io.draft import Draft, cost_table, table
 from otsengine.io.fields import MEANING
 from otsengine.io.solved_state import with_state_checked
 from otsengine.network import Branches, Buses, DcLines, Generators, Network
+from otsengine.network.service import some
 from otsengine.support.arrays import Complexes, Floats, Mask
 
 READ = ("bus", "load", "shunt", "gen", "branch", "switch", "dcline")
 LABELS = ("areas", "area", "zone", "owner", "user_defined_params", "correction_factors")
 CAPABILITY = "pc1 pc2 qc1min qc1max qc2min qc2max"
 RAMPS = "ramp_agc ramp_10 ramp_30 ramp_q"
+# Labels, a stored state, and what no model reads: exports often leave these blank.
+IDLE = f"index area zone base_kv mbase vm va pg qg pf pt qf qt startup shutdown apf {RAMPS}".split()
 
 
 class Elements:
-    """One table, in the order of its indices. Null and NaN count as left out."""
+    """One table, in the order of its indices. Null and NaN count as left out.
+
+    `blank` has the first place where each field that matters is one of those.
+    """
 
     def __init__(self, data: dict[str, Any], kind: str, base_mva: float) -> None:
         given = data.get(kind) or {}
         if not (isinstance(given, dict) and all(isinstance(e, dict) for e in given.values())):
             raise CaseError(f"{kind} must hold an object for each index")
         self.kind, self._keys, self.records = kind, list(given), list(given.values())
+        self.blank: dict[str, str] = {}
         keys = [float(key) if key.isdecimal() else np.nan for key in given]
         index = self.numbers("index", keys)
         order = np.argsort(index, kind="stable").tolist()
@@ -39,12 +46,20 @@ class Elements:
         given = [record.get(key) for record in self.records]
         self.refuse([not isinstance(x, float | bool | None) for x in given], f"{key} is no number")
         values = np.array(given, float)
+        missing = () if key in IDLE else np.flatnonzero(np.isnan(values)).tolist()
+        if (row := next((k for k in missing if key in self.records[k]), None)) is not None:
+            self.blank[key] = f"{key} of {self.kind} {self._keys[row][:40]}"
         values = np.where(np.isnan(values), default, values)
         self.refuse(np.isnan(values), f"{key} is missing or NaN")
         return values
 
     def powers(self, key: str, default: Any = np.nan) -> Floats:
         return self.numbers(key, default) * self.mva
+
+    def limits(self, key: str, default: float = np.nan) -> Floats:
+        """Julia writes an infinite number as null."""
+        is_null = [record.get(key, 0) is None for record in self.records]
+        return self.powers(key, np.where(is_null, -np.inf if "min" in key else np.inf, default))
 
     def angles(self, key: str, default: float) -> Floats:
         return self.numbers(key, default / self.degrees) * self.degrees
@@ -90,7 +105,8 @@ def read_json(text: str, name: str) -> Network:
     base = data.get("baseMVA")
     if not (isinstance(base, float) and 0 < base < np.inf):
         raise CaseError("baseMVA must be a positive number")
-    bus, load, shunt, gen, branch, switch, dcline = (Elements(data, kind, base) for kind in READ)
+    tables = [Elements(data, kind, base) for kind in READ]
+    bus, load, shunt, gen, branch, switch, dcline = tables
     with np.errstate(all="ignore"):  # what overflows is refused as infinite
         draft = _buses(bus, base)
         draft.add_loads(
@@ -110,6 +126,8 @@ def read_json(text: str, name: str) -> Network:
         costs = dcline.costs()
     curved = np.flatnonzero(gen.on("gen_status") & (further[:, 0] != further[:, 1]))
     draft.note("not modelled: capability curves of gen row", curved + 1)
+    if blank := [place for elements in tables for place in elements.blank.values()]:
+        draft.notes.append(f"a null or NaN is taken as no limit, or as the default: {some(blank)}")
     for kind, others in data.items():
         if kind not in READ + LABELS and isinstance(others, dict):
             count = sum(isinstance(element, dict) for element in others.values())
@@ -159,7 +177,7 @@ def _buses(bus: Elements, base_mva: float) -> Draft:
 
 
 def _add_generators(draft: Draft, gen: Elements) -> None:
-    columns: dict[str, Any] = {key: gen.powers(key) for key in ("pmax", "pmin", "qmax", "qmin")}
+    columns: dict[str, Any] = {key: gen.limits(key) for key in ("pmax", "pmin", "qmax", "qmin")}
     columns |= {key: gen.powers(key, 0) for key in ("pg", "qg")}
     columns |= {"vg": gen.numbers("vg", 1), "mbase": gen.numbers("mbase", draft.base_mva)}
     columns |= {"bus": gen.numbers("gen_bus"), "status": gen.on("gen_status")}
@@ -234,11 +252,11 @@ def _dc_lines(line: Elements) -> DcLines:
         "pf": line.powers("pf", 0),
     }
     for key, own, implied, tighter in (
-        ("pmin", line.powers("pminf"), least, np.maximum),
-        ("pmax", line.powers("pmaxf"), most, np.minimum),
+        ("pmin", line.limits("pminf"), least, np.maximum),
+        ("pmax", line.limits("pmaxf"), most, np.minimum),
     ):
         columns[key] = np.where(np.isclose(own, implied, 1e-9), own, tighter(own, implied))
     columns |= {key: -line.powers(key, 0) for key in ("pt", "qf", "qt")}
-    columns |= {key: line.powers(key, 0) for key in ("qminf", "qmaxf", "qmint", "qmaxt")}
+    columns |= {key: line.limits(key, 0) for key in ("qminf", "qmaxf", "qmint", "qmaxt")}
     columns |= {key: line.numbers(key, 1) for key in ("vf", "vt")}
     return table(DcLines, **columns | {"loss0": loss0, "loss1": loss1})

@@ -47,6 +47,17 @@ def test_infinite_limits_and_mixed_units(load_json, data):
     assert (mixed.bus.pd[1], mixed.branch.shift[1]) == pytest.approx((0.9, np.radians(2)))
 
 
+def test_a_null_limit_is_none_and_blank_data_is_noted(load_json, data):
+    data["gen"]["2"] |= {"qmax": None, "qmin": None, "qg": None}
+    data["dcline"]["1"]["qmaxf"] = None
+    data["branch"]["2"]["tap"] = np.nan
+    network = load_json(data)
+    assert (network.gen.qmin[1], network.gen.qmax[1]) == (-np.inf, np.inf)
+    assert (network.dcline.qmaxf[0], network.branch.tap[1]) == (np.inf, 1)
+    (note,) = network.notes
+    assert note.endswith(": qmax of gen 2, qmin of gen 2, tap of branch 2, qmaxf of dcline 1")
+
+
 def test_limits_on_current_count_where_they_are_lower(load_json, data):
     for index, current in (("1", 9), ("2", 0.25), ("3", 0.5)):
         data["branch"][index]["c_rating_a"] = current
