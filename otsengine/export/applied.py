@@ -51,7 +51,7 @@ def _snapshot(n: object, result: Result) -> object:
     found = [label for label in labels if result.case.endswith(f" at {label_text(label)}")]
     if len(labels) > 1 and not found:
         raise UsageError(f"the result is of {result.case}, which names no snapshot of this network")
-    return (found or labels)[0]
+    return max(found or labels, key=lambda label: len(label_text(label)))  # one may end in another
 
 
 def _switched(network: Network, result: Result) -> dict[int, bool]:

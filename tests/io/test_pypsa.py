@@ -286,3 +286,13 @@ def test_bad_data_is_refused_under_its_own_name():
     n.lines.loc["Vale", "s_nom"] = -5
     with pytest.raises(ots.CaseError, match=r"branch row 4 \(Vale\): rate_a .* is negative"):
         ots.load(n)
+
+
+def test_a_plan_goes_to_its_own_snapshot_when_one_label_ends_in_another():
+    n = pypsa.Network(snapshots=["noon", "peak at noon"])
+    n.add("Bus", ["A", "B"])
+    n.add("Line", "AB", bus0="A", bus1="B", x=0.001)
+    n.add("Generator", "G", bus="A", p_nom=9, marginal_cost=1)
+    n.add("Load", "L", bus="B", p_set=[2, 5])
+    result = ots.solve(ots.assemble(ots.load(n, snapshot="peak at noon"), "dc"))
+    assert ots.apply_plan(n, result).generators_t.p_set.G["peak at noon"] == pytest.approx(5)
