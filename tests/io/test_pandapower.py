@@ -375,3 +375,13 @@ def test_a_dc_line_at_a_dead_bus_is_noted(p_mw, in_service):
     assert any("dead bus" in note and "dcline 0" in note for note in result.notes)
     net.dcline["in_service"] = False
     assert_same_state(runpp(net), result)
+
+
+def test_a_bus_switch_is_rated_by_its_current():
+    net = substation()
+    pp.create_switch(net, 0, 7, "b", z_ohm=3, in_ka=0.2)
+    pp.create_switch(net, 0, 3, "b", closed=False)
+    branch = ots.load(net).branch
+    assert branch.rate_a[-2:].tolist() == [0, 0]
+    for rating in (branch.rate_b, branch.rate_c):
+        assert rating[-2:] == pytest.approx([3**0.5 * 110 * 0.2, 0])

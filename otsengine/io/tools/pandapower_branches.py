@@ -150,10 +150,13 @@ def _couplers(net: Any, switches: Any, base_mva: float, columns: list[str]) -> d
     ends = [bus_places(net.bus, switches, column, "switch") for column in ("bus", "element")]
     kv, ratio = numbers(net.bus, "vn_kv")[ends[0]], option(net, "switch_rx_ratio")
     x = numbers(switches, "z_ohm", 0).clip(0) * base_mva / kv**2 / np.hypot(1, ratio)
+    full = np.nan_to_num(3**0.5 * kv * numbers(switches, "in_ka"), posinf=0)
     return dict.fromkeys(columns, np.zeros(len(switches))) | {
         "from_bus": ends[0],
         "to_bus": ends[1],
         "r": ratio * x,
         "x": x,
+        "rate_b": full,
+        "rate_c": full,
         "status": flags(switches, "closed") & (ends[0] != ends[1]),
     }
