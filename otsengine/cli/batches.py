@@ -27,19 +27,24 @@ def batch(
     solver: flags.Solver = None,
     tighten: flags.Tighten = False,
     switch: Annotated[bool, Option("--switch", help="Run switch in place of solve.")] = False,
-    model: Annotated[str | None, Option(metavar="ac|dc", help="With --switch.")] = None,
+    model: Annotated[
+        str | None, Option(metavar="ac|dc", help="With --switch: the power flow model.")
+    ] = None,
     secure: Annotated[bool, Option("--secure", help="With --switch: an N-1 screen.")] = False,
-    max_trials: Annotated[int | None, Option(metavar="N", help="With --switch.")] = None,
+    max_trials: Annotated[
+        int | None, Option(metavar="N", help="With --switch: try at most N topologies.")
+    ] = None,
     max_open: flags.MaxOpen = None,
     switchable: flags.Switchable = None,
     outages: flags.Outages = None,
     monitor: flags.Monitor = None,
     overload_price: flags.OverloadPrice = 2000.0,
     objective: Annotated[
-        str | None, Option(metavar="cost|losses|overload", help="With --switch.")
+        str | None,
+        Option(metavar="cost|losses|overload", help="With --switch: what a plan minimises."),
     ] = None,
     actions: Annotated[
-        str | None, Option(metavar="open,close,split", help="With --switch.")
+        str | None, Option(metavar="open,close,split", help="With --switch: what a plan may do.")
     ] = None,
     max_actions: flags.MaxActions = None,
     splittable: flags.Splittable = None,
@@ -48,7 +53,9 @@ def batch(
     rating: flags.Rating = "A",
     fixed_power_factor: flags.FixedPowerFactor = False,
     snapshot: flags.Snapshot = None,
-    time_limit: Annotated[float | None, Option(metavar="S", help="For each scenario.")] = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="S", help="Stop each scenario after S seconds.")
+    ] = None,
     seed: flags.Seed = 0,
     workers: Annotated[
         int | None, Option(metavar="N", help="Local processes; by default one a core.")

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import textwrap
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -21,16 +22,21 @@ FORMULATION_NAMES = (
     "soc-ots-mccormick, soc, qc, sdp, soc-ots"
 )
 
+
+def formulation_flag(metavar: str, names: str, default: str) -> Any:
+    """Its help is wrapped already, as \\b says: the parser would break a name at its hyphens."""
+    lines = textwrap.wrap(f"{names}. By default {default}.", 42, break_on_hyphens=False)
+    text = "\n".join(["\b", *lines])
+    return Option("--formulation", "-f", metavar=metavar, help=text, show_default=False)
+
+
 Case = Annotated[
     str, Argument(metavar="CASE", help="A file, or the name of a bundled or installed case.")
 ]
 Snapshot = Annotated[
     str | None, Option(metavar="LABEL|N", help="Of a PyPSA network; by default the first.")
 ]
-Formulation = Annotated[
-    str,
-    Option("--formulation", "-f", metavar="NAME|1..9", help=f"{FORMULATION_NAMES}."),
-]
+Formulation = Annotated[str, formulation_flag("NAME|1..9", FORMULATION_NAMES, "ac")]
 Solver = Annotated[
     str | None, Option(metavar="NAME", help="highs, scip, ipopt, clarabel, newton or cone.")
 ]

@@ -33,7 +33,9 @@ def solve(
     time_limit: flags.TimeLimit = None,
     gap: Annotated[float, Option(metavar="FRACTION", help="Stop at this relative gap.")] = 1e-4,
     seed: flags.Seed = 0,
-    no_condition: Annotated[bool, Option("--no-condition", help="Skip its measurement.")] = False,
+    no_condition: Annotated[
+        bool, Option("--no-condition", help="Skip the condition number.")
+    ] = False,
     json: flags.Json = False,
     output: Output = None,
     report: Report = None,

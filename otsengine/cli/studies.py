@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from otsengine.studies.explain import Explanation
     from otsengine.studies.study import Study
 
+SWITCHING = ", ".join(name for name in flags.FORMULATION_NAMES.split(", ") if "-ots" in name)
+SWEPT = "soc-ots-mccormick"
 Cases = Annotated[
     list[str], Argument(metavar="CASE...", help="Files, or names of bundled or installed cases.")
 ]
@@ -112,7 +114,7 @@ def compare(
 
 def sweep(
     cases: Cases,
-    formulation: flags.Formulation = "soc-ots-mccormick",
+    formulation: Annotated[str, flags.formulation_flag("NAME|5..9", SWITCHING, SWEPT)] = SWEPT,
     big_m: Annotated[str | None, Option(metavar="LIST", help="Such as auto,1,10,100.")] = None,
     max_open: Annotated[str | None, Option(metavar="LIST", help="Such as 0,1,2,any.")] = None,
     seeds: Annotated[int, Option(metavar="N", help="Solver seeds for each setting.")] = 3,

@@ -18,7 +18,7 @@ def security_lines(result: Result) -> list[tuple[str, str]]:
     listed = {
         "islanding": [*map(naming.outage, after.islanding)],
         "unsolved": [*map(naming.outage, after.unsolved)],
-        "buses out of band": [*map(naming.bus, after.out_of_band)],
+        "out of band": [f"bus {naming.bus(bus)}" for bus in after.out_of_band],
         "gens past Q limits": [*map(naming.gen, after.beyond_q_limits)],
     }
     return [

@@ -121,7 +121,7 @@ def _search(plan: Plan) -> list[tuple[str, str]]:
         return [searched]
     screens = [screen for screen in (plan.screen_before, after) if screen]
     islanding, overloading = (
-        " > ".join(str(getattr(one, name)) for one in screens)
+        " -> ".join(str(getattr(one, name)) for one in screens)
         for name in ("islanding", "overloading")
     )
     return [

@@ -149,6 +149,19 @@ def test_help_has_each_summary_whole(capsys):
     assert all(command.callback.__doc__ in printed for command in app.registered_commands)
 
 
+@pytest.mark.parametrize("command", ["solve", "sweep"])
+def test_help_breaks_no_name_at_a_hyphen(command, capsys):
+    run([command, "--help"])
+    words = capsys.readouterr().out.replace(",", " ").split()
+    assert {"ac-ots", "soc-ots-bilinear", "soc-ots-bigm", "soc-ots-mccormick"} <= set(words)
+    assert ("sdp" in words) == (command == "solve")
+
+
+def test_a_bus_out_of_band_does_not_read_as_a_count(capsys):
+    assert run(["flow", "case30", "--outages", "6-8-1"]) == 0
+    assert "out of band bus 8" in " ".join(capsys.readouterr().out.split())
+
+
 def test_only_columns_of_numbers_align_right():
     rows = [(1, "4-5-1", "1,204.5", "-", "3,5"), (2, "none", "-2.0e-03", "5 > 4", "7,8,9")]
     assert Listing("", "abcde", rows).text_columns() == [False, True, False, False, True]
