@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from otsengine.cli.fitting import fitted
 from otsengine.cli.runtime import printable
 from otsengine.problem import Problem
 from otsengine.report.figures import Listing
@@ -26,13 +27,23 @@ def print_pairs(pairs: Iterable[tuple[str, object]]) -> None:
 
 
 def print_listing(listing: Listing) -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for header, is_text in zip(listing.headers, listing.text_columns(), strict=True):
-        table.add_column(header, justify="left" if is_text else "right", overflow="fold")
-    for row in listing.rows:
-        table.add_row(*map(_text, row))
     print(f"\n{printable(listing.title)}")
-    _print(table)
+    is_text = listing.text_columns()
+    room = _console().width - 2  # older versions of rich count padding at the edges too
+    for part, widths in enumerate(fitted(listing, room)):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for k, width in widths.items():
+            table.add_column(
+                listing.headers[k],
+                justify="left" if is_text[k] else "right",
+                overflow="fold",
+                width=width,
+            )
+        for row in listing.rows:
+            table.add_row(*(_text(row[k]) for k in widths))
+        if part:
+            print()
+        _print(table)
 
 
 def print_result(result: Result) -> None:
@@ -57,10 +68,15 @@ def _text(value: object) -> Text:
     return Text(printable(str(value)))
 
 
-def _print(table: Table) -> None:
+def _console() -> Console:
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = 160
+    return console
+
+
+def _print(table: Table) -> None:
+    console = _console()
     with console.capture() as capture:
         console.print(table)
     print("\n".join(line.rstrip() for line in capture.get().splitlines()))
