@@ -342,6 +342,10 @@ def changed(table, column, value):
         (lambda net: pp.create_svc(net, 7, 1, -10, 1.0, 140), "svc 0 cannot be modelled"),
         (changed("impedance", "xtf_pu", 0.2), "differs by direction: impedance 0"),
         (changed("ext_grid", "in_service", False), "no slack"),
+        (changed("line", "r_ohm_per_km", np.nan), "line 9: r_ohm_per_km is NaN"),
+        (changed("load", "q_mvar", np.nan), "load 0: q_mvar is NaN"),
+        (changed("line", "to_bus", 7), r"\(line 5\): both ends are at bus 7"),
+        (changed("gen", "min_p_mw", 99), r"\(gen 8\): pmin 99 is above pmax 60"),
         (changed("load", "bus", 99), "load 0: unknown bus 99"),
         (changed("line", "length_km", "far"), "tables cannot be read"),
     ],
@@ -360,3 +364,24 @@ def test_what_is_left_out_is_noted():
     notes = "\n".join(ots.load(net).notes)
     for text in ("depend on voltage", "controllers", "open at one end", "iron losses", "current"):
         assert text in notes
+
+
+@pytest.mark.parametrize(("p_mw", "in_service"), [(8, False), (8, True), (-8, True)])
+def test_a_dc_line_at_a_dead_bus_is_noted(p_mw, in_service):
+    net = with_dc_line(p_mw)
+    assert not any("dead bus" in note for note in ots.load(net).notes)
+    net.dcline["from_bus"] = pp.create_bus(net, 110, in_service=in_service)
+    result = ots.flow(ots.load(net))
+    assert any("dead bus" in note and "dcline 0" in note for note in result.notes)
+    net.dcline["in_service"] = False
+    assert_same_state(runpp(net), result)
+
+
+def test_a_bus_switch_is_rated_by_its_current():
+    net = substation()
+    pp.create_switch(net, 0, 7, "b", z_ohm=3, in_ka=0.2)
+    pp.create_switch(net, 0, 3, "b", closed=False)
+    branch = ots.load(net).branch
+    assert branch.rate_a[-2:].tolist() == [0, 0]
+    for rating in (branch.rate_b, branch.rate_c):
+        assert rating[-2:] == pytest.approx([3**0.5 * 110 * 0.2, 0])

@@ -1,8 +1,10 @@
 """PyPSA networks against PyPSA itself. Its own examples are downloads, so these are built here."""
 
 import functools
+import json
 import pickle
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -262,3 +264,35 @@ def test_what_cannot_be_modelled_is_refused_or_noted(tmp_path):
     (tmp_path / "bad.nc").write_text("no network")
     with pytest.raises(ots.CaseError, match=r"bad\.nc: "):
         ots.load(tmp_path / "bad.nc")
+
+
+def test_studies_take_a_snapshot(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("otsengine.support.workers.open_executor", lambda *_: ThreadPoolExecutor(1))
+    monkeypatch.setattr("otsengine.studies.cells._warm_up", lambda _: None)
+    n, path = region(), str(tmp_path / "n.nc")
+    n.export_to_netcdf(path)
+    first, last = (ots.solve(ots.assemble(ots.load(n, snapshot=k), "dc")).cost for k in (0, 2))
+    for command in ("compare -f dc", "sweep -f dc-ots --max-open 0 --seeds 1"):
+        assert run([*command.split(), path, "--snapshot", "2", "--json"]) == 0
+        printed = capsys.readouterr()
+        assert json.loads(printed.out)["rows"][0]["objective"] == pytest.approx(last)
+        assert "note: n at 2031-03-01 02:00:00: " in printed.err
+    with ThreadPoolExecutor(1) as executor:
+        assert ots.compare(n, "dc", executor=executor).rows[0].objective == pytest.approx(first)
+
+
+def test_bad_data_is_refused_under_its_own_name():
+    n = region()
+    n.lines.loc["Vale", "s_nom"] = -5
+    with pytest.raises(ots.CaseError, match=r"branch row 4 \(Vale\): rate_a .* is negative"):
+        ots.load(n)
+
+
+def test_a_plan_goes_to_its_own_snapshot_when_one_label_ends_in_another():
+    n = pypsa.Network(snapshots=["noon", "peak at noon"])
+    n.add("Bus", ["A", "B"])
+    n.add("Line", "AB", bus0="A", bus1="B", x=0.001)
+    n.add("Generator", "G", bus="A", p_nom=9, marginal_cost=1)
+    n.add("Load", "L", bus="B", p_set=[2, 5])
+    result = ots.solve(ots.assemble(ots.load(n, snapshot="peak at noon"), "dc"))
+    assert ots.apply_plan(n, result).generators_t.p_set.G["peak at noon"] == pytest.approx(5)
