@@ -83,6 +83,7 @@ def flow(
     point = assessor.solve(start, shared=False)
     result = flow_result(assessor, point)
     if point and result.solved:
+        result = replace(result, notes=(*result.notes, *_slack_dc_lines(assessor, start, point)))
         budget.report(Progress("outages"))
         if (found := assessor.assess(point, budget)).complete:
             result = replace(result, security=found.security())
@@ -139,6 +140,17 @@ def flow_result(assessor: Assessor, point: OperatingPoint | None) -> Result:
         losses=rows.losses() if point else None,
         names=Names.of(network),
     )
+
+
+def _slack_dc_lines(assessor: Assessor, start: OperatingPoint, point: OperatingPoint) -> list[str]:
+    grid, ids = assessor.grid, assessor.study.network.bus.id
+    extra, generators = point.p - start.p, len(grid.service.gen)
+    return [
+        f"the DC line at bus {ids[grid.service.bus[grid.unit.bus[unit]]]} is the slack of an "
+        f"island with no generator: it injects {extra[unit] * grid.base_mva:+.6g} MW beyond its "
+        "set point, which its other end does not make up"
+        for unit in generators + np.flatnonzero(np.abs(extra[generators:]) > TOLERANCE)
+    ]
 
 
 def generation_cost(network: Network, p: Floats, q: Floats) -> float | None:

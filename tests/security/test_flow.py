@@ -136,3 +136,32 @@ def test_the_solved_case_has_what_was_taken_out_first_open(tmp_path):
     ots.write_solved_case(network, ots.flow(network, open=[10]), tmp_path / "solved.m")
     written = ots.load(tmp_path / "solved.m")
     assert (np.flatnonzero(written.branch.status == 0).tolist(), written.notes) == ([9], ())
+
+
+@pytest.mark.parametrize("shift", [30, 90, 150, -150, 180])
+def test_a_flat_start_behind_a_large_shift_finds_the_high_voltages(shift):
+    def radial(shift):
+        return ots.Network(
+            ots.Buses([1, 2, 3], kind=[3, 1, 2], pd=[0, 20, 0], qd=[0, 10, 0]),
+            ots.Generators([1, 3], pg=[0, 6]),
+            ots.Branches([1, 2], [2, 3], r=[0.01, 0.1], x=[0.5, 0.1], shift=[shift, 0]),
+        )
+
+    assert ots.flow(radial(shift)).bus.vm == pytest.approx(ots.flow(radial(0)).bus.vm)
+
+
+@pytest.mark.parametrize("model", ["ac", "dc"])
+def test_a_dc_line_that_is_an_islands_slack_is_named(model):
+    def notes(sent):
+        network = ots.Network(
+            ots.Buses([1, 2], kind=[3, 1], pd=[0, 7]),
+            ots.Generators([1]),
+            ots.Branches([1], [2], x=0.1, status=0),
+            dcline=ots.DcLines([1], [2], pf=sent, pt=sent),
+        )
+        return [note for note in ots.flow(network, model=model).notes if "slack" in note]
+
+    assert notes(7) == []
+    (note,) = notes(2)
+    assert "bus 2" in note
+    assert "+5 MW" in note

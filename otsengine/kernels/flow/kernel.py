@@ -21,6 +21,7 @@ from otsengine.support.budget import Budget
 
 # Outages times buses between two looks at the budget: some tens of milliseconds.
 SLICE = 200_000
+LEAST_COSINE = 0.9  # of the angle across a phase shifter's impedance, in a start worth trying first
 NOT_KEPT = np.empty((0, 0), complex)
 
 
@@ -211,9 +212,23 @@ class PowerFlow:
     def _starts(
         self, point: OperatingPoint, slack: Indices
     ) -> Iterator[tuple[OperatingPoint, bool]]:
-        """The given voltages, then level ones that only follow the phase shifts."""
-        yield point, False
-        yield point, True
+        """The given voltages, then level ones that only follow the phase shifts.
+
+        Angles that ignore a large shift, as a flat start does, go last: they can lead to a
+        solution at collapsed voltages.
+        """
+        branch = self.grid.branch
+        k = np.flatnonzero(branch.shift * point.closed)
+        twist = point.va[branch.f[k]] - point.va[branch.t[k]] - branch.shift[k]
+        given = [(point, False), (point, True)]
+        if follows_shifts := (np.cos(twist) > LEAST_COSINE).all():
+            yield from given
+        level = self._levelled(point, slack)
+        yield from ((level, False), (level, True))
+        if not follows_shifts:
+            yield from given
+
+    def _levelled(self, point: OperatingPoint, slack: Indices) -> OperatingPoint:
         grid, branch = self.grid, self.grid.branch
         weight = np.abs(grid.admittances.ft) * point.closed
         pull = np.bincount(
@@ -221,9 +236,7 @@ class PowerFlow:
         )
         va = spsolve(grid.laplacian(weight, np.unique(slack)), pull) + point.va[slack]
         held = np.isin(np.arange(grid.buses), grid.unit.bus[self.regulates])
-        level = point._replace(vm=np.where(held, point.vm, 1.0), va=va)
-        yield level, False
-        yield level, True
+        return point._replace(vm=np.where(held, point.vm, 1.0), va=va)
 
     def _point(self, start: OperatingPoint, share: Floats) -> OperatingPoint:
         """The first lane, with each bus's output divided among its units."""
