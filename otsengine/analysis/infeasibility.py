@@ -77,6 +77,9 @@ def _limits_that_give(problem: Problem, budget: Budget) -> list[str]:
     elastic, blocks = _elastic(problem)
     start = np.zeros(len(elastic.cost))
     start[: len(problem.cost)] = lift(problem, flat_point(grid_of(problem.network)))
+    for rated, giving in zip(problem.cones, elastic.cones, strict=True):
+        if giving is not rated:  # from a radius of 0, IPOPT takes hundreds of iterations
+            start[giving.head[0]] = rated.weight[0]
     x = run("ipopt" if problem.curves else "clarabel", elastic, Request(budget, start)).x
     if x is None:
         return []
