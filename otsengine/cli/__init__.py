@@ -1,6 +1,7 @@
 """The command line. It parses and prints; a command imports the engine only once it runs."""
 
 import sys
+from typing import Annotated
 
 import typer
 
@@ -19,6 +20,24 @@ app = typer.Typer(
 for module in (solving, cases, studies, batches):
     for command in module.COMMANDS:
         app.command(short_help=command.__doc__)(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"otsengine {version('otsengine')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

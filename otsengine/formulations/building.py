@@ -74,7 +74,9 @@ def formulate(network: Network, name: str | int, options: Options) -> Problem:
 
 def switchable_rows(network: Network, switchable: ArrayLike | None) -> tuple[int, ...] | None:
     if not isinstance(network, Network):
-        raise UsageError(f"expected a Network, as from load(), not {type(network).__name__}")
+        package, name = type(network).__module__.partition(".")[0], type(network).__name__
+        given = name if package == "builtins" else f"{package}'s {name}"
+        raise UsageError(f"expected a Network, as from load(), not {given}: pass it to load first")
     return read_branches(network, switchable, "branch rows")
 
 

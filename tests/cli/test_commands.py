@@ -5,6 +5,7 @@ import re
 import signal
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pytest
 
@@ -132,6 +133,10 @@ def test_an_infeasible_case_is_status_1_with_a_reason(cli, tmp_path):
     assert (status, strict(out)["status"], strict(out)["objective"]) == (1, "infeasible", None)
     assert any("315 MW of load" in line for line in err)
     assert not (tmp_path / "plan.m").exists()
+
+
+def test_version(cli):
+    assert cli("--version")[:2] == (0, f"otsengine {version('otsengine')}\n")
 
 
 def test_help_names_every_formulation():

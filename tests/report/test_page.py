@@ -79,7 +79,7 @@ def test_tiny_grids_and_islands_are_laid_out(count, f, t):
 
 def test_splits_closures_and_the_worst_outages_are_marked(tmp_path):
     network = ots.load("pglib_opf_case30_ieee").open([5])
-    plan = ots.switch(network, actions="close,split", max_actions=2, time_limit=20)
+    plan = ots.switch(network, actions="close,split", max_actions=2, max_trials=300)
     page, legend = Page(network, plan, tmp_path), 1
     assert (page.count["path.closed"], page.count["path.split"]) == (1 + legend, 1 + legend)
     assert page.count["circle"] == 2 * len(network.bus) + 1

@@ -71,6 +71,7 @@ def test_several_workers_are_exhaustive_once_they_have_tried_every_topology():
 def test_they_are_not_if_one_ran_out_of_time_for_a_moment(monkeypatch):
     """The time to keep back can shrink again, but that worker has dropped its topology by then."""
     seconds = itertools.chain([0] * 9, [math.inf] * 3, itertools.repeat(0))
+    monkeypatch.setattr("otsengine.switching.search.incumbent.LOOK_EVERY", -1)
     monkeypatch.setattr(Proof, "seconds_to_keep", lambda *_: next(seconds))
     network = ots.load("pglib_opf_case5_pjm")
     assert not ots.switch(network, model="dc", workers=3, condition=False).plan.exhaustive
