@@ -165,8 +165,7 @@ def conic_form(
     )
     source = np.concatenate([equal, capped, floored])
     sign = np.repeat([1.0, -1.0], [len(equal) + len(capped), len(floored)])
-    linear = _over_identity(problem.A)[source]
-    linear.data *= np.repeat(sign, np.diff(linear.indptr))
+    linear = _signed_rows(problem.A, source, sign)
     blocks, constants = [linear], [upper[equal], upper[capped], -lower[floored]]
     spans, height = [], len(source)
     for cones in problem.cones:
@@ -184,13 +183,17 @@ def conic_form(
     return ConicForm(problem, matrix, h, len(equal), source, sign, spans, matrices)
 
 
-def _over_identity(A: sparse.csr_array) -> sparse.csr_array:
-    """[A; I]. On a small grid scipy's own stacking takes as long as an iteration or two."""
-    (height, width), last = A.shape, A.indptr[-1]
-    columns = np.arange(width, dtype=A.indices.dtype)
-    data, indices = np.append(A.data[:last], np.ones(width)), np.append(A.indices[:last], columns)
-    starts = np.append(A.indptr, last + 1 + columns)
-    return sparse.csr_array((data, indices, starts), (height + width, width))
+def _signed_rows(A: sparse.csr_array, source: Indices, sign: Floats) -> sparse.csr_array:
+    """sign · [A; I][source]. On a small grid, scipy's stacking and indexing outlast a few steps."""
+    width, last = A.shape[1], A.indptr[-1]
+    own = np.arange(width, dtype=A.indices.dtype)
+    data, columns = np.append(A.data[:last], np.ones(width)), np.append(A.indices[:last], own)
+    edges = np.append(A.indptr, last + 1 + own)
+    lengths, starts = edges[source + 1] - edges[source], np.zeros(len(source) + 1, edges.dtype)
+    np.cumsum(lengths, out=starts[1:])
+    at = np.arange(starts[-1]) + np.repeat(edges[source] - starts[:-1], lengths)
+    parts = data[at] * np.repeat(sign, lengths), columns[at], starts
+    return sparse.csr_array(parts, (len(source), width))
 
 
 def _triangle(order: int) -> tuple[Indices, Indices, Floats]:

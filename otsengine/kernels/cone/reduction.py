@@ -92,9 +92,11 @@ class Reduction:
         y[program.equalities :] = z[self._row]
         y *= self._scale
         # A row that was substituted takes up the reduced cost of its column.
-        gradient, transposed = program.cost + 2 * program.quadratic * x, program.G.T
+        transposed = entries_of(program.G, np.arange(len(y))).transposed()
         for (rows, columns), pivot in ((program.defining, self._pivot), (program.fixing, 1.0)):
-            y[rows] = -(gradient + transposed @ y)[columns] / pivot
+            reduced = program.cost + 2 * program.quadratic * x
+            add_product(transposed, y, reduced)
+            y[rows] = -reduced[columns] / pivot
         return x, y
 
     def _shift(self, program: ConeProgram) -> Floats:
