@@ -103,5 +103,14 @@ def timed(work, repeats=1):
     return least, value
 
 
+def steady(work, repeats=1):
+    """As `timed`, but for a second at least, since a busy moment can outlast a few short calls."""
+    until = time.perf_counter() + 1
+    least, value = timed(work, repeats)
+    while time.perf_counter() < until:
+        least = min(least, timed(work)[0])
+    return least, value
+
+
 def _headings(rows):
     return list(dict.fromkeys(heading for row in rows for heading in row))

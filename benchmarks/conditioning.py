@@ -5,7 +5,7 @@ python -m benchmarks.conditioning
 
 import otsengine as ots
 from benchmarks.cases import LADDER, up_to
-from benchmarks.common import hardware, markdown, publish, timed, write_table
+from benchmarks.common import hardware, markdown, publish, steady, timed, write_table
 from benchmarks.newton import own_ac
 from otsengine.conditioning.measure import constraint_matrix, measure_condition
 from otsengine.conditioning.singular import dense_extremes, sparse_extremes
@@ -55,9 +55,9 @@ def speed(case):
 
 def beside_the_solve(case):
     network = case.load()
-    solving, result = timed(lambda: own_ac("newton", network), 3)
+    solving, result = steady(lambda: own_ac("newton", network), 3)
     problem = ots.assemble(network, "ac")
-    seconds, found = timed(lambda: measure_condition(problem, result.x), 3)
+    seconds, found = steady(lambda: measure_condition(problem, result.x), 3)
     measured = {"case": case.name, "condition": f"{found.value:.3e}", "method": found.method}
     return measured | {"solve s": solving, "condition s": seconds, "ratio": seconds / solving}
 

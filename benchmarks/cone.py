@@ -5,7 +5,7 @@ from statistics import geometric_mean
 
 import otsengine as ots
 from benchmarks.cases import LADDER, agree, up_to, with_moved_loads
-from benchmarks.common import timed
+from benchmarks.common import steady
 from benchmarks.run import Run
 from otsengine.solvers import general_solver
 
@@ -14,7 +14,7 @@ PEER_SECONDS = 25.0
 
 
 def problem_of(network, model):
-    # A fresh copy of the network has nothing cached, so all set-up is timed.
+    # A fresh copy of the network has nothing cached, so all set-up is steady.
     problem = ots.assemble(network.replace(), model)
     return problem.relaxed() if model == "soc-ots" else problem
 
@@ -27,12 +27,12 @@ def solved(network, model, solver, time_limit=None):
 def measure(case, spread):
     network = with_moved_loads(case.load(), spread, seed=0)
     repeats = 5 if case.buses < 3000 else 2
-    ac_seconds = timed(partial(solved, network, "ac", "newton"), repeats)[0]
+    ac_seconds = steady(partial(solved, network, "ac", "newton"), repeats)[0]
     for model in MODELS:
-        seconds, ours = timed(partial(solved, network, model, "cone"), repeats)
+        seconds, ours = steady(partial(solved, network, model, "cone"), repeats)
         peer = general_solver(problem_of(network, model))
         attempt = partial(solved, network, model, peer, PEER_SECONDS)
-        peer_seconds, theirs = timed(attempt, 2 if case.buses < 1000 else 1)
+        peer_seconds, theirs = steady(attempt)
         differs = theirs.status == "optimal" and not agree(ours.objective, theirs.objective)
         yield {
             "case": case.name,

@@ -8,7 +8,7 @@ import numpy as np
 
 import otsengine as ots
 from benchmarks.cases import LADDER, agree, up_to, verdict
-from benchmarks.common import timed
+from benchmarks.common import steady
 from benchmarks.peers import casadi_ac, pypower_ac
 from benchmarks.run import Run, figure, points, times_faster
 
@@ -35,7 +35,7 @@ PEERS = {
 
 def with_newton(case):
     repeats = 3 if case.buses <= COMPARED[-1] else 1
-    seconds, result = timed(partial(own_ac, "newton", case.load()), repeats)
+    seconds, result = steady(partial(own_ac, "newton", case.load()), repeats)
     return {
         "case": case.name,
         "buses": case.buses,
@@ -50,7 +50,7 @@ def with_peers(case, row):
     network, astray = case.load(), []
     for name, (peer, most) in PEERS.items():
         if case.buses <= most:
-            seconds, cost = timed(peer(network), 2 if case.buses < 1000 else 1)
+            seconds, cost = steady(peer(network))
             row[f"{name} s"] = seconds if agree(cost, case.ac) else None
             astray += [name] * (not agree(cost, case.ac))
     if row.get("CasADi s") and row["cost"] in ("matches", "verified lower"):
