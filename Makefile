@@ -7,7 +7,7 @@ demo: .venv/all.installed
 	$(BIN)/otsengine switch pglib_opf_case118_ieee --outages all --max-actions 3 --time-limit 15
 
 test: .venv/dev.installed
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

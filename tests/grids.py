@@ -6,6 +6,8 @@ from scipy.sparse import csgraph
 
 import otsengine as ots
 from otsengine import Branches, Buses, Generators, Network
+from otsengine.opf.continuous import best_continuous
+from otsengine.solvers.base import Request
 
 seeds = strategies.integers(0, 10_000)
 
@@ -18,6 +20,11 @@ def examples(count):
 def solved(network, formulation, solver=None, **options):
     problem = ots.assemble(network, formulation, **options)
     return ots.solve(problem, solver=solver, condition=False)
+
+
+def cost_of(network, formulation, solver=None):
+    """As `solved(...).objective`, but it spends no time on explaining why there is none."""
+    return best_continuous(ots.assemble(network, formulation), solver, Request()).objective
 
 
 def random_network(seed, buses=5, chords=2, *, quadratic=False, negative_reactance=True):

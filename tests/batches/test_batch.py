@@ -170,7 +170,7 @@ def test_scenarios_take_outages_and_every_kind_of_action(tmp_path):
     (row,) = in_thread(tmp_path / "solve", scenarios, network, formulation="dc", **secure)
     expected = ots.solve(ots.assemble(network, "dc", **secure))
     assert (row["objective"], row["overload"]) == (expected.objective, expected.security.overload)
-    options = {"actions": "open,split", "max_actions": 1, **secure}
+    options = {"actions": "open,split", "max_actions": 1, "max_trials": 60, **secure}
     (row,) = in_thread(tmp_path / "switch", scenarios, network, command="switch", **options)
     assert row["objective"] == pytest.approx(ots.switch(network, **options).objective)
     assert len(ots.read_result(tmp_path / "switch" / row["file"]).plan.actions) == 1

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from tests.grids import incidence, is_connected, solved
+from tests.grids import cost_of, incidence, is_connected
 
 
 def every_cost(network, formulation, most_open, solver=None, rows=None):
@@ -13,7 +13,7 @@ def every_cost(network, formulation, most_open, solver=None, rows=None):
     for size in range(most_open + 1):
         for opened in combinations(rows or range(1, count + 1), size):
             if is_connected(network, ~np.isin(np.arange(1, count + 1), opened)):
-                cost = solved(network.open(list(opened)), formulation, solver).objective
+                cost = cost_of(network.open(list(opened)), formulation, solver)
                 costs |= {} if cost is None else {opened: cost}
     return costs
 

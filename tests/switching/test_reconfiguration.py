@@ -5,7 +5,7 @@ import pytest
 
 import otsengine as ots
 from otsengine.bounds import radial
-from tests.grids import is_connected, random_network, solved
+from tests.grids import cost_of, is_connected, random_network, solved
 
 QUICK = {"time_limit": 30, "condition": False}
 CASE30 = ots.load("pglib_opf_case30_ieee")
@@ -25,7 +25,7 @@ def every_split(network):
 
 def least_cost(networks, formulation):
     whole = [one for one in networks if is_connected(one, one.branch.status > 0)]
-    costs = [solved(one, formulation).objective for one in whole]
+    costs = [cost_of(one, formulation) for one in whole]
     return min(cost for cost in costs if cost is not None)
 
 

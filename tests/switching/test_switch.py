@@ -8,7 +8,7 @@ from hypothesis import given
 
 import otsengine as ots
 from otsengine.switching.proof import Proof
-from tests.grids import examples, is_connected, random_network, seeds, solved
+from tests.grids import cost_of, examples, is_connected, random_network, seeds, solved
 from tests.switching.reference import every_cost
 
 
@@ -105,7 +105,7 @@ def test_each_line_is_listed_with_what_reclosing_it_costs(congested, plan):
     assert sorted(line.row for line in plan.plan.openings) == plan.opened.tolist()
     for line in plan.plan.openings:
         assert line.from_bus == congested.branch.from_bus[line.row - 1]
-        cost = solved(congested.open(plan.opened[plan.opened != line.row]), "ac").objective
+        cost = cost_of(congested.open(plan.opened[plan.opened != line.row]), "ac")
         expected = cost and pytest.approx(cost - plan.objective, abs=0.01)
         assert line.reclose_cost == expected
         assert cost is None or line.reclose_cost >= 1e-5 * plan.baseline
@@ -147,7 +147,7 @@ def test_the_mask_and_the_cap_hold_on_two_workers(congested, model):
 
 @pytest.mark.parametrize("options", [{"max_open": 0}, {"switchable": []}])
 def test_with_nothing_to_open_the_plan_is_the_baseline(options):
-    plan = ots.switch(ots.load("pglib_opf_case5_pjm"), time_limit=5, **options)
+    plan = ots.switch(ots.load("pglib_opf_case5_pjm"), time_limit=2, **options)
     assert (plan.objective, plan.opened.size, plan.plan.saving) == (plan.baseline, 0, 0)
 
 
