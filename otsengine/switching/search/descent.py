@@ -59,26 +59,40 @@ def graft(incumbent: Incumbent, model: Model, base: Trial, better: Trial) -> Non
 def beam(incumbent: Incumbent, model: Model) -> None:
     """Good plans with one, two, up to five actions: extend the best of each size."""
     allowance = max(int(BEAM_EFFORT / (len(incumbent.space.usable) + 20) / model.effort**0.7), 4)
-    level, costs = [incumbent.root], {incumbent.root.topology: incumbent.root.cost}
-    for _ in range(min(BEAM_DEPTH, incumbent.space.cap)):
-        found: dict[Topology, Trial] = {}
-        left = allowance
-        for base in level:
-            moves, ceiling = model.moves(base), base.cost + 1e-3 * abs(base.cost)
-            promise = np.where(moves.growth > 0, incumbent.gains(base, moves), -np.inf)
-            most = min(left, int((promise > 0).sum()), FAN_OUT if base.count else left)
-            for slot in np.argsort(-promise)[:most].tolist():
-                if (topology := base.topology ^ moves.at(slot)) not in found:
-                    found[topology] = incumbent.attempt(model, topology, base, ceiling)
-                    left -= 1
-            if not left or incumbent.over:
-                break
-        solved = sorted((trial for trial in found.values() if trial.solved), key=incumbent.merit)
-        if not solved:
+    level, depth = [incumbent.root], min(BEAM_DEPTH, incumbent.space.cap)
+    for size in range(1, depth + 1):
+        # Only so many will be extended in their turn, and a trial that is cut off ends sooner.
+        wanted = 1 if size == depth else 2 * (1 + allowance // FAN_OUT)
+        if not (level := _extend(incumbent, model, level, allowance, wanted)):
             return
-        least = LEAST_PART * (level[0].cost - solved[0].cost)
-        level = sorted(solved, key=lambda trial: _least_gain(trial, costs) < least)
-        costs = {trial.topology: trial.cost for trial in solved}
+
+
+def _extend(
+    incumbent: Incumbent, model: Model, level: list[Trial], allowance: int, wanted: int
+) -> list[Trial]:
+    """The plans with one more action that `allowance` trials find, the most useful first."""
+    costs = {trial.topology: trial.cost for trial in level}
+    tried: set[Topology] = set()
+    gains: dict[Trial, float] = {}
+    useful: list[Trial] = []
+    for base in level:
+        moves, ceiling = model.moves(base), base.cost + 1e-3 * abs(base.cost)
+        if len(useful) >= wanted:
+            ceiling = min(ceiling, incumbent.merit(useful[wanted - 1]))
+        promise = np.where(moves.growth > 0, incumbent.gains(base, moves), -np.inf)
+        left = allowance - len(tried)
+        most = min(left, int((promise > 0).sum()), FAN_OUT if base.count else left)
+        for slot in np.argsort(-promise)[:most].tolist():
+            if (topology := base.topology ^ moves.at(slot)) not in tried:
+                tried.add(topology)
+                if (trial := incumbent.attempt(model, topology, base, ceiling)).solved:
+                    gains[trial] = _least_gain(trial, costs)
+        solved = sorted(gains, key=incumbent.merit)
+        least = LEAST_PART * (level[0].cost - solved[0].cost) if solved else 0.0
+        useful = [trial for trial in solved if gains[trial] >= least]
+        if len(tried) == allowance or incumbent.over:
+            break
+    return useful + [trial for trial in solved if gains[trial] < least]
 
 
 def _least_gain(trial: Trial, costs: dict[Topology, float]) -> float:
