@@ -1,4 +1,7 @@
-"""First runs and the search's trials, in this checkout and in another. It only prints."""
+"""First runs and the search's trials, in this checkout and in another. It only prints.
+
+The two take turns, since a machine's speed drifts, and a ratio is the median of the rounds'.
+"""
 
 import argparse
 import json
@@ -7,46 +10,58 @@ import subprocess
 import sys
 import tempfile
 from functools import partial
+from itertools import product
 from pathlib import Path
+from statistics import median
 
 from benchmarks.common import markdown, timed
 
 FIRST_RUNS = ("solve case9", "switch pglib_opf_case5_pjm")
 CASES = ("pglib_opf_case118_ieee", "pglib_opf_case118_ieee__api")
+# Checkouts can differ in their default number of workers.
+SEARCHES = ("--model ac", "--model ac --workers 1", "--model dc")
 
 
-def python(checkout, cache, *arguments):
+def otsengine(checkout, cache, command):
     """A folder that is the working one comes first on the path."""
     environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
     options = {"cwd": checkout, "env": environment, "capture_output": True, "check": True}
-    return subprocess.run([sys.executable, *arguments], **options).stdout
+    return subprocess.run([sys.executable, "-m", "otsengine", *command.split()], **options).stdout
 
 
-def measure(checkout):
-    figures = {}
-    with tempfile.TemporaryDirectory() as cache:
-        run, seconds = partial(python, checkout, cache, "-m", "otsengine"), 0.0
+def measure(checkouts, seed):
+    """Each figure's name, and its value in each checkout."""
+    with tempfile.TemporaryDirectory() as folder:
+        runs = [partial(otsengine, one, f"{folder}/{k}") for k, one in enumerate(checkouts)]
+        seconds = [0.0] * len(runs)
         for command in FIRST_RUNS:  # the second needs every kernel of the first
-            seconds += timed(partial(run, *command.split()))[0]
-            figures[f"`{command}` from an empty cache, s"] = seconds
-        for model in ("ac", "dc"):
-            for case in CASES:
-                flags = ["switch", case, "--model", model, "--json", "--time-limit"]
-                run(*flags, "1")
-                result = json.loads(run(*flags, "5"))
-                rate = result["plan"]["trials"] / result["seconds"]["solve"]
-                figures[f"{model} trials a second on {case}"] = rate
-    return figures
+            taken = [timed(partial(run, command))[0] for run in runs]
+            seconds = [before + more for before, more in zip(seconds, taken, strict=True)]
+            yield f"`{command}` from an empty cache, s", seconds
+        for flags, case in product(SEARCHES, CASES):
+            command = f"switch {case} {flags} --seed {seed} --json --time-limit"
+            for run in runs:
+                run(f"{command} 1")
+            results = [json.loads(run(f"{command} 5")) for run in runs]
+            rates = [result["plan"]["trials"] / result["seconds"]["solve"] for result in results]
+            yield f"trials a second on {case}, `{flags}`", rates
+
+
+def row(what, pairs):
+    here, there = zip(*pairs, strict=True)
+    ratios = [ours / theirs for ours, theirs in pairs]
+    figures = {"here": median(here), "there": median(there), "ratio": median(ratios)}
+    return {"what": what, **figures, "least": min(ratios), "most": max(ratios)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checkout", type=Path)
-    there, here = measure(parser.parse_args().checkout), measure(Path(__file__).parents[1])
-    rows = [
-        {"what": k, "here": v, "there": there[k], "ratio": v / there[k]} for k, v in here.items()
-    ]
-    print(markdown(rows))
+    parser.add_argument("--rounds", type=int, default=3)
+    arguments = parser.parse_args()
+    checkouts = Path(__file__).parents[1], arguments.checkout
+    rounds = [dict(measure(checkouts, seed)) for seed in range(arguments.rounds)]
+    print(markdown([row(what, [one[what] for one in rounds]) for what in rounds[0]]))
 
 
 if __name__ == "__main__":
