@@ -10,8 +10,9 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from typing import Any, NoReturn, TypeVar
+from typing import NoReturn, TypeVar
 
+from otsengine.cli.compiling import when_compiling
 from otsengine.support.budget import Progress
 from otsengine.support.clock import now
 
@@ -55,8 +56,9 @@ class Monitor:
             return time_limit
         return max(time_limit - (now() - self._started), time_limit / 2)
 
-    def run(self, work: Callable[[], T]) -> T:
-        with _on_interrupt(self._interrupt), _compile_notice(), _no_logs(), _live_line() as show:
+    def run(self, work: Callable[[], T], compile_ahead: Callable[[], None] | None = None) -> T:
+        compiling = when_compiling(complain, compile_ahead)
+        with _on_interrupt(self._interrupt), compiling, _no_logs(), _live_line() as show:
             pool = ThreadPoolExecutor(1)
             outcome = pool.submit(work)
             pool.shutdown(wait=False)
@@ -119,22 +121,3 @@ def _live_line() -> Iterator[Callable[[str], None]]:
         yield show
     finally:
         show("")
-
-
-@contextmanager
-def _compile_notice() -> Iterator[None]:
-    from numba.core import event
-
-    class Notice(event.Listener):  # type: ignore[misc]
-        given = False
-
-        def on_start(self, _: Any) -> None:
-            if not self.given:
-                self.given = True
-                complain("compiling kernels on their first use; later runs load them from a cache")
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Notice()):
-        yield

@@ -10,6 +10,7 @@ from typer import Option
 
 import otsengine as ots
 from otsengine.cli import options as flags
+from otsengine.cli.compiling import compile_outages
 from otsengine.cli.model import ModelFlags, with_model_flags
 from otsengine.cli.runtime import Monitor, complain
 
@@ -125,7 +126,8 @@ def switch(
         result.seconds.add("read", seconds)
         return network, result
 
-    return _deliver(watch, *watch.run(work), json, output, report)
+    ahead = compile_outages if model == "ac" and workers != 1 else None
+    return _deliver(watch, *watch.run(work, ahead), json, output, report)
 
 
 def flow(
