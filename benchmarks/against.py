@@ -26,24 +26,26 @@ def otsengine(checkout, cache, command):
     """A folder that is the working one comes first on the path."""
     environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
     options = {"cwd": checkout, "env": environment, "capture_output": True, "check": True}
-    return subprocess.run([sys.executable, "-m", "otsengine", *command.split()], **options).stdout
+    return subprocess.run([sys.executable, "-m", "otsengine", *command.split()], **options)
+
+
+def trials_a_second(run, command):
+    """Of the first run that compiles nothing, since `seconds` would count that."""
+    while b"compiling" in (done := run(f"{command} --json --time-limit 5")).stderr:
+        pass
+    result = json.loads(done.stdout)
+    return result["plan"]["trials"] / result["seconds"]["solve"]
 
 
 def measure(checkouts, seed):
     """Each figure's name, and its value in each checkout."""
     with tempfile.TemporaryDirectory() as folder:
-        runs = [partial(otsengine, one, f"{folder}/{k}") for k, one in enumerate(checkouts)]
-        seconds = [0.0] * len(runs)
-        for command in FIRST_RUNS:  # the second needs every kernel of the first
-            taken = [timed(partial(run, command))[0] for run in runs]
-            seconds = [before + more for before, more in zip(seconds, taken, strict=True)]
+        for command in FIRST_RUNS:  # the last one's caches serve the searches
+            runs = [partial(otsengine, one, tempfile.mkdtemp(dir=folder)) for one in checkouts]
+            seconds = [timed(partial(run, command))[0] for run in runs]
             yield f"`{command}` from an empty cache, s", seconds
         for flags, case in product(SEARCHES, CASES):
-            command = f"switch {case} {flags} --seed {seed} --json --time-limit"
-            for run in runs:
-                run(f"{command} 1")
-            results = [json.loads(run(f"{command} 5")) for run in runs]
-            rates = [result["plan"]["trials"] / result["seconds"]["solve"] for result in results]
+            rates = [trials_a_second(run, f"switch {case} {flags} --seed {seed}") for run in runs]
             yield f"trials a second on {case}, `{flags}`", rates
 
 
