@@ -127,6 +127,14 @@ def test_one_worker_with_a_seed_repeats(congested, plan):
     assert again.plan.trials == plan.plan.trials == 600
 
 
+def test_a_short_run_on_one_worker_gets_past_its_first_descent():
+    network = ots.load("pglib_opf_case118_ieee")
+    descended, longer = (
+        ots.switch(network, workers=1, max_trials=trials, time_limit=10) for trials in (50, 300)
+    )
+    assert longer.objective < descended.objective * (1 - 1e-4)
+
+
 def test_a_higher_threshold_gives_a_shorter_plan(congested, plan):
     short = ots.switch(congested, workers=1, seed=3, max_trials=600, min_saving=0.003)
     assert 0 < len(short.opened) < len(plan.opened)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from otsengine.support.budget import Budget
-from otsengine.switching.search.descent import Descent, all_topologies, beam, try_each
+from otsengine.switching.search.descent import BEAM_DEPTH, Descent, all_topologies, beam, try_each
 from otsengine.switching.search.incumbent import Incumbent, Narrowed
 from otsengine.switching.search.local_search import LocalSearch
 from otsengine.switching.search.model import UNCHANGED, Model, Topology, Trial
@@ -61,9 +61,11 @@ def search(
         if topologies is not None:
             try_each(incumbent, model, remaining)
             return
+        local = LocalSearch(incumbent, model, seeds[number])
+        if len(models) == 1 and incumbent.best.count > BEAM_DEPTH:
+            local.roam()  # the beam cannot better so long a plan, and may outlast a short run
         if not number:
             beam(incumbent, model)
-        local = LocalSearch(incumbent, model, seeds[number])
         walks = {
             part: LocalSearch(part, model, seed)
             for part, seed in zip(parts, seeds[number].spawn(len(parts)), strict=True)
