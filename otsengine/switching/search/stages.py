@@ -63,7 +63,7 @@ def search(
             return
         local = LocalSearch(incumbent, model, seeds[number])
         if len(models) == 1 and incumbent.best.count > BEAM_DEPTH:
-            local.roam()  # the beam cannot better so long a plan, and may outlast a short run
+            local.roam()  # the beam seeks only shorter plans, and may outlast a short run
         if not number:
             beam(incumbent, model)
         walks = {
