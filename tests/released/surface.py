@@ -14,11 +14,16 @@ import otsengine as ots
 from otsengine.cli import app, run
 
 CASE = "pglib_opf_case5_pjm"
+CONGESTED = "pglib_opf_case30_ieee"  # a split pays on it
 COMMANDS = [
     "info {case}",
     "assemble {case}",
     "solve {case} -f dc-ots --max-open 1",
     "switch {case} --max-open 1",
+    "switch {congested} --actions split --max-actions 1 --max-trials 60",
+    "switch {case} --outages all --max-actions 1",
+    "solve {case} --outages all",
+    "flow {case} --outages all",
     "condition {case} -f soc --full",
     "compare {case} -f dc,dc-ots --max-open 1",
     "sweep {case} -f dc-ots --max-open 0,1 --seeds 1",
@@ -56,6 +61,11 @@ def samples():
         "Progress": ots.Progress("phase"),
         "Resolver": ots.Resolver(network, "dc"),
         "Result": ots.switch(network, **small),
+        "split": ots.switch(
+            ots.load(CONGESTED), actions="split", max_actions=1, max_trials=60
+        ).plan.actions[0],
+        "secure switch()": ots.switch(network, outages="all", **small),
+        "secure solve()": ots.solve(ots.assemble(network, outages="all")),
         "condition()": ots.condition(ots.assemble(network, "soc"), full=True),
         "compare()": comparison,
         "sweep()": sweep,
@@ -122,10 +132,14 @@ def json_keys():
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "in.csv").write_text("scenario\nbase\n")
         for command in COMMANDS:
-            words = [word.format(case=CASE, folder=folder) for word in command.split()]
+            words = [
+                word.format(case=CASE, congested=CONGESTED, folder=folder)
+                for word in command.split()
+            ]
             with contextlib.redirect_stdout(io.StringIO()) as printed:
                 assert run([*words, "--json"]) == 0, command
-            found[words[0]] = sorted(set(key_paths(json.loads(printed.getvalue()))))
+            keys = set(key_paths(json.loads(printed.getvalue())))
+            found[words[0]] = sorted(keys.union(found.get(words[0], ())))
     return found
 
 
