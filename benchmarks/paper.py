@@ -8,7 +8,7 @@ import argparse
 import otsengine as ots
 from benchmarks.common import DOCS, hardware, markdown, publish, write_table
 from otsengine.formulations import FORMULATIONS
-from otsengine.report.figures import figure, money
+from otsengine.output.report.figures import figure, money
 from otsengine.support.workers import open_executor
 
 CASES = ("case9", "case39", "case118")

@@ -8,31 +8,32 @@ import logging
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+import otsengine.moved  # noqa: F401
 from otsengine.errors import CaseError, OtsError, UsageError
 
 if TYPE_CHECKING:
-    from otsengine.batches import batch
-    from otsengine.export import read_problem, write_problem
-    from otsengine.export.applied import apply_plan
-    from otsengine.export.stored import read_result, write_result, write_solved_case
     from otsengine.formulations import assemble
     from otsengine.io import load, write_case
     from otsengine.network import Branches, Buses, DcLines, Generators, Network
+    from otsengine.output.applied import apply_plan
+    from otsengine.output.problems import read_problem, write_problem
+    from otsengine.output.report.page import write_report
+    from otsengine.output.stored import read_result, write_result, write_solved_case
     from otsengine.problem import Problem
-    from otsengine.report.page import write_report
-    from otsengine.resolver import Resolver
     from otsengine.result import Result
     from otsengine.security.flow import flow
-    from otsengine.solving.driver import solve
-    from otsengine.studies.comparison import compare
-    from otsengine.studies.explain import condition
-    from otsengine.studies.sweeps import sweep
     from otsengine.support.budget import Progress
     from otsengine.switching.plan import switch
+    from otsengine.tasks.batches import batch
+    from otsengine.tasks.resolver import Resolver
+    from otsengine.tasks.solve.driver import solve
+    from otsengine.tasks.studies.comparison import compare
+    from otsengine.tasks.studies.explain import condition
+    from otsengine.tasks.studies.sweeps import sweep
 
 _HOMES = {
     "Progress": "support.budget",
-    "solve": "solving.driver",
+    "solve": "tasks.solve.driver",
     "assemble": "formulations",
     "load": "io",
     "write_case": "io",
@@ -43,20 +44,20 @@ _HOMES = {
     "Network": "network",
     "Problem": "problem",
     "Result": "result",
-    "read_result": "export.stored",
-    "write_result": "export.stored",
-    "write_solved_case": "export.stored",
+    "read_result": "output.stored",
+    "write_result": "output.stored",
+    "write_solved_case": "output.stored",
     "flow": "security.flow",
     "switch": "switching.plan",
-    "condition": "studies.explain",
-    "compare": "studies.comparison",
-    "sweep": "studies.sweeps",
-    "write_report": "report.page",
-    "write_problem": "export",
-    "read_problem": "export",
-    "Resolver": "resolver",
-    "batch": "batches",
-    "apply_plan": "export.applied",
+    "condition": "tasks.studies.explain",
+    "compare": "tasks.studies.comparison",
+    "sweep": "tasks.studies.sweeps",
+    "write_report": "output.report.page",
+    "write_problem": "output.problems",
+    "read_problem": "output.problems",
+    "Resolver": "tasks.resolver",
+    "batch": "tasks.batches",
+    "apply_plan": "output.applied",
 }
 
 __all__ = [

@@ -115,7 +115,7 @@ def batch(
 
 def _print(rows: list[dict[str, Any]], folder: Path, json: bool) -> None:
     from otsengine.cli.tables import print_pairs
-    from otsengine.export.stored import to_json
+    from otsengine.output.stored import to_json
     from otsengine.result import SCHEMA
 
     if json:

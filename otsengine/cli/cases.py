@@ -28,7 +28,7 @@ def assemble(
     """Build a formulation's matrices, report their size, and export them."""
     flags.check_output(output, (".npz", ".mps", ".cbf"))
     from otsengine.cli.tables import print_problem
-    from otsengine.export.stored import to_json
+    from otsengine.output.stored import to_json
     from otsengine.result import SCHEMA, Seconds
 
     def work() -> tuple[Problem, Seconds]:
@@ -61,8 +61,8 @@ def assemble(
 def info(case: flags.Case, snapshot: flags.Snapshot = None, json: flags.Json = False) -> int:
     """Count what a case holds, and list what a solve would leave out or refuse."""
     from otsengine.cli.tables import print_pairs
-    from otsengine.export.stored import to_json
     from otsengine.network.network import grid_of, service_of
+    from otsengine.output.stored import to_json
     from otsengine.result import SCHEMA
 
     network, _ = Monitor().run(lambda: flags.read_case(case, snapshot=snapshot))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len
 
-from otsengine.report.figures import Listing
+from otsengine.output.report.figures import Listing
 
 GAP = 3  # between two columns
 

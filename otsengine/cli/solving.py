@@ -189,7 +189,7 @@ def _deliver(
 ) -> int:
     """Print first, so that a file that cannot be written loses nothing."""
     from otsengine.cli.tables import print_result
-    from otsengine.export.stored import to_json
+    from otsengine.output.stored import to_json
 
     solved = result.solved
     with suppress(BrokenPipeError):  # as under `| head`

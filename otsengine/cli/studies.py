@@ -17,8 +17,8 @@ from otsengine.errors import UsageError
 from otsengine.support.files import check_writable
 
 if TYPE_CHECKING:
-    from otsengine.studies.explain import Explanation
-    from otsengine.studies.study import Study
+    from otsengine.tasks.studies.explain import Explanation
+    from otsengine.tasks.studies.study import Study
 
 SWITCHING = ", ".join(name for name in flags.FORMULATION_NAMES.split(", ") if "-ots" in name)
 SWEPT = "soc-ots-mccormick"
@@ -56,9 +56,9 @@ def condition(
     """Measure a formulation's condition number, and explain it."""
     monitor = Monitor()
     from otsengine.cli.tables import print_listing, print_pairs
-    from otsengine.export.stored import to_json
-    from otsengine.report.plots import check_picture
-    from otsengine.studies.findings import finding_listings, findings
+    from otsengine.output.report.plots import check_picture
+    from otsengine.output.stored import to_json
+    from otsengine.tasks.studies.findings import finding_listings, findings
 
     if plot:
         check_picture(plot)
@@ -161,9 +161,9 @@ def _conduct(
 ) -> int:
     """Neither a closed pipe nor a file that cannot be written loses the other output."""
     from otsengine.cli.tables import print_listing
-    from otsengine.export.stored import to_json
-    from otsengine.studies.study import check_destination
+    from otsengine.output.stored import to_json
     from otsengine.support.workers import open_executor
+    from otsengine.tasks.studies.study import check_destination
 
     for path in outputs:
         check_destination(path)

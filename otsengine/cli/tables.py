@@ -9,11 +9,11 @@ from rich.text import Text
 
 from otsengine.cli.fitting import fitted
 from otsengine.cli.runtime import printable
+from otsengine.output.report.figures import Listing
+from otsengine.output.report.plan import plan_listings
+from otsengine.output.report.security import security_listings
+from otsengine.output.report.summary import seconds_text, size_text, summary
 from otsengine.problem import Problem
-from otsengine.report.figures import Listing
-from otsengine.report.plan import plan_listings
-from otsengine.report.security import security_listings
-from otsengine.report.summary import seconds_text, size_text, summary
 from otsengine.result import Result, Seconds
 
 

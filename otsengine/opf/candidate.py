@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from otsengine.analysis.verify import ac_violations
 from otsengine.formulations import AC_FEASIBLE, APPROXIMATION, FORMULATIONS
 from otsengine.opf.file_rows import FileRows
+from otsengine.opf.verify import ac_violations
 from otsengine.problem import Problem
 from otsengine.solvers.base import FAILED, TOLERANCE, Solution
 

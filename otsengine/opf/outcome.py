@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from otsengine.analysis.market import read_prices, summarise
-from otsengine.analysis.price_parts import PriceParts
 from otsengine.formulations import AC_FEASIBLE, APPROXIMATION
 from otsengine.network.network import service_of
 from otsengine.opf.candidate import Candidate, check, meaning_of
 from otsengine.opf.file_rows import FileRows, spread
+from otsengine.opf.market import read_prices, summarise
+from otsengine.opf.price_parts import PriceParts
 from otsengine.opf.settle import with_bound
 from otsengine.problem import Problem
 from otsengine.result import BranchResults, BusResults, Names, Result, Seconds

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otsengine.analysis.verify import ac_violations
 from otsengine.errors import CaseError, UsageError
 from otsengine.formulations import AC_FEASIBLE, APPROXIMATION, switchable_rows
 from otsengine.io.outages import OutageList, RowList, read_branches, read_outages
@@ -20,6 +19,7 @@ from otsengine.network.service import some
 from otsengine.network.set_points import file_point
 from otsengine.opf.file_rows import PointRows
 from otsengine.opf.outcome import account
+from otsengine.opf.verify import ac_violations
 from otsengine.problem import Options, Size
 from otsengine.result import (
     POWER_FLOW,

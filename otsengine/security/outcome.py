@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from otsengine.analysis.market import CONGESTED_ABOVE
-from otsengine.analysis.verify_outages import outage_violations
 from otsengine.assembly.outages import with_rows
 from otsengine.kernels.newton import Answer
 from otsengine.network.contingencies import Label, rows_of
 from otsengine.network.service import some
 from otsengine.opf.candidate import Candidate, check
+from otsengine.opf.market import CONGESTED_ABOVE
 from otsengine.opf.outcome import result_of
 from otsengine.problem import Problem
 from otsengine.problem.editing import OUTAGE_ROWS
@@ -24,6 +23,7 @@ from otsengine.security.assessors import Assessor, DcAssessor
 from otsengine.security.dispatch import Dispatch
 from otsengine.security.fences import values_of
 from otsengine.security.subproblems import control_columns
+from otsengine.security.verify_outages import outage_violations
 from otsengine.solvers.base import FAILED, FEASIBLE, LOCALLY_OPTIMAL, OPTIMAL, TOLERANCE, Solution
 from otsengine.solvers.newton import to_solution
 from otsengine.support.arrays import Complexes, Floats

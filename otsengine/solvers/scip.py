@@ -14,9 +14,9 @@ import numpy as np
 import pyscipopt
 
 from otsengine.errors import UsageError
-from otsengine.export.layout import INFINITY, lines, names, numbers
-from otsengine.export.lp import write_lp
 from otsengine.problem import Problem
+from otsengine.problem.files.layout import INFINITY, lines, names, numbers
+from otsengine.problem.files.lp import write_lp
 from otsengine.solvers.base import (
     FAILED,
     FEASIBLE,

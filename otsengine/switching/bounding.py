@@ -5,15 +5,15 @@ from typing import Protocol
 
 import numpy as np
 
-from otsengine.bounds.bound import Bound
-from otsengine.bounds.feeders import Feeders
-from otsengine.bounds.radial import RadialBound
-from otsengine.bounds.region import Rules
 from otsengine.network import Network
 from otsengine.network.network import service_of
 from otsengine.support.arrays import Indices
 from otsengine.support.budget import Budget
 from otsengine.switching.actions import Actions
+from otsengine.switching.bounds.bound import Bound
+from otsengine.switching.bounds.feeders import Feeders
+from otsengine.switching.bounds.radial import RadialBound
+from otsengine.switching.bounds.region import Rules
 
 
 class LowerBound(Protocol):

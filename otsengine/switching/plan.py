@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from otsengine.analysis.conditioning import with_condition
+from otsengine.conditioning.of_result import with_condition
 from otsengine.errors import UsageError
 from otsengine.formulations import switchable_rows
 from otsengine.io.outages import OutageList, RowList, read_branches, read_buses, read_outages

@@ -3,11 +3,11 @@
 import math
 import threading
 
-from otsengine.bounds.bound import Bound
 from otsengine.solvers.base import DEFAULT_GAP
 from otsengine.support.budget import Budget
 from otsengine.support.clock import now
 from otsengine.support.workers import cores
+from otsengine.switching.bounds.bound import Bound
 from otsengine.switching.models.base import GridModel
 from otsengine.switching.search.descent import all_topologies
 from otsengine.switching.search.incumbent import Incumbent

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from otsengine.analysis.infeasibility import explain_infeasibility
+from otsengine.opf.infeasibility import explain_infeasibility
 from otsengine.opf.settle import cost_of
 from otsengine.problem import Problem
 from otsengine.result import Result

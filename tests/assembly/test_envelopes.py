@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 import otsengine as ots
 from otsengine.assembly.sectors import sectors
 from otsengine.assembly.semidefinite import maximal_cliques
-from otsengine.bounds.region import Rules
-from otsengine.bounds.regional import AcRelaxation
 from otsengine.network.grid import OperatingPoint
 from otsengine.network.loops import short_loops
 from otsengine.network.network import grid_of
 from otsengine.problem import Options
+from otsengine.switching.bounds.region import Rules
+from otsengine.switching.bounds.regional import AcRelaxation
 from tests.assembly.test_validity import around_a_point
 from tests.grids import examples, incidence, injections, random_network, seeds, solved
 

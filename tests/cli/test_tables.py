@@ -3,7 +3,7 @@ import re
 import pytest
 
 from otsengine.cli.tables import print_listing
-from otsengine.report.figures import Listing
+from otsengine.output.report.figures import Listing
 
 HEADERS = ("case", "max open", "status", "condition", "root bound", "cost $/h", "what was opened")
 ROWS = [

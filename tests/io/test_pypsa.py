@@ -268,7 +268,7 @@ def test_what_cannot_be_modelled_is_refused_or_noted(tmp_path):
 
 def test_studies_take_a_snapshot(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("otsengine.support.workers.open_executor", lambda *_: ThreadPoolExecutor(1))
-    monkeypatch.setattr("otsengine.studies.cells._warm_up", lambda _: None)
+    monkeypatch.setattr("otsengine.tasks.studies.cells._warm_up", lambda _: None)
     n, path = region(), str(tmp_path / "n.nc")
     n.export_to_netcdf(path)
     first, last = (ots.solve(ots.assemble(ots.load(n, snapshot=k), "dc")).cost for k in (0, 2))

@@ -10,7 +10,7 @@ import otsengine as ots
 from otsengine.cli import app, run
 from otsengine.io.outages import read_branches, read_buses, read_outages
 from otsengine.network.network import branch_names_of
-from otsengine.report.figures import Listing
+from otsengine.output.report.figures import Listing
 
 BRANCHES = ("line 0", "line 2", "North, East + West #1", "trafo 1", "<b>Süd</b>", "Tie")
 UNITS = ("ext_grid 0", "gen 3", "gen 0", "gen 1", "gen 2")

@@ -8,10 +8,6 @@ import pytest
 from hypothesis import given, strategies
 
 import otsengine as ots
-from otsengine.bounds.region import rules_of
-from otsengine.bounds.regional import AcRelaxation
-from otsengine.bounds.relaxation import strengthened
-from otsengine.bounds.tightening import Tightener
 from otsengine.kernels.cone import Kernel, system
 from otsengine.network import DcLines
 from otsengine.problem import Options
@@ -20,6 +16,10 @@ from otsengine.solvers.base import Request
 from otsengine.solvers.conic import ConicForm
 from otsengine.solvers.idle import idle_rows
 from otsengine.support.budget import Budget
+from otsengine.switching.bounds.region import rules_of
+from otsengine.switching.bounds.regional import AcRelaxation
+from otsengine.switching.bounds.relaxation import strengthened
+from otsengine.switching.bounds.tightening import Tightener
 from tests.grids import examples, random_network, seeds
 
 MODELS = ["dc", "soc", "soc-mccormick", "soc-ots"]
@@ -195,7 +195,7 @@ def test_tightening_gives_the_limits_that_clarabel_gives(monkeypatch):
     relaxation = AcRelaxation(network, Options(), rules_of(network, Options(max_open=0)))
     ceiling = 1.02 * ots.solve(ots.assemble(network, "ac"), condition=False).objective
     expected = Tightener(relaxation, ceiling).round(relaxation.whole, Budget())
-    monkeypatch.setattr("otsengine.bounds.extremes.LEAST_BUSES", 0)
+    monkeypatch.setattr("otsengine.switching.bounds.extremes.LEAST_BUSES", 0)
     found = Tightener(relaxation, ceiling).round(relaxation.whole, Budget())
 
     assert found.square == pytest.approx(expected.square, abs=1e-4)

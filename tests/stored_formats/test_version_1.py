@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import otsengine as ots
-from otsengine.export.stored import to_json
+from otsengine.output.stored import to_json
 
 V1 = Path(__file__).parent / "v1"
 NETWORK = ots.load("pglib_opf_case5_pjm")

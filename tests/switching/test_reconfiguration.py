@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import otsengine as ots
-from otsengine.bounds import radial
+from otsengine.switching.bounds import radial
 from tests.grids import cost_of, is_connected, random_network, solved
 
 QUICK = {"time_limit": 30, "condition": False}

@@ -83,7 +83,9 @@ def test_an_ordinary_plan_says_when_it_is_less_safe():
 
 def test_a_closing_that_turns_islanding_into_collapse_is_less_safe(monkeypatch):
     """Once branch 3 is lost, the tie still reaches bus 3, but is too weak to feed it."""
-    monkeypatch.setattr("otsengine.bounds.bound.AC_SECONDS", np.inf)  # the bound is not at issue
+    monkeypatch.setattr(
+        "otsengine.switching.bounds.bound.AC_SECONDS", np.inf
+    )  # the bound is not at issue
     network = ots.Network(
         ots.Buses([1, 2, 3], [3, 1, 1], pd=[0, 20, 80], qd=[0, 0, 20]),
         ots.Generators([1], pmax=300),

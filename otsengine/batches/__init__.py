@@ -1,5 +1,0 @@
-"""Many scenarios of one case, through `solve` or `switch`, into a folder that can be resumed."""
-
-from otsengine.batches.run import batch
-
-__all__ = ["batch"]

@@ -1,0 +1,1 @@
+"""What leaves the engine: reports, stored results and problems, and plans written back."""

@@ -1,0 +1,61 @@
+"""`apply_plan`: a result carried out on a copy of the user's own pandapower or PyPSA network."""
+
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from otsengine.errors import UsageError
+from otsengine.io.loader import load
+from otsengine.io.tools.pypsa_snapshot import label_text
+from otsengine.io.tools.sources import PYPSA, tool_of
+from otsengine.network import Network
+from otsengine.network.actions import BusSplit
+from otsengine.network.network import service_of
+from otsengine.output.to_pandapower import applied_to_pandapower
+from otsengine.output.to_pypsa import applied_to_pypsa
+from otsengine.result import Names, Result
+
+Net = TypeVar("Net")
+
+
+def apply_plan(net: Net, result: Result) -> Net:
+    """A copy of the net with the result's switching, splits, dispatch and voltage set points.
+
+    Any solved result of `load(net)` will do. A PyPSA network changes at the result's snapshot.
+    """
+    if (tool := tool_of(net)) is None or not isinstance(result, Result):
+        raise UsageError(
+            "a plan is applied to a pandapower or PyPSA network, given before its Result"
+        )
+    if not result.solved:
+        raise UsageError(f"there is no solution to apply: the result is {result.status}")
+    snapshot = _snapshot(net, result) if tool == PYPSA else None
+    network = load(cast(Any, net), snapshot=snapshot)
+    names, own = result.names, Names.of(network)
+    if not (names and (names.branch, names.gen) == (own.branch, own.gen)) or not np.array_equal(
+        result.bus.id[: len(network.bus)], network.bus.id
+    ):
+        raise UsageError(f"this result is not of {network.name}: their elements differ")
+    actions = result.plan.actions if result.plan else ()
+    splits = sorted(
+        (one for one in actions if isinstance(one, BusSplit)), key=lambda one: one.new_bus
+    )
+    switched = _switched(network, result)
+    if tool == PYPSA:
+        return applied_to_pypsa(net, snapshot, network, result, switched, splits)
+    return applied_to_pandapower(net, network, result, switched, splits)
+
+
+def _snapshot(n: object, result: Result) -> object:
+    labels = list(getattr(n, "snapshots", ()))
+    found = [label for label in labels if result.case.endswith(f" at {label_text(label)}")]
+    if len(labels) > 1 and not found:
+        raise UsageError(f"the result is of {result.case}, which names no snapshot of this network")
+    return max(found or labels, key=lambda label: len(label_text(label)))  # one may end in another
+
+
+def _switched(network: Network, result: Result) -> dict[int, bool]:
+    """By 0-based row, whether a branch closes or opens. Those that failed beforehand open too."""
+    was_closed = np.isin(np.arange(len(network.branch)), service_of(network).branch)
+    rows = np.flatnonzero(was_closed != result.branch.closed)
+    return dict(zip(rows.tolist(), result.branch.closed[rows].tolist(), strict=True))

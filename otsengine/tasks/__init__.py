@@ -1,0 +1,1 @@
+"""Whole jobs: one solve, warm re-solves, sweeps and comparisons, and batches."""

@@ -1,0 +1,145 @@
+"""The scenario file: a line for each scenario, and a column for each kind of change."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from otsengine.errors import UsageError
+from otsengine.io.rows import LIST_CHARACTERS, ONE_NUMBER, read_rows
+from otsengine.io.spelling import Speller
+from otsengine.network import Network
+from otsengine.support.files import PathLike
+from otsengine.tasks.batches.table import Line, decimal_mark, read_lines, to_number
+
+NAME, SCALE, NOTE = "scenario", "load_scale", "note"
+OUTAGES = {"branch_out": "branch", "gen_out": "gen"}
+BY_BUS = re.compile(r"((?:add_)?[pq]d)_([0-9]{1,16})")
+TOTALS = ("total", "totals", "grand total", "sum")
+KNOWN = "scenario, load_scale, pd_BUS, qd_BUS, add_pd_BUS, add_qd_BUS, branch_out, gen_out, note"
+
+
+class Column(NamedTuple):
+    """`bus` is a 0-based row of the bus table."""
+
+    kind: str
+    bus: int = -1
+
+
+@dataclass
+class Scenario:
+    """Loads are scaled, then set, then added to, in MW and MVAr by bus row. Rows are 0-based."""
+
+    scale: float = 1.0
+    loads: dict[str, dict[int, float]] = field(default_factory=dict)
+    outages: dict[str, list[int]] = field(default_factory=dict)
+
+    def changes(self, network: Network) -> dict[str, Any]:
+        """As `Network.replace` takes them."""
+        changes: dict[str, Any] = {"bus": {}}
+        for power in ("pd", "qd"):
+            fixed, added = self.loads.get(power, {}), self.loads.get(f"add_{power}", {})
+            values = changes["bus"][power] = self.scale * getattr(network.bus, power)
+            values[list(fixed)] = list(fixed.values())
+            values[list(added)] += np.array(list(added.values()))
+        for table, rows in self.outages.items():
+            status = getattr(network, table).status.copy()
+            status[rows] = 0
+            changes[table] = {"status": status}
+        return changes
+
+
+def read_scenarios(path: PathLike, network: Network) -> dict[str, Scenario]:
+    lines, delimiter = read_lines(path)
+    if len(lines) < 2:
+        raise UsageError(f"{path} needs a header, and then a line for each scenario")
+    with _located(f"{path}: line {lines[0].number}"):
+        columns = _columns(lines[0].cells, network)
+    numeric = [k for k, column in columns.items() if column.kind not in (NAME, NOTE, *OUTAGES)]
+    cells = (line.cells[k] for line in lines[1:] for k in numeric if k < len(line.cells))
+    mark = decimal_mark(cells, delimiter)
+    scenarios: dict[str, Scenario] = {}
+    for line in lines[1:]:
+        with _located(f"{path}: line {line.number}"):
+            name, scenario = _scenario(line, lines[0].cells, columns, mark, network)
+            if scenarios.setdefault(name, scenario) is not scenario:
+                raise UsageError(f"there is already a scenario named {name!r}")
+    return scenarios
+
+
+@contextmanager
+def _located(where: str) -> Iterator[None]:
+    try:
+        yield
+    except UsageError as error:
+        raise UsageError(f"{where}: {str(error).removeprefix('branch rows: ')}") from None
+
+
+def _columns(header: list[str], network: Network) -> dict[int, Column]:
+    """By position, for those that have a heading."""
+    bus_rows = dict(zip(network.bus.id.tolist(), range(len(network.bus)), strict=True))
+    positions: dict[Column, int] = {}
+    for position, heading in enumerate(header):
+        name = re.sub(r"[\s_-]+", "_", heading.lower())
+        if not name:
+            continue
+        if by_bus := BY_BUS.fullmatch(name):
+            if int(by_bus[2]) not in bus_rows:
+                raise UsageError(f"{heading}: {network.name} has no bus {by_bus[2]}")
+            column = Column(by_bus[1], bus_rows[int(by_bus[2])])
+        elif name in (NAME, SCALE, NOTE, *OUTAGES):
+            column = Column(name)
+        else:
+            raise UsageError(f"unknown column {heading[:40]!r}: the columns are {KNOWN}")
+        if positions.setdefault(column, position) != position:
+            raise UsageError(f"the column {heading!r} appears twice")
+    if Column(NAME) not in positions:
+        raise UsageError(f"a column named {NAME} must give each scenario a name")
+    return {position: column for column, position in positions.items()}
+
+
+def _scenario(
+    line: Line, header: list[str], columns: dict[int, Column], mark: str | None, network: Network
+) -> tuple[str, Scenario]:
+    # A lost or a stray delimiter would move values into other columns without a trace.
+    if len(line.cells) <= max(columns) or (len(line.cells) > len(header) and not line.cells[-1]):
+        raise UsageError(f"it has {len(line.cells)} cells, but the header has {len(header)}")
+    name, scenario = "", Scenario()
+    for position, cell in enumerate(line.cells):
+        if not cell:
+            continue
+        if position not in columns:
+            raise UsageError(f"{cell[:40]!r} is under no heading: is a comma not in quotes?")
+        kind, bus = columns[position]
+        with _located(header[position]):
+            if kind == NAME:
+                name = cell
+            elif kind in OUTAGES:
+                table = OUTAGES[kind]
+                scenario.outages[table] = _rows(cell, table, network)
+            elif kind == SCALE:
+                scenario.scale = to_number(cell, mark)
+                if scenario.scale < 0:
+                    raise UsageError(f"{cell} is negative: it is a factor, such as 0.95")
+            elif kind != NOTE:
+                scenario.loads.setdefault(kind, {})[bus] = to_number(cell, mark)
+    if not name:
+        raise UsageError("the scenario has no name")
+    if name.lower().rstrip(":") in TOTALS:
+        raise UsageError(f"{name!r} looks like a spreadsheet's totals: remove or rename it")
+    return name, scenario
+
+
+def _rows(cell: str, table: str, network: Network) -> list[int]:
+    cell, count = Speller(network, table)(cell), len(getattr(network, table))
+    if not LIST_CHARACTERS.fullmatch(cell):
+        raise UsageError(f"{cell[:40]!r} is not a list of rows such as 3 7 10-12")
+    if ONE_NUMBER.fullmatch(cell):
+        raise UsageError(f"{cell!r} could be one row or two: remove the comma, or use a space")
+    rows = read_rows(f"[{cell}]")  # in brackets, so that it is never taken for a file's name
+    if rows and rows[-1] > count:
+        raise UsageError(f"there is no {table} row {rows[-1]}: rows run from 1 to {count}")
+    return [row - 1 for row in rows]
