@@ -1,17 +1,18 @@
 """An N-1 screen by line outage distribution factors. It is a DC screen: it sees no voltages."""
 
 from collections.abc import Iterator
-from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from otsengine.assembly.dc import dc_law
+from otsengine.kernels.flow.dc import DcFlow, Singular
 from otsengine.network import Network
 from otsengine.network.contingencies import Contingencies
 from otsengine.network.network import unpriced_grid_of
+from otsengine.network.outages import Outages
 from otsengine.network.topology import find_bridges, island_roots
 from otsengine.result import Screen
 from otsengine.support.arrays import Floats, Indices, Mask
@@ -19,8 +20,8 @@ from otsengine.support.budget import Budget
 from otsengine.support.clock import now
 
 TOLERANCE = 1e-5  # p.u. of overload
-CHUNK = 128  # outages at a time, so that memory stays linear in the size of the grid
-SINGULAR = 1e-13  # a pivot, as a share of the largest susceptance
+SAMPLE = 128  # outages whose time foretells that of all
+UNBOUNDED = 1e12  # p.u. of flow, after an outage that leaves reactances which cancel
 STIFF = 1e6  # p.u. susceptance for a branch with no reactance
 
 
@@ -42,7 +43,8 @@ class Screener:
         self._grid = grid = unpriced_grid_of(network)
         self._emergency = Contingencies(network, ()).emergency
         law = dc_law(grid, dc_model)
-        self._b = np.where(law.weight == 0, STIFF, np.where(law.b == 0, 1 / STIFF, law.b))
+        b = np.where(law.weight == 0, STIFF, np.where(law.b == 0, 1 / STIFF, law.b))
+        self._law = law._replace(weight=np.ones_like(b), b=b)
         self.was_singular = False
 
     def findings(self, closed: Mask, flows: Floats, budget: Budget) -> Findings | None:
@@ -53,7 +55,7 @@ class Screener:
         for outages, overloads in self._overloads(closed, bridges, flows):
             done += len(outages)
             needed = (now() - started) * (total - done) / done
-            if needed > budget.remaining and (done > CHUNK or budget.spent):
+            if needed > budget.remaining and (done > SAMPLE or budget.spent):
                 return None
             row, column = np.nonzero(overloads > TOLERANCE)
             outage.append(outages[row])
@@ -76,35 +78,24 @@ class Screener:
     def _overloads(
         self, closed: Mask, bridges: Mask, flows: Floats
     ) -> Iterator[tuple[Indices, Floats]]:
-        """Chunks of outages, each with the excess over every branch's rating."""
-        grid, (b, factor) = self._grid, self._factored(closed)
-        f, t = grid.branch.f, grid.branch.t
-        candidates = np.flatnonzero(closed & ~bridges)
-        for first in range(0, len(candidates), CHUNK):
-            outages = candidates[first : first + CHUNK]
-            each = np.arange(len(outages))
-            transfer = np.zeros((len(outages), grid.buses))
-            transfer[each, f[outages]], transfer[each, t[outages]] = 1, -1
-            angles = factor.solve(transfer.T).T
-            ptdf = b * (angles[:, f] - angles[:, t])
-            # after[k, l] = flow[l] + PTDF[k, l] / (1 - PTDF[k, k]) · flow[k]
-            with np.errstate(divide="ignore", invalid="ignore"):
-                after = flows + ptdf * (flows[outages] / (1 - ptdf[each, outages]))[:, None]
-                after[each, outages] = 0
-                excess = np.abs(after) - self._emergency
-            yield outages, excess
+        """Some outages at a time, each with the excess over every branch's rating."""
+        grid, flow = self._grid, self._flow(closed)
+        each = Outages(np.arange(grid.branches + 1), np.arange(grid.branches))
+        chosen, before = np.flatnonzero(closed & ~bridges), np.r_[np.zeros(grid.buses), flows]
+        for part, distribution in flow.distributions(each, chosen):
+            after = np.abs(flow.after(before, np.zeros(grid.units), distribution)[grid.buses :])
+            after[:, ~distribution.regular] = UNBOUNDED
+            yield chosen[part], after.T - self._emergency
 
-    def _factored(self, closed: Mask) -> tuple[Floats, Any]:
-        """The susceptances and their Laplacian's factors. Impedances serve where those cancel."""
-        grid, b, roots = self._grid, self._b * closed, np.unique(self._roots(closed))
-        with suppress(RuntimeError):
-            factor = splu(
-                grid.laplacian(b, roots), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01
-            )
-            if (b >= 0).all() or np.abs(factor.U.diagonal()).min() > SINGULAR * np.abs(b).max():
-                return b, factor
-        self.was_singular, b = True, closed / np.hypot(grid.branch.r, grid.branch.x)
-        return b, splu(grid.laplacian(b, roots))
+    def _flow(self, closed: Mask) -> DcFlow:
+        """Impedances serve where the reactances cancel."""
+        grid, roots = self._grid, self._roots(closed)
+        try:
+            return DcFlow(grid, self._law, closed, roots)
+        except Singular:
+            self.was_singular = True
+            law = self._law._replace(b=1 / np.hypot(grid.branch.r, grid.branch.x))
+            return DcFlow(grid, law, closed, roots)
 
     def _roots(self, closed: Mask) -> Indices:
         """By bus, the first of its island. An open tie can leave more than the grid has."""
