@@ -1,6 +1,5 @@
 """What a solve or a switching search reports, in the file's rows and in MW, degrees and $/MWh."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,6 +9,7 @@ from otsengine.network.actions import OPEN, BusSplit, Switching
 from otsengine.network.network import branch_names_of
 from otsengine.problem import Problem, Size
 from otsengine.support.arrays import Floats, Indices, Mask
+from otsengine.support.clock import now
 
 SCHEMA = 1
 NOT_STORED = {"stored": False}
@@ -293,9 +293,9 @@ class Result:
         """Measured when first read, since that can take far longer than the solve."""
         if not callable(self._condition):
             return self._condition
-        started = time.perf_counter()
+        started = now()
         measured = self._condition()
-        self.seconds.add("condition", time.perf_counter() - started)
+        self.seconds.add("condition", now() - started)
         return measured
 
     def __repr__(self) -> str:

@@ -1,6 +1,5 @@
 """Collects a formulation's columns and blocks, and packs them into a `Problem`."""
 
-import time
 from collections.abc import Callable
 
 import numpy as np
@@ -13,6 +12,7 @@ from otsengine.network.network import grid_of
 from otsengine.problem import Cones, Options, Owners, Problem, Semidefinite
 from otsengine.problem.curves import Curve
 from otsengine.support.arrays import Floats, Indices, Mask
+from otsengine.support.clock import now
 
 NO_OWNER = Owners("", np.zeros(1, np.intp))
 
@@ -24,7 +24,7 @@ class Builder:
     """
 
     def __init__(self, network: Network, options: Options, grid: Grid | None = None) -> None:
-        self._started = time.perf_counter()
+        self._started = now()
         self.network, self.grid, self.options = network, grid or grid_of(network), options
         self.buses = Owners("bus", np.arange(self.grid.buses))
         self.branches = Owners("branch", np.arange(self.grid.branches))
@@ -213,7 +213,7 @@ class Builder:
             options=self.options,
             valid_big_m=self.valid_big_m,
             notes=tuple(self.notes),
-            assemble_seconds=time.perf_counter() - self._started,
+            assemble_seconds=now() - self._started,
         )
         return problem.vouched_for()
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import textwrap
-import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from otsengine.errors import UsageError
+from otsengine.support.clock import now
 from otsengine.support.files import check_writable
 
 if TYPE_CHECKING:
@@ -104,13 +104,13 @@ def read_case(
     from otsengine.io import load
     from otsengine.io.outages import read_branches
 
-    started = time.perf_counter()
+    started = now()
     network = load(
         case, rating=rating.upper(), fixed_power_factor=fixed_power_factor, snapshot=snapshot
     )
     if opened:
         network = network.open(read_branches(network, opened, "branch rows") or [])
-    return network, time.perf_counter() - started
+    return network, now() - started
 
 
 def check_output(path: Path | None, suffixes: Sequence[str]) -> None:

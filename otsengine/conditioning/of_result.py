@@ -1,6 +1,5 @@
 """A result's condition number: measured now, never, or when it is first read."""
 
-import time
 from dataclasses import replace
 from functools import partial
 
@@ -8,6 +7,7 @@ from otsengine.conditioning.measure import measure_condition
 from otsengine.problem import Problem
 from otsengine.result import Condition, Result
 from otsengine.support.budget import Budget
+from otsengine.support.clock import now
 
 CONDITION_SECONDS = 30.0  # the most that a solve spends on it; `condition` has no such limit
 SECONDS_TO_FACTOR_A_NONZERO = 5e-6  # about: a factorisation cannot be stopped once begun
@@ -23,10 +23,10 @@ def with_condition(
         return replace(result, _condition=partial(measure_condition, problem, result.x))
     if budget.stop.is_set():
         return result
-    started = time.perf_counter()
+    started = now()
     budget = budget.extended(0.7).share(1, CONDITION_SECONDS)
     measured = Condition(None, None, None, "out of time", converged=False)
     if budget.remaining > SECONDS_TO_FACTOR_A_NONZERO * problem.size.nonzeros:
         measured = measure_condition(problem, result.x, budget)
-    result.seconds.add("condition", time.perf_counter() - started)
+    result.seconds.add("condition", now() - started)
     return replace(result, _condition=measured)

@@ -1,7 +1,6 @@
 """`assemble`: a formulation's blocks, built on a network."""
 
 import logging
-import time
 from dataclasses import replace
 
 from numpy.typing import ArrayLike
@@ -12,6 +11,7 @@ from otsengine.formulations.registry import find_formulation
 from otsengine.io.outages import OutageList, RowList, read_branches, read_outages
 from otsengine.network import Network
 from otsengine.problem import Options, Problem
+from otsengine.support.clock import now
 
 
 def assemble(
@@ -67,9 +67,9 @@ def formulate(network: Network, name: str | int, options: Options) -> Problem:
         )
     from otsengine.assembly.outages import secured  # here, so that other problems never load it
 
-    started = time.perf_counter()
+    started = now()
     problem = secured(build(network, name, options))
-    return replace(problem, assemble_seconds=time.perf_counter() - started).vouched_for()
+    return replace(problem, assemble_seconds=now() - started).vouched_for()
 
 
 def switchable_rows(network: Network, switchable: ArrayLike | None) -> tuple[int, ...] | None:

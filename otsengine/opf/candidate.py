@@ -1,7 +1,6 @@
 """A solution that has been through the AC check, which is what a solve decides on."""
 
 import math
-import time
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +11,7 @@ from otsengine.opf.file_rows import FileRows
 from otsengine.opf.verify import ac_violations
 from otsengine.problem import Problem
 from otsengine.solvers.base import FAILED, TOLERANCE, Solution
+from otsengine.support.clock import now
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +53,12 @@ def check(problem: Problem, solution: Solution) -> Candidate:
     """A point of an exact model counts only if the independent AC check passes it."""
     if solution.x is None or not {"va", "qg"} <= problem.columns.keys():
         return Candidate(problem, solution)
-    started, rows = time.perf_counter(), FileRows(problem, solution.x)
+    started, rows = now(), FileRows(problem, solution.x)
     if np.isnan(rows.point.vm).any() or np.isnan(rows.point.va).any():
         return Candidate(problem, solution)
     violations = ac_violations(problem.network, rows.voltages(), *rows.units(), rows.closed())
     kind, violation = max(violations.items(), key=lambda item: item[1])
-    seconds = time.perf_counter() - started
+    seconds = now() - started
     if meaning_of(problem) != AC_FEASIBLE or violation < TOLERANCE:
         return Candidate(problem, solution, violation, seconds)
     refused = Candidate(

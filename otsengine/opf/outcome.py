@@ -1,6 +1,5 @@
 """The `Result` of a solve, built once from the candidate that was chosen."""
 
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -18,6 +17,7 @@ from otsengine.problem import Problem
 from otsengine.result import BranchResults, BusResults, Names, Result, Seconds
 from otsengine.solvers.base import Solution
 from otsengine.support.arrays import Floats
+from otsengine.support.clock import now
 
 _spread = spread  # pickled results look for it here, as they do for `_part`
 
@@ -28,7 +28,7 @@ def to_result(problem: Problem, solution: Solution) -> Result:
 
 
 def result_of(chosen: Candidate, before: Result | None = None) -> Result:
-    started, problem, solution = time.perf_counter(), chosen.problem, chosen.solution
+    started, problem, solution = now(), chosen.problem, chosen.solution
     shown = chosen.refined or chosen
     priced = chosen.priced or shown
     rows = FileRows(shown.problem, shown.solution.x)
@@ -51,7 +51,7 @@ def result_of(chosen: Candidate, before: Result | None = None) -> Result:
     statuses = FileRows(problem, solution.x).closed() if chosen.refined else closed
     seconds, in_service = Seconds(), service_of(problem.network).branch
     seconds.add("load", solution.load_seconds)
-    seconds.add("verify", shown.seconds + time.perf_counter() - started)
+    seconds.add("verify", shown.seconds + now() - started)
     result = Result(
         case=problem.network.name,
         formulation=problem.formulation,
@@ -86,7 +86,7 @@ def result_of(chosen: Candidate, before: Result | None = None) -> Result:
 def account(result: Result, started: float, assemble: float) -> Result:
     """Book all the time since `started` that no other phase claims as solving."""
     seconds = result.seconds
-    seconds.add("solve", max(time.perf_counter() - started - seconds.total, 0.0))
+    seconds.add("solve", max(now() - started - seconds.total, 0.0))
     seconds.add("assemble", assemble)
     return result
 

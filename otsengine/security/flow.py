@@ -1,7 +1,6 @@
 """`flow`: the power flow at a case's own set points, and after each outage."""
 
 import threading
-import time
 from contextlib import suppress
 from dataclasses import replace
 
@@ -36,6 +35,7 @@ from otsengine.security.assessors import AcAssessor, Assessor, DcAssessor
 from otsengine.solvers.base import TOLERANCE
 from otsengine.support.arrays import Floats
 from otsengine.support.budget import Budget, Listener, Progress
+from otsengine.support.clock import now
 from otsengine.support.workers import check_count, cores
 
 
@@ -62,7 +62,7 @@ def flow(
     workers: threads for the AC outages; by default one a core.
     time_limit, progress, stop: as in `solve`.
     """
-    started, budget = time.perf_counter(), Budget.of(time_limit, stop, progress)
+    started, budget = now(), Budget.of(time_limit, stop, progress)
     if opened := switchable_rows(network, open):
         network = network.open(opened)
     check_model(model)

@@ -1,6 +1,5 @@
 """From a secure dispatch to a result, with its outage rows, their prices and the final check."""
 
-import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,6 +26,7 @@ from otsengine.security.verify_outages import outage_violations
 from otsengine.solvers.base import FAILED, FEASIBLE, LOCALLY_OPTIMAL, OPTIMAL, TOLERANCE, Solution
 from otsengine.solvers.newton import to_solution
 from otsengine.support.arrays import Complexes, Floats
+from otsengine.support.clock import now
 
 
 class Secured(NamedTuple):
@@ -97,7 +97,7 @@ def secure_result(secured: Secured) -> Result:
 
 def check_outages(result: Result, assessor: Assessor, assessment: Assessment) -> str | None:
     """What the independent check has against the result's security, if anything."""
-    started, study, service = time.perf_counter(), assessor.study, assessor.grid.service
+    started, study, service = now(), assessor.study, assessor.grid.service
     network, position = study.network, {label: k for k, label in enumerate(study.labels)}
 
     def states(labels: list[Label]) -> tuple[Complexes, Floats]:
@@ -115,7 +115,7 @@ def check_outages(result: Result, assessor: Assessor, assessment: Assessment) ->
         None if isinstance(study.listed, str) else {label: rows_of(label) for label in study.listed}
     )
     errors = outage_violations(network, result, listed, study.monitor, assessor.dc_model, states)
-    result.seconds.add("verify", time.perf_counter() - started)
+    result.seconds.add("verify", now() - started)
     kind, error = max(errors.items(), key=lambda item: item[1])
     return (
         None

@@ -1,6 +1,5 @@
 """Clarabel, for continuous conic and quadratic programs."""
 
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -27,6 +26,7 @@ from otsengine.solvers.claims import is_proven
 from otsengine.solvers.conic import ConicForm, conic_form, cost_scale, far_bounds, reported_bound
 from otsengine.support.arrays import Floats
 from otsengine.support.budget import Progress
+from otsengine.support.clock import now
 
 SETTINGS = {"verbose": False, "direct_solve_method": "qdldl", "max_iter": 300}
 # The matrices are cliques already. Their dense blocks want a supernodal factorisation, and their
@@ -68,12 +68,12 @@ def load(form: ConicForm, scale: float, options: Mapping[str, Any]) -> Any:
 
 
 def solve(problem: Problem, request: Request) -> Solution:
-    started, budget = time.perf_counter(), request.budget
+    started, budget = now(), request.budget
 
     def attempt(form: ConicForm) -> Solution:
         scale = cost_scale(problem)
         solver = load(form, scale, request.options)
-        return run(solver, form, scale, request, time.perf_counter() - started)
+        return run(solver, form, scale, request, now() - started)
 
     def work() -> Solution:
         solution = attempt(conic_form(problem))

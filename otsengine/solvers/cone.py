@@ -1,6 +1,5 @@
 """The cone kernel behind the interface that all solvers share."""
 
-import time
 from dataclasses import replace
 from numbers import Integral
 
@@ -24,6 +23,7 @@ from otsengine.solvers.conic import conic_form, far_bounds, reported_bound
 from otsengine.solvers.idle import idle_rows
 from otsengine.solvers.layout import cone_program, typical_price
 from otsengine.support.budget import Progress
+from otsengine.support.clock import now
 
 MAX_ITERATIONS = 300
 # Multipliers that prove less than the cost by this share have run away, and are no prices.
@@ -49,7 +49,7 @@ def solve(problem: Problem, request: Request, kernel: Kernel | None = None) -> S
 def _attempt(
     problem: Problem, request: Request, kernel: Kernel, most: int, *, with_far_bounds: bool
 ) -> Solution:
-    started, budget = time.perf_counter(), request.budget
+    started, budget = now(), request.budget
 
     def interrupted(iterations: int) -> bool:
         budget.report(Progress(f"cone, iteration {iterations}"))
@@ -58,7 +58,7 @@ def _attempt(
     form = conic_form(problem, with_far_bounds=with_far_bounds, without=idle_rows(problem))
     scale = typical_price(problem)
     program = cone_program(form, scale)
-    loaded = time.perf_counter() - started
+    loaded = now() - started
     answer = kernel.solve(program, most, interrupted, form.proves_infeasible)
     x, y = answer.x, answer.y * scale
     ended = Solution("cone", FAILED, iterations=answer.iterations, load_seconds=loaded)

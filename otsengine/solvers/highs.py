@@ -24,6 +24,7 @@ from otsengine.solvers.base import (
     finite,
 )
 from otsengine.support.budget import Progress
+from otsengine.support.clock import now
 from otsengine.support.workers import LocalWorkers
 
 # On larger grids the simplex method is the slower one, and can stall on an infeasible case.
@@ -130,7 +131,7 @@ def _solve_until(
 
 
 def _solve(problem: Problem, request: Request) -> Solution:
-    started, budget, integer = time.perf_counter(), request.budget, bool(problem.integer.any())
+    started, budget, integer = now(), request.budget, bool(problem.integer.any())
     options: dict[str, Any] = {"mip_rel_gap": request.gap, "random_seed": request.seed}
     if problem.A.shape[0] > SIMPLEX_ROWS and not (integer or problem.quadratic.any()):
         options["solver"] = "ipm"
@@ -140,7 +141,7 @@ def _solve(problem: Problem, request: Request) -> Solution:
     if integer and request.start is not None:
         columns = np.arange(len(request.start), dtype=np.int32)
         highs.setSolution(len(columns), columns, request.start)
-    loaded = time.perf_counter() - started
+    loaded = now() - started
     best = [Solution("highs", LIMIT, load_seconds=loaded)]
 
     def keep(event: Any) -> None:

@@ -1,6 +1,5 @@
 """IPOPT, for smooth continuous problems, through whichever `cyipopt` imports."""
 
-import time
 from collections.abc import Mapping
 from contextlib import suppress
 from numbers import Real
@@ -27,6 +26,7 @@ from otsengine.solvers.base import (
 )
 from otsengine.support.arrays import Floats, Mask
 from otsengine.support.budget import Budget, Progress
+from otsengine.support.clock import now
 from otsengine.support.extras import require
 
 CONVERGED, ACCEPTABLE, STUCK_INFEASIBLE, STOPPED = 0, 1, 2, 5
@@ -70,7 +70,7 @@ class Round(Reduced):
     """One run of IPOPT on the `chosen` constraints, which stops if it breaks one of the others."""
 
     def __init__(self, problem: Problem, chosen: Mask, budget: Budget, iterations: int) -> None:
-        self._started = time.perf_counter()
+        self._started = now()
         super().__init__(problem if chosen.all() else with_only(problem, chosen))
         self.problem, self.chosen, self.budget = problem, chosen, budget
         self.iterations = self._earlier = iterations
@@ -81,7 +81,7 @@ class Round(Reduced):
         nlp = cyipopt.Problem(*sizes, self, *self.bounds, self.lower, self.upper)
         for name, value in options.items():
             nlp.add_option(name, value)
-        self.load_seconds = time.perf_counter() - self._started
+        self.load_seconds = now() - self._started
         u, self.info = nlp.solve(start[self.free])
         self.expanded(u)
 

@@ -1,7 +1,5 @@
 """The kernel behind the interface that all solvers share."""
 
-import time
-
 import numpy as np
 
 from otsengine.assembly.lift import lift, operating_point
@@ -11,6 +9,7 @@ from otsengine.network.network import grid_of
 from otsengine.problem import Problem
 from otsengine.solvers.base import FAILED, LIMIT, LOCALLY_OPTIMAL, Duals, Request, Solution
 from otsengine.support.budget import Progress
+from otsengine.support.clock import now
 
 
 def solve(problem: Problem, request: Request) -> Solution:
@@ -20,9 +19,9 @@ def solve(problem: Problem, request: Request) -> Solution:
     if cause := why_not(grid):
         return Solution("newton", FAILED, notes=(f"newton cannot take this case: {cause}",))
     budget.report(Progress("newton"))
-    started = time.perf_counter()
+    started = now()
     kernel = Kernel(grid)
-    loaded = time.perf_counter() - started
+    loaded = now() - started
     start = None if request.start is None else operating_point(problem, request.start)
     answer = kernel.solve(start=start, budget=budget, **request.options)
     return to_solution(problem, answer, loaded, out_of_time=budget.spent)

@@ -3,7 +3,6 @@
 import locale
 import tempfile
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -29,6 +28,7 @@ from otsengine.solvers.base import (
 )
 from otsengine.support.arrays import Floats
 from otsengine.support.budget import Budget, Progress
+from otsengine.support.clock import now
 
 OPTIONS = {
     "misc/catchctrlc": False,
@@ -156,7 +156,7 @@ def solve(problem: Problem, request: Request) -> Solution:
         return Solution("scip", FAILED, notes=(note,))
 
     def work() -> Solution:
-        started = time.perf_counter()
+        started = now()
         loaded = Loaded(problem)
         model = loaded.model
         if request.start is not None:
@@ -164,7 +164,7 @@ def solve(problem: Problem, request: Request) -> Solution:
         _configure(model, problem, request)
         watcher = Watcher(loaded, budget, so_far)
         model.includeEventhdlr(watcher, "otsengine", "best so far")
-        so_far[0] = replace(so_far[0], load_seconds=time.perf_counter() - started)
+        so_far[0] = replace(so_far[0], load_seconds=now() - started)
         running.append(model)
         try:
             model.optimizeNogil()

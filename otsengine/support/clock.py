@@ -1,4 +1,4 @@
-"""The clock that time limits run on. It stands still while a kernel compiles.
+"""The clock of time limits and of reported seconds. It stands still while a kernel compiles.
 
 Compiling happens once, and can take longer than the whole limit.
 """
@@ -14,7 +14,7 @@ class Clock:
 
     def now(self) -> float:
         lost, stands_at = self._state
-        return time.monotonic() - lost if stands_at is None else stands_at
+        return time.perf_counter() - lost if stands_at is None else stands_at
 
     def hold(self) -> None:
         with self._lock:
@@ -24,7 +24,7 @@ class Clock:
         with self._lock:
             self._holds -= 1
             if not self._holds:
-                self._state = time.monotonic() - self.now(), None
+                self._state = time.perf_counter() - self.now(), None
 
 
 CLOCK = Clock()

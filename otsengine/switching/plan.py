@@ -1,7 +1,6 @@
 """`switch`: what to switch, in which order, what that saves, and how much more there could be."""
 
 import threading
-import time
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -18,6 +17,7 @@ from otsengine.result import COST, LOSSES, OVERLOAD, UNITS, Result
 from otsengine.security.flow import check_model
 from otsengine.solvers.base import check_seed
 from otsengine.support.budget import Budget, Listener
+from otsengine.support.clock import now
 from otsengine.support.workers import check_count, cores
 from otsengine.switching.actions import Actions
 from otsengine.switching.models.choice import model_for
@@ -75,7 +75,7 @@ def switch(
     secure: reject plans that a DC N-1 screen finds worse than the baseline.
     condition, progress, stop: as in `solve`.
     """
-    started, budget = time.perf_counter(), Budget.of(time_limit, stop, progress)
+    started, budget = now(), Budget.of(time_limit, stop, progress)
     space = plan_space(
         network,
         model,

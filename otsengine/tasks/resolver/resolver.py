@@ -2,7 +2,6 @@
 
 import sys
 import threading
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Protocol
@@ -18,6 +17,7 @@ from otsengine.result import Result
 from otsengine.solvers import choose_solver, general_solver
 from otsengine.solvers.base import LOCALLY_OPTIMAL, OPTIMAL, Request, Solution
 from otsengine.support.budget import Budget
+from otsengine.support.clock import now
 from otsengine.tasks.resolver.active_set import WarmActiveSet
 from otsengine.tasks.resolver.carry import same_but_for_loads
 from otsengine.tasks.resolver.warm import WarmClarabel, WarmCone, WarmHighs, WarmNewton
@@ -75,7 +75,7 @@ class Resolver:
         self, *, time_limit: float | None = None, stop: threading.Event | None = None
     ) -> Result:
         """The result that `solve` would give, which takes over if the warm solver falls short."""
-        started, problem = time.perf_counter(), self._problem
+        started, problem = now(), self._problem
         budget = Budget.of(time_limit, stop)
         solution = self._solver().solve(problem, Request(budget, options=self._options))
         result = to_result(problem, solution)
@@ -106,13 +106,13 @@ class Resolver:
 
 def _with_loads(assembled: Problem, network: Network) -> Problem:
     """Loads appear nowhere but as the sides of the balance rows."""
-    started = time.perf_counter()
+    started = now()
     old, new = grid_of(assembled.network).bus, grid_of(network).bus
     lower, upper = assembled.row_lower.copy(), assembled.row_upper.copy()
     for name, change in (("p_balance", new.pd - old.pd), ("q_balance", new.qd - old.qd)):
         if rows := assembled.rows.get(name):
             lower[rows] = upper[rows] = lower[rows] + change
-    seconds = time.perf_counter() - started
+    seconds = now() - started
     problem = replace(
         assembled, row_lower=lower, row_upper=upper, network=network, assemble_seconds=seconds
     )

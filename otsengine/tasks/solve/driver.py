@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -26,6 +25,7 @@ from otsengine.solvers.base import (
     check_seed,
 )
 from otsengine.support.budget import Budget, Listener
+from otsengine.support.clock import now
 
 # Branch and bound may never finish, least of all on a nonconvex model.
 DEFAULT_SECONDS = {"convex": 300.0, "nonconvex": 60.0}
@@ -62,7 +62,7 @@ def solve(
     if not 0 <= gap <= 1:
         raise UsageError(f"the gap must be a fraction between 0 and 1, not {gap}")
     check_seed(seed)
-    started, integer = time.perf_counter(), problem.integer.any()
+    started, integer = now(), problem.integer.any()
     if (choose_solver(problem, solver) == "scip" or integer) and time_limit is None:
         time_limit = DEFAULT_SECONDS["nonconvex" if problem.curves else "convex"]
     budget = Budget.of(time_limit, stop, progress)

@@ -1,6 +1,5 @@
 """Solve a switching formulation: a complete start, branch and bound, then a priced re-solve."""
 
-import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -29,6 +28,7 @@ from otsengine.solvers.base import (
 from otsengine.solvers.claims import is_proven
 from otsengine.support.arrays import Floats, Mask
 from otsengine.support.budget import Budget, Progress
+from otsengine.support.clock import now
 from otsengine.switching.bounds.bound import Bound
 from otsengine.switching.bounds.relaxation import transport
 from otsengine.switching.starts import descend_on_cone, suggest_topology
@@ -46,10 +46,10 @@ def best_mixed(
     problem: Problem, solver: str | None, request: Request
 ) -> tuple[Candidate, Candidate | None]:
     """The answer, and the one with nothing opened."""
-    started, budget = time.perf_counter(), request.budget
+    started, budget = now(), request.budget
     nothing_opened = np.clip(1.0, problem.lower, problem.upper)[problem.integer]
     before = _fix(problem, nothing_opened, budget.share(0.5))
-    reserve = 2 * (time.perf_counter() - started)
+    reserve = 2 * (now() - started)
     closed = before.solved if before else None
     # A certificate takes one convex solve, and spares a search that could only fail.
     if not solver and closed and closed.solution.status == INFEASIBLE:

@@ -2,7 +2,6 @@
 
 import os
 import threading
-import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from contextlib import closing, nullcontext, suppress
@@ -18,6 +17,7 @@ from otsengine.network import Network
 from otsengine.problem import Options, Problem
 from otsengine.result import Result
 from otsengine.support.budget import Budget, Listener, Progress
+from otsengine.support.clock import now
 from otsengine.support.files import PathLike
 from otsengine.support.workers import open_executor, run_all
 from otsengine.tasks.solve.driver import solve
@@ -41,12 +41,12 @@ class Cell(NamedTuple):
     def solve(self) -> tuple[Problem, Result, float]:
         """With the seconds that assembling and solving took."""
         _warm_up(self.formulation)
-        started = time.perf_counter()
+        started = now()
         problem = build(self.network, self.formulation, self.options)
         result = solve(
             problem, solver=self.solver, time_limit=self.time_limit, seed=self.seed, condition=False
         )
-        return problem, result, time.perf_counter() - started
+        return problem, result, now() - started
 
     @property
     def checking_limit(self) -> float:

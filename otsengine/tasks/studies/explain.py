@@ -1,7 +1,6 @@
 """`condition`: how hard a problem's matrix is, what makes it so, and what to change."""
 
 import threading
-import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -22,6 +21,7 @@ from otsengine.problem import Callbacks, Problem, Size
 from otsengine.result import NOT_STORED, SCHEMA, Condition, Seconds
 from otsengine.support.arrays import Floats
 from otsengine.support.budget import Budget, Listener
+from otsengine.support.clock import now
 from otsengine.support.files import PathLike
 from otsengine.tasks.solve.driver import DEFAULT_SECONDS, solve
 
@@ -116,21 +116,21 @@ def condition(
     budget, seconds, notes = Budget.of(time_limit, stop, progress), Seconds(), problem.all_notes()
     seconds.add("assemble", problem.assemble_seconds)
     if (problem.curves or problem.lacks_outage_rows) and x is None:
-        started = time.perf_counter()
+        started = now()
         limit = DEFAULT_SECONDS["nonconvex"] if problem.integer.any() else None
         limit = limit if time_limit is None else time_limit / 2
         solved = solve(problem, time_limit=limit, condition=False, progress=progress, stop=stop)
         problem, x, notes = solved.problem or problem, solved.x, solved.notes
-        seconds.add("solve", time.perf_counter() - started)
+        seconds.add("solve", now() - started)
     unknown = Condition(None, None, None, "no solution to take the Jacobian at", converged=False)
     name, size = problem.network.name, problem.size
     found = Explanation(name, problem.formulation, size, seconds, unknown, problem, x, notes=notes)
     if problem.curves and x is None:
         return found
 
-    started = time.perf_counter()
+    started = now()
     found = _measured(found, size.nonzeros < FULL_BELOW if full is None else full, budget)
-    seconds.add("condition", time.perf_counter() - started)
+    seconds.add("condition", now() - started)
     return replace(found, advice=tuple(_advice(found)))
 
 
