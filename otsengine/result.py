@@ -276,6 +276,7 @@ class Result:
     security_before: Security | None = None
     problem: Problem | None = field(default=None, metadata=NOT_STORED)
     names: Names | None = None
+    opened_first: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         if self.before:  # it is not stored, but these figures of it are

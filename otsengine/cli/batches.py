@@ -10,7 +10,7 @@ from typer import Option
 
 import otsengine as ots
 from otsengine.cli import options as flags
-from otsengine.cli.runtime import Monitor, complain
+from otsengine.cli.runtime import Monitor, complain, print_notes
 
 SHOWN_ERRORS = 5
 
@@ -66,7 +66,9 @@ def batch(
     json: flags.Json = False,
 ) -> int:
     """Solve many scenarios of load changes and outages, in parallel, into a folder."""
+    from otsengine.io.list_notes import gathered_notes
     from otsengine.io.text import needs_code_page
+    from otsengine.network.contingencies import Contingencies
     from otsengine.support.workers import open_executor
 
     watch = Monitor()
@@ -92,10 +94,10 @@ def batch(
         "seed": seed,
     }
 
-    def work() -> list[dict[str, Any]]:
+    def work() -> tuple[list[dict[str, Any]], list[str]]:
         network, _ = flags.read_case(case, rating, fixed_power_factor, snapshot=snapshot)
-        with open_executor(workers, scheduler) as executor:
-            return ots.batch(
+        with open_executor(workers, scheduler) as executor, gathered_notes() as notes:
+            rows = ots.batch(
                 network,
                 scenarios,
                 output,
@@ -105,11 +107,14 @@ def batch(
                 stop=watch.stop,
                 **{name: value for name, value in options.items() if value is not None},
             )
+        unrated = Contingencies(network, ()).notes if outages or switch else ()
+        return rows, [*notes, *unrated, *network.notes]
 
-    rows = watch.run(work)
+    rows, notes = watch.run(work)
     _print(rows, output, json)
     if scenarios.is_file() and needs_code_page(scenarios):
-        complain(f"note: {scenarios} is not UTF-8, so its names were read as Windows-1252")
+        notes.append(f"{scenarios} is not UTF-8, so its names were read as Windows-1252")
+    print_notes(notes)
     return watch.status(all(row["objective"] is not None for row in rows))
 
 

@@ -10,7 +10,8 @@ from typer import Option
 import otsengine as ots
 from otsengine.cli import options as flags
 from otsengine.cli.model import ModelFlags, with_model_flags
-from otsengine.cli.runtime import SOLVED, Monitor, complain
+from otsengine.cli.runtime import SOLVED, Monitor, print_notes
+from otsengine.support.notes import sorted_out
 
 if TYPE_CHECKING:
     from otsengine import Problem
@@ -32,7 +33,7 @@ def assemble(
     from otsengine.result import SCHEMA, Seconds
 
     def work() -> tuple[Problem, Seconds]:
-        problem, read = model.assemble()
+        problem, _, read = model.assemble()
         if problem.lacks_outage_rows:  # only a solve can tell which rows matter
             solved = ots.solve(problem, condition=False, progress=monitor.report, stop=monitor.stop)
             if solved.problem is None:
@@ -53,8 +54,7 @@ def assemble(
         print(to_json({**names, "size": problem.size, "seconds": seconds, "notes": notes}))
     else:
         print_problem(problem, seconds)
-    for note in notes:
-        complain(f"note: {note}")
+    print_notes(notes)
     return monitor.status(solved=True)
 
 
@@ -84,7 +84,8 @@ def info(case: flags.Case, snapshot: flags.Snapshot = None, json: flags.Json = F
     if json:
         print(to_json({"schema": SCHEMA, **facts, "notes": notes}))
     else:
-        print_pairs([*facts.items(), *(("note", note) for note in notes)])
+        shown, routine = sorted_out(notes)
+        print_pairs([*facts.items(), *(("note", note) for note in shown + routine)])
     return SOLVED
 
 

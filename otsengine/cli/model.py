@@ -29,11 +29,18 @@ class ModelFlags:
     overload_price: flags.OverloadPrice = 2000.0
     snapshot: flags.Snapshot = None
 
-    def assemble(self) -> "tuple[ots.Problem, float]":
-        """The problem, and the seconds that its case took to read."""
+    def assemble(self) -> "tuple[ots.Problem, tuple[int, ...], float]":
+        """The problem, the rows of --open, and the seconds that the case took to read."""
+        from otsengine.io.list_notes import gathered_notes
+        from otsengine.io.outages import read_branches
+
         network, seconds = flags.read_case(
-            self.case, self.rating, self.fixed_power_factor, self.opened, self.snapshot
+            self.case, self.rating, self.fixed_power_factor, self.snapshot
         )
+        with gathered_notes() as notes:
+            opened = read_branches(network, self.opened or None, "branch rows") or ()
+        if opened:
+            network = network.open(opened).replace(notes=(*notes, *network.notes))
         problem = ots.assemble(
             network,
             self.formulation,
@@ -48,7 +55,7 @@ class ModelFlags:
             monitor=self.monitor,
             overload_price=self.overload_price,
         )
-        return problem, seconds
+        return problem, opened, seconds
 
 
 def with_model_flags(command: Callable[..., int]) -> Callable[..., int]:

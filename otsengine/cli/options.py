@@ -97,19 +97,15 @@ def read_case(
     case: str,
     rating: str = "A",
     fixed_power_factor: bool = False,
-    opened: str | None = None,
     snapshot: str | None = None,
 ) -> tuple[Network, float]:
     """The network, and the seconds that it took to read."""
     from otsengine.io import load
-    from otsengine.io.outages import read_branches
 
     started = now()
     network = load(
         case, rating=rating.upper(), fixed_power_factor=fixed_power_factor, snapshot=snapshot
     )
-    if opened:
-        network = network.open(read_branches(network, opened, "branch rows") or [])
     return network, now() - started
 
 

@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from typing import NoReturn, TypeVar
@@ -15,6 +15,7 @@ from typing import NoReturn, TypeVar
 from otsengine.cli.compiling import when_compiling
 from otsengine.support.budget import Progress
 from otsengine.support.clock import now
+from otsengine.support.notes import folded, sorted_out
 
 T = TypeVar("T")
 
@@ -29,6 +30,15 @@ def printable(text: str) -> str:
 
 def complain(message: str) -> None:
     print(f"otsengine: {printable(message)}", file=sys.stderr)
+
+
+def print_notes(notes: Iterable[str], about: str = "") -> None:
+    """`about` names the case, where a command has several."""
+    shown, routine = sorted_out(notes)
+    if routine:
+        shown.append(f"{folded(routine)}: `otsengine info` lists them")
+    for note in shown:
+        complain(f"note: {about}{note}")
 
 
 def leave(status: int) -> NoReturn:

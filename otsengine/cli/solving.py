@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,7 +13,7 @@ import otsengine as ots
 from otsengine.cli import options as flags
 from otsengine.cli.compiling import compile_outages
 from otsengine.cli.model import ModelFlags, with_model_flags
-from otsengine.cli.runtime import Monitor, complain
+from otsengine.cli.runtime import Monitor, complain, print_notes
 
 if TYPE_CHECKING:
     from otsengine import Network, Result
@@ -45,7 +46,7 @@ def solve(
     monitor = _prepare(output, report)
 
     def work() -> tuple[Network, Result]:
-        problem, seconds = model.assemble()
+        problem, opened, seconds = model.assemble()
         result = ots.solve(
             problem.relaxed() if relax and problem.integer.any() else problem,
             solver=solver,
@@ -58,7 +59,7 @@ def solve(
             stop=monitor.stop,
         )
         result.seconds.add("read", seconds)
-        return problem.network, result
+        return problem.network, replace(result, opened_first=opened)
 
     return _deliver(monitor, *monitor.run(work), json, output, report)
 
@@ -97,7 +98,7 @@ def switch(
     watch = _prepare(output, report)
 
     def work() -> tuple[Network, Result]:
-        network, seconds = flags.read_case(case, rating, fixed_power_factor, opened, snapshot)
+        network, seconds = flags.read_case(case, rating, fixed_power_factor, snapshot)
         result = ots.switch(
             network,
             model=model,
@@ -124,7 +125,7 @@ def switch(
             stop=watch.stop,
         )
         result.seconds.add("read", seconds)
-        return network, result
+        return network.open(result.opened_first), result
 
     ahead = compile_outages if model == "ac" and workers != 1 else None
     return _deliver(watch, *watch.run(work, ahead), json, output, report)
@@ -154,13 +155,14 @@ def flow(
     watch = _prepare(output, report)
 
     def work() -> tuple[Network, Result]:
-        network, seconds = flags.read_case(case, rating, opened=opened, snapshot=snapshot)
+        network, seconds = flags.read_case(case, rating, snapshot=snapshot)
         result = ots.flow(
             network,
             model=model,
             outages=outages,
             monitor=monitor,
             q_limits=q_limits,
+            open=opened or None,
             dc_model=dc_model,
             workers=workers,
             time_limit=watch.remaining(time_limit),
@@ -168,7 +170,7 @@ def flow(
             stop=watch.stop,
         )
         result.seconds.add("read", seconds)
-        return network, result
+        return network.open(result.opened_first), result
 
     return _deliver(watch, *watch.run(work), json, output, report)
 
@@ -197,8 +199,7 @@ def _deliver(
             print(to_json(result))
         else:
             print_result(result)
-    for note in result.notes:
-        complain(f"note: {note}")
+    print_notes(result.notes)
     if output and output.suffix.lower() == ".json":
         ots.write_result(result, output)
     elif output and solved:

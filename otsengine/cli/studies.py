@@ -12,7 +12,7 @@ from typer import Argument, Option
 import otsengine as ots
 from otsengine.cli import options as flags
 from otsengine.cli.model import ModelFlags, with_model_flags
-from otsengine.cli.runtime import Monitor, complain
+from otsengine.cli.runtime import Monitor, complain, print_notes
 from otsengine.errors import UsageError
 from otsengine.support.files import check_writable
 
@@ -65,7 +65,7 @@ def condition(
         check_writable(plot)
 
     def work() -> Explanation:
-        problem, seconds = model.assemble()
+        problem, _, seconds = model.assemble()
         limit = monitor.remaining(time_limit)
         found = ots.condition(
             problem, full=full, time_limit=limit, progress=monitor.report, stop=monitor.stop
@@ -80,8 +80,7 @@ def condition(
         print_pairs(findings(found))
         for listing in finding_listings(found):
             print_listing(listing)
-    for note in found.notes:
-        complain(f"note: {note}")
+    print_notes(found.notes)
     if plot:
         found.plot(plot)
     return monitor.status(solved=found.value is not None)
@@ -184,8 +183,7 @@ def _conduct(
         for path in outputs:
             study.write(path)
     for network in networks:
-        for note in network.notes:
-            complain(f"note: {network.name}: {note}")
+        print_notes(network.notes, f"{network.name}: ")
     for message in dict.fromkeys(f"{row.case}: {row.error}" for row in study.rows if row.error):
         complain(message)
     return monitor.status(solved=any(row.objective is not None for row in study.rows))

@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 from otsengine.assembly.builder import Builder
 from otsengine.errors import UsageError
 from otsengine.formulations.registry import find_formulation
+from otsengine.io.list_notes import with_list_notes
 from otsengine.io.outages import OutageList, RowList, read_branches, read_outages
 from otsengine.network import Network
 from otsengine.problem import Options, Problem
 from otsengine.support.clock import now
 
 
+@with_list_notes
 def assemble(
     network: Network,
     formulation: str | int = "ac",

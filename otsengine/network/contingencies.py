@@ -15,6 +15,8 @@ from otsengine.support.arrays import Floats, Indices
 # A branch's row, or text such as "gen 3" or "4+7+gen 3". Rows count from 1.
 Label = int | str
 ALL = "all"
+UNRATED = "no branch has a rating, so no overload can be found"
+UNRATED_MONITORED = "no monitored branch has a rating, so no overload can be found"
 
 
 class ByRow(str):
@@ -105,13 +107,17 @@ class Contingencies:
         return self._monitored(np.where(rating > 0, rating / grid.base_mva, np.inf))
 
     @property
+    def unrated(self) -> str | None:
+        """The note for a study in which nothing has a limit."""
+        if np.isfinite(self.emergency).any() or np.isfinite(self.normal).any():
+            return None
+        return UNRATED if self.monitor is None else UNRATED_MONITORED
+
+    @property
     def notes(self) -> tuple[str, ...]:
         idle = self.named(np.flatnonzero(np.diff(self.outages.start)[:-1] == 0))
-        return (
-            (f"outages of what is already out of service are left out: {some(idle)}",)
-            if idle
-            else ()
-        )
+        left_out = f"outages of what is already out of service are left out: {some(idle)}"
+        return tuple(filter(None, (self.unrated, left_out if idle else None)))
 
     def labelled(self, outages: Indices) -> tuple[Label, ...]:
         return tuple(self.labels[outage] for outage in outages.tolist())

@@ -10,6 +10,7 @@ from otsengine.network.tables import ISOLATED, REFERENCE, bus_rows
 from otsengine.network.ties import is_tie
 from otsengine.network.topology import label_islands
 from otsengine.support.arrays import Indices
+from otsengine.support.notes import Routine
 
 
 class Service(NamedTuple):
@@ -59,13 +60,15 @@ def find_service(network: Case) -> Service:
         "generators at out-of-service (type 4) buses are left out": np.unique(
             gen.bus[(gen.status > 0) & ~gen_on]
         ),
-        "buses cut off from all load and generation are left out": bus.id[listed & ~live],
+        Routine("buses cut off from all load and generation are left out"): bus.id[listed & ~live],
         "an island has no reference bus, so one was chosen": ids[reference[~marked[reference]]],
         "an island keeps one angle reference, so these are ordinary buses": ids[spare],
     }
-    notes = [f"{text}: bus {some(at)}" for text, at in remarks.items() if at.size]
+    notes = [type(text)(f"{text}: bus {some(at)}") for text, at in remarks.items() if at.size]
     if (ties := np.flatnonzero(closed & is_tie(branch))).size:
-        notes.append(f"branches with no impedance join their buses: branch row {some(ties + 1)}")
+        notes.append(
+            Routine(f"branches with no impedance join their buses: branch row {some(ties + 1)}")
+        )
     return Service(
         bus=np.flatnonzero(live),
         gen=np.flatnonzero(gen_on),

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from otsengine.errors import CaseError, UsageError
 from otsengine.formulations import AC_FEASIBLE, APPROXIMATION, switchable_rows
+from otsengine.io.list_notes import with_list_notes
 from otsengine.io.outages import OutageList, RowList, read_branches, read_outages
 from otsengine.network import Network
 from otsengine.network.contingencies import Contingencies
@@ -39,6 +40,7 @@ from otsengine.support.clock import now
 from otsengine.support.workers import check_count, cores
 
 
+@with_list_notes
 def flow(
     network: Network,
     *,
@@ -81,7 +83,7 @@ def flow(
         assessor = DcAssessor(study, dc_model)
     budget.report(Progress("power flow"))
     point = assessor.solve(start, shared=False)
-    result = flow_result(assessor, point)
+    result = replace(flow_result(assessor, point), opened_first=opened or ())
     if point and result.solved:
         result = replace(result, notes=(*result.notes, *_slack_dc_lines(assessor, start, point)))
         budget.report(Progress("outages"))

@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 from otsengine.conditioning.of_result import with_condition
 from otsengine.errors import UsageError
 from otsengine.formulations import switchable_rows
+from otsengine.io.list_notes import note, with_list_notes
 from otsengine.io.outages import OutageList, RowList, read_branches, read_buses, read_outages
 from otsengine.network import Network
+from otsengine.network.contingencies import Contingencies
 from otsengine.opf.outcome import account
 from otsengine.problem import Options
 from otsengine.result import COST, LOSSES, OVERLOAD, UNITS, Result
@@ -31,6 +33,7 @@ TWO_WORKERS_FROM = 200
 MIN_SAVING, MIN_RELIEF = 1e-5, 5e-3
 
 
+@with_list_notes
 def switch(
     network: Network,
     *,
@@ -110,11 +113,12 @@ def switch(
     if objective == LOSSES:
         result = in_megawatts(result, space.network)
     if model == "dc" and outages is not None and result.plan and result.plan.actions:
-        note = (
+        note(
             "a DC plan sees no voltages: solve the case that it writes in ac, with the same outages"
         )
-        result = replace(result, notes=(*result.notes, note))
-    result = account(result, started, assemble=0.0)
+    if unrated := Contingencies(space.network, (), space.options.monitor).unrated:
+        note(unrated)
+    result = account(replace(result, opened_first=space.scope.faulted), started, assemble=0.0)
     return with_condition(result, problem, condition, budget) if problem else result
 
 

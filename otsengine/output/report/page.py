@@ -17,6 +17,7 @@ from otsengine.output.report.security import security_listings
 from otsengine.output.report.summary import MEANINGS, summary
 from otsengine.result import COST, Result, network_after
 from otsengine.support.files import PathLike, atomic
+from otsengine.support.notes import folded, sorted_out
 
 HEAD = (
     '<!doctype html><html lang="en"><head><meta charset="utf-8">'
@@ -38,10 +39,8 @@ def write_report(network: Network, result: Result, path: PathLike) -> None:
 
 def _page(network: Network, result: Result) -> str:
     style = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
-    pairs = [*summary(result), *(("note", note) for note in result.notes)]
-    facts = "".join(f"<dt>{escape(name)}</dt><dd>{escape(text)}</dd>" for name, text in pairs)
     less_safe = result.plan.less_safe if result.plan else ()
-    sections, tables = [_section("Summary", f"<dl>{facts}</dl>")], []
+    sections, tables = [_section("Summary", _facts(result))], []
     if chart := savings_chart(result):
         sections.append(_section("Saving against the number of actions", chart))
     plan = plan_listings(result) if result.solved else []
@@ -65,6 +64,17 @@ def _page(network: Network, result: Result) -> str:
             "</body></html>\n",
         ]
     )
+
+
+def _facts(result: Result) -> str:
+    shown, routine = sorted_out(result.notes)
+    pairs = [*summary(result), *(("note", note) for note in shown)]
+    facts = "".join(f"<dt>{escape(name)}</dt><dd>{escape(text)}</dd>" for name, text in pairs)
+    if routine:
+        items = "".join(f"<li>{escape(note)}</li>" for note in routine)
+        fold = f"<details><summary>{folded(routine)}</summary><ul>{items}</ul></details>"
+        facts += f"<dt>note</dt><dd>{fold}</dd>"
+    return f"<dl>{facts}</dl>"
 
 
 def _actions(result: Result) -> int:

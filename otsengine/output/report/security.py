@@ -1,5 +1,6 @@
 """What the outages do to a result, in words and tables."""
 
+from otsengine.network.contingencies import UNRATED, UNRATED_MONITORED
 from otsengine.network.service import some
 from otsengine.output.report.figures import Listing
 from otsengine.output.report.naming import Naming
@@ -7,9 +8,13 @@ from otsengine.result import Result, Security, Violation
 
 
 def security_lines(result: Result) -> list[tuple[str, str]]:
-    before, after = result.security_before, result.security
-    if after is None:
+    if result.security is None:
         return []
+    unrated = [("ratings", note) for note in (UNRATED, UNRATED_MONITORED) if note in result.notes]
+    return unrated + _findings(result, result.security_before, result.security)
+
+
+def _findings(result: Result, before: Security | None, after: Security) -> list[tuple[str, str]]:
     if result.plan:
         both = (("security before", before), ("security after", after))
         lines = [(when, _counts(security)) for when, security in both if security]

@@ -44,6 +44,7 @@ def summary(result: Result) -> list[tuple[str, str]]:
     unit, plan = unit_of(result), result.plan
     lines = [
         ("case", result.case),
+        *_opened_first(result),
         ("formulation", f"{result.formulation}, solved by {result.solver}"),
         ("status", result.status),
         *_values(result),
@@ -71,6 +72,11 @@ def summary(result: Result) -> list[tuple[str, str]]:
     if condition := result.condition:
         lines.append(("condition", condition_text(condition)))
     return [*lines, ("seconds", seconds_text(result.seconds))]
+
+
+def _opened_first(result: Result) -> list[tuple[str, str]]:
+    names = [*map(Naming(result).branch_and_row, result.opened_first)]
+    return [("opened first", some(names, 20))] if names else []
 
 
 def _opened(result: Result) -> str:

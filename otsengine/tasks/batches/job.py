@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from inspect import signature
 from typing import Any
@@ -17,6 +17,7 @@ from otsengine.io.outages import read_branches, read_buses, read_outages
 from otsengine.network import Network
 from otsengine.output.network import network_arrays, network_settings
 from otsengine.output.stored import plain, to_json
+from otsengine.result import Result
 from otsengine.solvers import choose_solver
 from otsengine.solvers.base import check_seed
 from otsengine.support.arrays import Mask
@@ -51,20 +52,26 @@ class Job:
     """`options` holds every option of the command, defaults included.
 
     A branch that is out in a scenario but `in_service` in the case has failed, and stays out.
+    `notes` are those on the batch's lists, and go into every result.
     """
 
     command: str
     options: Mapping[str, Any]
     in_service: Mask
+    notes: tuple[str, ...] = ()
 
     def __call__(self, network: Network) -> str:
         """The result as JSON, which is far smaller to send back than a `Result`."""
+        result = self._run(network)
+        return to_json(replace(result, notes=(*self.notes, *result.notes)))
+
+    def _run(self, network: Network) -> Result:
         if self.command == "solve":
-            return to_json(solve(assemble(network, **self.of(assemble)), **self.of(solve)))
+            return solve(assemble(network, **self.of(assemble)), **self.of(solve))
         options = self.of(switch)
         failed = np.flatnonzero(self.in_service & (network.branch.status <= 0)) + 1
         options["open"] = [*(options["open"] or ()), *failed.tolist()]
-        return to_json(switch(network, workers=1, **options))
+        return switch(network, workers=1, **options)
 
     def of(self, function: Callable[..., object]) -> dict[str, Any]:
         options = {name: self.options[name] for name in _defaults(function)}

@@ -4,9 +4,11 @@ import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from contextlib import closing, nullcontext
+from dataclasses import replace
 from typing import Any
 
 from otsengine.errors import OtsError, UsageError
+from otsengine.io.list_notes import gathered_notes
 from otsengine.network import Network
 from otsengine.support.budget import Budget, Listener, Progress
 from otsengine.support.files import PathLike
@@ -37,8 +39,10 @@ def batch(
     stop: set it from any thread to end at once. What has not finished stays pending.
     options: those of `assemble` and `solve`, or those of `switch`.
     """
-    job, budget = plan_job(network, command, options), Budget.of(None, stop, progress)
-    names, changed = _networks(network, scenarios)
+    with gathered_notes() as notes:
+        job = plan_job(network, command, options)
+        names, changed = _networks(network, scenarios)
+    job, budget = replace(job, notes=tuple(notes)), Budget.of(None, stop, progress)
     keys = {name: job.key(changed(name)) for name in names}
     results = Folder(folder, network.name, job, keys)
     pending = [name for name, row in results.rows.items() if row["status"] == PENDING]
