@@ -104,13 +104,13 @@ def _ecs(model: Builder, ef: Variables, et: Variables, box: Box | None) -> Produ
 def _branch_flow(model: Builder, ef: Variables, et: Variables, box: Box | None) -> Products:
     # Behind the tap, w = e_f / tap². The impedance r + jx takes p + jq at a squared current ℓ.
     branch = model.grid.branch
-    r, x, half_b, behind_tap = branch.r, branch.x, branch.charging / 2, 1 / branch.tap**2
+    r, x, (near, far), behind_tap = branch.r, branch.x, model.grid.legs, 1 / branch.tap**2
     z_squared = r * r + x * x
     admittance = 1 / np.sqrt(z_squared)
     most = model.once(physical_reach)
     if box is None:
         most = np.minimum(most, branch.rating)
-    most = most + np.abs(half_b) * np.maximum(ef.upper * behind_tap, et.upper)
+    most = most + model.grid.larger_leg * np.maximum(ef.upper * behind_tap, et.upper)
     least = -most
     p = model.variables("p_series", least, most, implied=True)
     q = model.variables("q_series", least, most, implied=True)
@@ -130,5 +130,7 @@ def _branch_flow(model: Builder, ef: Variables, et: Variables, box: Box | None) 
     s = w * imaginary + p * aside - q * along
     if box:
         _keep_in(model, box, c, s)
-    flows = Flows(pf=p, qf=q - w * half_b, pt=current * r - p, qt=current * x - q - et * half_b)
+    flows = Flows(p, q - w * near.imag, current * r - p, current * x - q - et * far.imag)
+    if near.real.any() or far.real.any():
+        flows = flows._replace(pf=flows.pf + w * near.real, pt=flows.pt + et * far.real)
     return Products(ef, et, c, s, flows, {"p_series": p, "q_series": q, "current": current})

@@ -29,7 +29,7 @@ def physical_reach(grid: Grid) -> Floats:
     """By branch, a bound on |S| at either end, whatever the angles: (|y_ff| v + |y_ft| v) v."""
     branch, vmax = grid.branch, grid.bus.vmax
     v = np.maximum(vmax[branch.f] / branch.tap, vmax[branch.t])
-    admittance: Floats = 2 / np.sqrt(branch.r**2 + branch.x**2) + np.abs(branch.charging) / 2
+    admittance: Floats = 2 / np.sqrt(branch.r**2 + branch.x**2) + grid.larger_leg
     return np.square(v) * admittance
 
 
@@ -64,12 +64,14 @@ def define_flows(model: Builder, flow: Flows[Variables], value: Flows[Linear]) -
 
 
 def no_gain(model: Builder, flow: Flows[Variables]) -> None:
-    """No branch delivers more than it takes, unless its resistance is negative.
+    """No branch delivers more than it takes, unless it has a negative resistance.
 
     That holds at any whole z. At a fractional one, only this row stops a big-M or bilinear branch
     from making power, which would bring the root bound down to zero.
     """
-    model.at_least("loss", flow.pf + flow.pt, 0.0, where=model.grid.branch.r >= 0)
+    branch = model.grid.branch
+    passive = (branch.r >= 0) & (branch.from_shunt.real >= 0) & (branch.to_shunt.real >= 0)
+    model.at_least("loss", flow.pf + flow.pt, 0.0, where=passive)
 
 
 def bilinear_flows(model: Builder, flow: Flows[Variables], z: Variables) -> Flows[Variables]:

@@ -49,7 +49,8 @@ def most_exported(grid: Grid, references: Indices) -> tuple[Floats, Floats]:
     )
     draws[:, references] = 0
     exports = -draws.clip(max=0).sum(axis=1)
-    exports[1] += branch.charging.clip(min=0).sum() * bus.vmax.max() ** 2
+    legs = np.array(grid.legs)
+    exports += np.array([-legs.real, legs.imag]).clip(min=0).sum(axis=(1, 2)) * bus.vmax.max() ** 2
     return exports, draws.clip(min=0) - exports[:, None]
 
 

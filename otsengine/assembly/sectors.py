@@ -62,7 +62,7 @@ def _rated_angle(grid: Grid) -> Floats:
     ends, taps = np.array([branch.f, branch.t]), np.array([branch.tap, np.ones(grid.branches)])
     least, most = bus.vmin[ends].clip(min=0) / np.abs(taps), bus.vmax[ends] / np.abs(taps)
     with np.errstate(divide="ignore", invalid="ignore"):
-        current = (branch.rating / least + np.abs(branch.charging) / 2 * most).min(axis=0)
+        current = (branch.rating / least + np.abs(grid.legs) * most).min(axis=0)
         sine = np.hypot(branch.r, branch.x) * current / (2 * np.sqrt(least.prod(axis=0)))
     acute = (sine < np.sin(np.pi / 4)) & (branch.tap > 0)
     return np.where(acute, 2 * np.arcsin(np.where(acute, sine, 0)), np.inf)

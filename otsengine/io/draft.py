@@ -37,6 +37,7 @@ class Draft:
         self.dcline = NO_DC_LINES
         self.notes: list[str] = []
         self._ends, self._own_buses = np.empty((2, 0), complex), len(bus)
+        self._hanging = np.empty((2, 0), bool)
 
     def note(self, text: str, places: ArrayLike) -> None:
         """One note for all the buses or rows that it concerns, if there are any."""
@@ -88,9 +89,18 @@ class Draft:
         self.bus = self.bus.replace(kind=np.where(marked, REGULATED, self.bus.kind))
 
     def add_branches(
-        self, branch: Branches, names: Sequence[str], near: ArrayLike = 0, far: ArrayLike = 0
+        self,
+        branch: Branches,
+        names: Sequence[str],
+        near: ArrayLike = 0,
+        far: ArrayLike = 0,
+        hanging: ArrayLike = False,
     ) -> Indices:
-        """Gives their rows, from 1. `near` and `far` are the ends' admittances beside b/2."""
+        """Gives their rows, from 1. `near` and `far` are the ends' admittances beside b/2.
+
+        `hanging` marks, by end and branch, where an open branch is still connected.
+        """
+        self._hanging = np.hstack([self._hanging, np.broadcast_to(hanging, (2, len(branch)))])
         ends = np.empty((2, len(branch)), complex)
         ends[0], ends[1] = near, far
         self._ends = np.hstack([self._ends, ends])
@@ -123,7 +133,7 @@ class Draft:
         self.bus_names += names
         return ids
 
-    def network(self, name: str, *, as_iron: bool = False, **fields: Any) -> Network:
+    def network(self, name: str, **fields: Any) -> Network:
         unpriced = [row for row, cost in enumerate(self.costs, 1) if cost is None]
         self.note(f"no cost is given, so {ASSUMED_PRICE:g} $/MWh is assumed: gen row", unpriced)
         buses = [f"bus {number}" for number in self.bus.id.tolist()]
@@ -143,7 +153,7 @@ class Draft:
                 **fields,
             )
         network = _with_voltages(network, self._own_buses)
-        return with_end_admittances(network, self._ends, as_iron=as_iron)
+        return with_end_admittances(network, self._ends, self._hanging)
 
 
 def _with_voltages(network: Network, own: int) -> Network:

@@ -10,11 +10,13 @@ from otsengine.io.fields import as_matlab
 from otsengine.io.matlab import run
 from otsengine.io.ppc import READ, find_struct, holds_flows, to_network
 from otsengine.io.solved_state import with_state_checked
+from otsengine.io.written_details import DETAILS_FIELD, with_details
 from otsengine.io.written_ties import TIE_FIELD, with_own_reactance
 from otsengine.network import Network
 
 FORMAT_LABEL = "otsengine case format"
-FORMAT_VERSION = 2  # 1 if no bus is renumbered, so that every release opens the file
+# 2 adds renumbered buses, and 3 the details. A case is written in the lowest that can hold it.
+FORMAT_VERSION = 3
 VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 
 
@@ -29,9 +31,11 @@ def read_m(text: str, name: str) -> Network:
     is_renumbered = stated and int(stated[1]) >= 2 and FIELD in case
     pairs = as_matlab(case.pop(FIELD)) if is_renumbered else None
     ties = as_matlab(case.pop(TIE_FIELD)) if stated and TIE_FIELD in case else None
+    details = as_matlab(case.pop(DETAILS_FIELD, None)) if stated and int(stated[1]) >= 3 else None
     network = with_own_reactance(to_network(case, name), ties)
     if is_renumbered:
         network = with_own_numbers(network, pairs)
+    network = with_details(network, details)
     return with_state_checked(network) if holds_flows(case) else network
 
 

@@ -79,7 +79,7 @@ def to_network(case: Mapping[str, Any], name: str, notes: Sequence[str] = ()) ->
         notes=tuple(notes),
         extras=extras,
     )
-    network = with_end_admittances(network, end_admittances, as_iron=True)
+    network = with_end_admittances(network, end_admittances)
     if switches is None:
         return network
     note = f"the switches follow the branches, from branch row {len(network.branch) + 1}"

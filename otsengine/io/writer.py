@@ -13,6 +13,7 @@ from otsengine.io.bus_numbers import FIELD, with_positive_numbers
 from otsengine.io.fields import FIELD_NAME, as_matlab
 from otsengine.io.m_file import FORMAT_LABEL, FORMAT_VERSION
 from otsengine.io.ppc import READ
+from otsengine.io.written_details import DETAILS_FIELD, details_field
 from otsengine.io.written_ties import TIE_FIELD, with_tie_reactance
 from otsengine.network import Network
 from otsengine.network.tables import Table
@@ -52,24 +53,32 @@ def write_case(
         raise UsageError(f"cannot write {path}: a case is written to a file ending in .m")
     if unknown := set(solution or ()) - set(SOLUTION_KEYS):
         raise UsageError(f"a solution has no {min(unknown)!r}: use {', '.join(SOLUTION_KEYS)}")
-    written = with_tie_reactance(with_positive_numbers(network))
-    pieces = [*_header(network, Path(path).stem, comment), *_fields(written, solution or {})]
+    written, details = with_tie_reactance(with_positive_numbers(network)), details_field(network)
+    if details and DETAILS_FIELD in network.extras:
+        raise UsageError(
+            f"extras[{DETAILS_FIELD!r}] cannot be written: the writer needs that field"
+        )
+    header = _header(network, Path(path).stem, comment, bool(details))
+    pieces = [*header, *_fields(written, solution or {})]
+    pieces += _assignments(f"mpc.{DETAILS_FIELD}", details) if details else ()
     with atomic(path) as draft:
         draft.write_text("\n".join(pieces) + "\n", encoding="utf-8", newline="\n")
 
 
-def _header(network: Network, stem: str, comment: str) -> Iterator[str]:
+def _header(network: Network, stem: str, comment: str, has_details: bool) -> Iterator[str]:
     name = re.sub("[^A-Za-z0-9_]", "_", stem)
     if not name[:1].isalpha() or KEYWORD.fullmatch(name):
         name = f"case_{name}"
     yield f"function mpc = {name[:MAX_NAME_LENGTH]}"
     renumbered = (network.bus.id <= 0).any()
-    yield f"% {FORMAT_LABEL} {FORMAT_VERSION if renumbered else 1}"
+    yield f"% {FORMAT_LABEL} {FORMAT_VERSION if has_details else 2 if renumbered else 1}"
     remarks = [*comment.splitlines(), *(f"Note: {note}" for note in network.notes)]
     if renumbered:
         remarks.append(f"Buses numbered 0 or less have new numbers: mpc.{FIELD} lists new and old.")
     if is_tie(network.branch).any():
         remarks.append(f"Branches with no impedance have a tiny x: mpc.{TIE_FIELD} has their own.")
+    if has_details:
+        remarks.append(f"mpc.{DETAILS_FIELD} has what these tables cannot: MATPOWER ignores it.")
     if network.rating != "A":
         remarks.append(f"Flows were limited by rating {network.rating}.")
     if network.fixed_power_factor:

@@ -27,7 +27,7 @@ def read_xiidm(data: bytes, name: str) -> Network:
         raise CaseError(f"powerio: {_one_line(str(error))}") from None
     draft = to_draft(details)
     draft.notes += _notes(module.diagnostics)
-    network = draft.network(name, as_iron=True)
+    network = draft.network(name)
     solved = _as_solved(network, details.get("detailed_connectivity") or {})
     return network.replace(notes=(*network.notes, *state_notes(solved))) if solved else network
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import reduce
 from numbers import Integral
 from typing import Any
 
@@ -10,7 +11,8 @@ import numpy as np
 
 from otsengine.errors import UsageError
 from otsengine.network.case import Case
-from otsengine.network.iron import iron_by_bus
+from otsengine.network.details import SHUNT, Details
+from otsengine.network.end_shunts import counted, ends_of, shifted
 from otsengine.network.tables import ISOLATED, REFERENCE, REGULATED, Buses, bus_rows
 from otsengine.support.arrays import Indices
 
@@ -92,7 +94,7 @@ def _positions(table: str, rows: Sequence[int], count: int) -> Indices:
 
 def _split(case: Case, splits: list[BusSplit], status: Any) -> dict[str, Any]:
     old = case.bus
-    ends = np.array([case.branch.from_bus, case.branch.to_bus])
+    ends = ends_of(case)
     at = case.gen.bus.copy()
     for split in splits:
         if split.bus not in old.id[old.kind != ISOLATED]:
@@ -117,15 +119,31 @@ def _split(case: Case, splits: list[BusSplit], status: Any) -> dict[str, Any]:
                 f"cannot split bus {split.bus}: each side must keep two closed branches"
             )
     parents, names = bus_rows(old, [split.bus for split in splits]), case.bus_names
-    # Iron losses go with their branches, and only the rest of Gs with the shunt.
-    bare = old.replace(gs=old.gs - iron_by_bus(case))
+    # End shunts go with their branches, and only the rest of Gs and Bs with the shunt.
+    bare = shifted(old, ends_of(case), -counted(case))
     new = _buses(bare, splits, parents, at[case.gen.status > 0])
     return {
-        "bus": new.replace(gs=new.gs + iron_by_bus(case, new, ends)),
+        "bus": shifted(new, ends, counted(case, status)),
         "branch": {"status": status, "from_bus": ends[0], "to_bus": ends[1]},
         "gen": {"bus": at},
         "bus_names": names and (*names, *(f"{names[row]} (2)" for row in parents)),
+        "details": reduce(_split_details, splits, case.details),
     }
+
+
+def _split_details(details: Details, split: BusSplit) -> Details:
+    """Devices go with the load or the shunt, and the new bus has the voltage band of the old."""
+    if (devices := details.devices) is not None:
+        moves = (devices.bus == split.bus) & np.where(
+            devices.kind == SHUNT, split.shunt, split.load
+        )
+        moved = devices.replace(bus=np.where(moves, split.new_bus, devices.bus))
+        details = details.replace(devices=moved)
+    if (bands := details.bands) is not None:
+        copied = bands.only(np.r_[: len(bands), np.flatnonzero(bands.bus == split.bus)])
+        ids = np.where(np.arange(len(copied)) < len(bands), copied.bus, split.new_bus)
+        details = details.replace(bands=copied.replace(bus=ids))
+    return details
 
 
 def _buses(old: Buses, splits: list[BusSplit], parents: Indices, supplied: Indices) -> Buses:

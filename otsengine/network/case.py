@@ -4,8 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from otsengine.network.details import NO_DETAILS, Details
 from otsengine.network.tables import NO_DC_LINES, Branches, Buses, DcLines, Generators
 from otsengine.support.arrays import Floats
+
+MATPOWER, POWSYBL = RULES = "matpower", "powsybl"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,3 +31,5 @@ class Case:
     branch_names: tuple[str, ...] | None = None
     gen_names: tuple[str, ...] | None = None
     iron_losses: Floats | None = None
+    rules: str = MATPOWER
+    details: Details = NO_DETAILS

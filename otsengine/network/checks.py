@@ -4,6 +4,7 @@ import numpy as np
 
 from otsengine.errors import CaseError
 from otsengine.network.case import Case
+from otsengine.network.details import NAMES
 from otsengine.network.tables import ISOLATED, Table
 from otsengine.support.arrays import Floats, Mask
 
@@ -14,6 +15,7 @@ LIMITS = {
     "dcline": [("pmin", "pmax"), ("qminf", "qmaxf"), ("qmint", "qmaxt")],
 }
 MAY_BE_INFINITE = ("rate_a", "rate_b", "rate_c", "angmin", "angmax")
+MAY_BE_NAN = ("q_key", "p_low", "p_high", "vmin", "vmax")  # among the details
 # No model reads it, and pandapower leaves it NaN.
 UNCHECKED = ("mbase",)
 
@@ -44,6 +46,7 @@ def check_network(network: Case) -> None:
     iron = network.iron_losses
     if iron is not None and not (iron.shape == (2, len(branch)) and np.isfinite(iron).all()):
         raise CaseError("iron_losses needs a finite number for each end of each branch")
+    _check_details(network)
     _check_numbers(bus, bus.kind != ISOLATED)
     for switched in (gen, branch, dcline):
         _check_numbers(switched, switched.status > 0)
@@ -69,6 +72,30 @@ def _check_numbers(table: Table, in_service: Mask) -> None:
         refuse(table.label, crossed, f"{low} {{}} is above {high} {{}}", lower, upper)
         refuse(table.label, in_service & (lower == np.inf), f"{low} is +Inf")
         refuse(table.label, in_service & (upper == -np.inf), f"{high} is -Inf")
+
+
+def _check_details(network: Case) -> None:
+    """Kernels index by these rows, and trust them."""
+    details, gens, lines = network.details, len(network.gen), len(network.dcline)
+    counts = {"gen": gens, "unit": gens + 2 * lines}
+    counts |= dict.fromkeys(("branch", "first", "second", "third"), len(network.branch))
+    for part, table in details.parts():
+        if part in NAMES:
+            named = getattr(details, NAMES[part]) if NAMES[part] else network.dcline
+            if len(table) != len(named or ()):
+                raise CaseError(f"there are {len(table)} {part} for {len(named or ())} rows")
+            continue
+        for name, values in table.columns().items():
+            if name in counts:
+                unknown = (values < 1) | (values > counts[name])
+            elif name in ("bus", "regulated"):
+                unknown = ~np.isin(values, network.bus.id) & ~np.isnan(values)
+            elif name in ("end", "kind"):
+                unknown = (values < 0) | (values > (1 if name == "end" else 2))
+            else:
+                refuse(table.label, np.isnan(values) & (name not in MAY_BE_NAN), f"{name} is NaN")
+                continue
+            refuse(table.label, unknown, f"unknown {name} {{}}", values)
 
 
 def _check_buses(network: Case) -> None:

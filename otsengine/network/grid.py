@@ -12,9 +12,14 @@ from otsengine.network.service import Service
 from otsengine.network.topology import Adjacency, adjacency, find_bridges
 from otsengine.support.arrays import Complexes, Floats, Indices, Mask
 
+NO_SHUNT = np.zeros(1, complex)  # for every branch, in a grid that was pickled with none
+
 
 class Nodes(NamedTuple):
-    """By bus: load, shunt admittance and voltage limits. `iron` is the branches' part of `gs`."""
+    """By bus: load, shunt admittance and voltage limits.
+
+    `iron` is the part of `gs` that is lost in branches, and so has no place in DC.
+    """
 
     pd: Floats
     qd: Floats
@@ -31,7 +36,10 @@ class Nodes(NamedTuple):
 
 
 class Lines(NamedTuple):
-    """By branch: a pi model behind an ideal transformer at the from end. No limit is ±inf."""
+    """By branch: a pi model behind an ideal transformer at the from end. No limit is ±inf.
+
+    Beside its charging, it may have an admittance to ground at the bus of either end.
+    """
 
     f: Indices
     t: Indices
@@ -43,6 +51,8 @@ class Lines(NamedTuple):
     rating: Floats
     angmin: Floats
     angmax: Floats
+    from_shunt: Complexes = NO_SHUNT
+    to_shunt: Complexes = NO_SHUNT
 
 
 class Units(NamedTuple):
@@ -112,15 +122,24 @@ class Grid:
 
     @cached_property
     def admittances(self) -> Admittances:
-        #      | (y + jb/2) / |T|²   -y / conj(T) |
+        #      | (y + near) / |T|²   -y / conj(T) |
         #  Y = |                                  |,   y = 1 / (r + jx),   T = tap e^(j shift)
-        #      | -y / T               y + jb/2    |
+        #      | -y / T               y + far     |
         branch = self.branch
         y = 1 / (branch.r + 1j * branch.x)
         ratio = branch.tap * np.exp(1j * branch.shift)
-        tt = y + 0.5j * branch.charging
-        ff = np.asarray(tt / branch.tap**2, complex)
-        return Admittances(ff, -y / ratio.conj(), -y / ratio, tt)
+        near, far = self.legs
+        return Admittances((y + near) / branch.tap**2, -y / ratio.conj(), -y / ratio, y + far)
+
+    @cached_property
+    def legs(self) -> tuple[Complexes, Complexes]:
+        """By branch, the admittance to ground at each end of the pi: behind the tap, and at `t`."""
+        branch, half = self.branch, 0.5j * self.branch.charging
+        return half + branch.from_shunt * branch.tap**2, half + branch.to_shunt
+
+    @cached_property
+    def larger_leg(self) -> Floats:
+        return np.maximum(*map(np.abs, self.legs))
 
     @cached_property
     def adjacency(self) -> Adjacency:

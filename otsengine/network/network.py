@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from otsengine.errors import CaseError, UsageError
 from otsengine.network.actions import Action, BusSplit, Switching, changes_of
-from otsengine.network.case import Case
+from otsengine.network.case import RULES, Case
 from otsengine.network.checks import check_network
+from otsengine.network.details import DESCRIBING, Details
+from otsengine.network.end_shunts import counted, ends_of, has_end_shunts, shifted
 from otsengine.network.grid import Grid
 from otsengine.network.names import Directory, from_to_circuit
 from otsengine.network.per_unit import to_grid, to_nodes
@@ -35,6 +37,8 @@ class Network(Case):
     power, as MATPOWER does. `extras` carries the data that no model reads, for the writer.
     `bus_names`, `branch_names` and `gen_names` are what the source calls each row, if anything.
     `iron_losses` is the part of the buses' Gs that belongs to each end of each branch.
+    `rules` are those of its power flow: "matpower" or "powsybl". `details` is internal: it carries
+    what the source says beyond these tables, such as remote voltage control.
     """
 
     def __post_init__(self) -> None:
@@ -42,6 +46,8 @@ class Network(Case):
             object.__setattr__(self, name, _frozen_table(name, getattr(self, name)))
         if self.rating not in ("A", "B", "C"):
             raise UsageError(f"the rating must be A, B or C, not {self.rating!r}")
+        if self.rules not in RULES:
+            raise UsageError(f"the rules must be matpower or powsybl, not {self.rules!r}")
         check_network(self)
 
     def replace(self, **changes: Any) -> "Network":
@@ -63,7 +69,35 @@ class Network(Case):
                 changes = dict.fromkeys(by_row) | changes  # they were those of other rows
         if changes.keys() == {"bus"} and _only_loads_differ(self.bus, changes["bus"]):
             return self._with_loads(changes["bus"])
+        changes = {"details": self._details_after(changes)} | changes
+        if self._switches_end_shunts(changes):
+            switched = counted(self, changes["branch"].status) - counted(self)
+            changes["bus"] = shifted(changes.get("bus", self.bus), ends_of(self), switched)
         return dataclasses.replace(self, **changes)
+
+    def _details_after(self, changes: Mapping[str, Any]) -> Details:
+        """Without those of rows that may be gone, or of reactive limits that are overruled."""
+        after = {name: changes.get(name, getattr(self, name)) for name in TABLES}
+        stale = [name for name in TABLES[1:] if len(after[name]) != len(getattr(self, name))]
+        if after["bus"].id is not self.bus.id and not np.isin(self.bus.id, after["bus"].id).all():
+            stale += ["bus", "gen"]
+        details = self.details.without(*(part for name in stale for part in DESCRIBING[name]))
+        if (curves := details.capability) is not None:
+            old, new = self.gen, after["gen"]
+            stands = ((old.qmin == new.qmin) & (old.qmax == new.qmax))[curves.gen - 1]
+            details = details.replace(capability=curves.only(stands))
+        return details
+
+    def _switches_end_shunts(self, changes: Mapping[str, Any]) -> bool:
+        """Whoever moves branches, or says anew what their shunts are, sees to Gs and Bs too."""
+        branch = changes.get("branch", self.branch)
+        return (
+            branch.status is not self.branch.status
+            and has_end_shunts(self)
+            and "iron_losses" not in changes
+            and np.array_equal([branch.from_bus, branch.to_bus], ends_of(self))
+            and bool(np.isin(self.bus.id, changes.get("bus", self.bus).id).all())
+        )
 
     def _with_loads(self, bus: Buses) -> "Network":
         """Nothing needs checking again, and all else that was derived still holds."""

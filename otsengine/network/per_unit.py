@@ -6,8 +6,15 @@ from otsengine.errors import CaseError
 from otsengine.network.case import Case
 from otsengine.network.checks import refuse
 from otsengine.network.costs import CostRows, Costs, read_costs
+from otsengine.network.end_shunts import (
+    by_bus,
+    counted,
+    ends_of,
+    has_end_shunts,
+    shifted,
+    while_closed,
+)
 from otsengine.network.grid import Grid, Lines, Links, Nodes, Units
-from otsengine.network.iron import iron_by_bus
 from otsengine.network.service import Service
 from otsengine.network.ties import reactance, voltage_limits
 
@@ -31,8 +38,13 @@ def to_grid(network: Case, service: Service, *, priced: bool = True) -> Grid:
 
 def to_nodes(network: Case, service: Service) -> Nodes:
     bus, rows = network.bus, service.bus
+    iron = np.zeros(len(rows))
+    if has_end_shunts(network):
+        serves = np.isin(np.arange(len(network.branch)), service.branch)
+        ends, own = ends_of(network), while_closed(network) * serves
+        bus = shifted(bus, ends, -own)
+        iron = by_bus(bus, ends, counted(network) - own).real[rows] / network.base_mva
     powers = (power[rows] / network.base_mva for power in (bus.pd, bus.qd, bus.gs, bus.bs))
-    iron = iron_by_bus(network)[rows] / network.base_mva
     return Nodes._make([*powers, *(limit[rows] for limit in voltage_limits(network)), iron])
 
 
@@ -41,6 +53,7 @@ def _lines(network: Case, service: Service) -> Lines:
     rating = getattr(branch, f"rate_{network.rating.lower()}")[rows]
     tap, low, high = branch.tap[rows], branch.angmin[rows], branch.angmax[rows]
     unlimited = (low == 0) & (high == 0)
+    shunts = while_closed(network)[:, rows] / network.base_mva
     return Lines(
         f=service.branch_ends[0],
         t=service.branch_ends[1],
@@ -52,6 +65,8 @@ def _lines(network: Case, service: Service) -> Lines:
         rating=np.where(rating == 0, np.inf, rating / network.base_mva),
         angmin=np.where(unlimited | (low <= -360), -np.inf, np.radians(low)),
         angmax=np.where(unlimited | (high >= 360), np.inf, np.radians(high)),
+        from_shunt=shunts[0],
+        to_shunt=shunts[1],
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from otsengine.errors import CaseError
-from otsengine.support.arrays import Floats, Indices
+from otsengine.support.arrays import Floats, Indices, Mask
 
 ISOLATED = 4
 REFERENCE = 3
@@ -72,6 +72,9 @@ class Table:
         fresh = {name: self._frozen(name, given, len(self)) for name, given in changes.items()}
         vars(changed).update(vars(self), **fresh)
         return changed
+
+    def only(self, rows: Indices | Mask) -> Self:
+        return type(self)(*(values[rows] for values in self.columns().values()))
 
     def __len__(self) -> int:
         return len(getattr(self, self.column_names()[0]))

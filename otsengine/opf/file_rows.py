@@ -8,9 +8,10 @@ import numpy as np
 from otsengine.assembly.flows import Flows
 from otsengine.assembly.lift import operating_point
 from otsengine.network import Network
+from otsengine.network.end_shunts import ends_of, has_end_shunts, staying, while_open
 from otsengine.network.grid import OperatingPoint
-from otsengine.network.iron import iron_by_end
 from otsengine.network.network import unpriced_grid_of
+from otsengine.network.tables import bus_rows
 from otsengine.problem import Problem
 from otsengine.result import BusResults, DcLineResults, GenResults
 from otsengine.solvers.base import finite
@@ -48,13 +49,15 @@ class PointRows:
         dcline = DcLineResults(*map(self._by_dcline, (-taken, delivered, qf, qt)))
         return GenResults(self._by_gen(pg), self._by_gen(qg)), dcline
 
-    def with_iron(self, flows: Iterable[Floats]) -> Flows[Floats]:
-        """Flows by row, with what each closed branch loses to ground at its ends."""
-        pf, qf, pt, qt = flows
-        if self._network.iron_losses is None:
+    def with_hanging(self, flows: Iterable[Floats]) -> Flows[Floats]:
+        """Flows by row, with what each branch that is open at one end draws at the other."""
+        network, (pf, qf, pt, qt) = self._network, flows
+        if not has_end_shunts(network):
             return Flows(pf, qf, pt, qt)
-        at_from, at_to = iron_by_end(self._network, self.by_bus(self.point.vm)) * self.closed()
-        return Flows(pf + at_from, qf, pt + at_to, qt)
+        vm = np.nan_to_num(self.by_bus(self.point.vm))[bus_rows(network.bus, ends_of(network))]
+        shunts = while_open(network) * (network.branch.status <= 0)
+        sf, st = (shunts.conj() + staying(network) * self.closed()) * vm**2
+        return Flows(pf + sf.real, qf + sf.imag, pt + st.real, qt + st.imag)
 
     def losses(self) -> float | None:
         """MW that are generated, but reach no load."""
@@ -78,7 +81,7 @@ class FileRows(PointRows):
         else:
             flow = x[columns["pf"]]
             flows = [flow, flow * np.nan, -flow, flow * np.nan]
-        return self.with_iron(self.by_branch(flow * self.grid.base_mva) for flow in flows)
+        return self.with_hanging(self.by_branch(flow * self.grid.base_mva) for flow in flows)
 
 
 def spread(rows: Indices, count: int, elsewhere: float, values: Floats) -> Floats:

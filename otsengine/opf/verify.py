@@ -6,6 +6,7 @@ It shares no code with assembly or the per-unit grid, so a mistake in those cann
 import numpy as np
 
 from otsengine.network import Network
+from otsengine.network.end_shunts import while_closed, while_open
 from otsengine.network.ties import reactance, voltage_limits
 from otsengine.result import BusResults, DcLineResults, GenResults
 from otsengine.support.arrays import Complexes, Floats, Indices, Mask
@@ -38,6 +39,15 @@ def ac_violations(
     series = (inner - voltage[t]) / (branch.r[on] + 1j * reactance(network)[on])
     s_from = inner * np.conj(series + charging * inner)
     s_to = voltage[t] * np.conj(charging * voltage[t] - series)
+    # Gs and Bs count a branch's own shunts, which are part of its flow and go when it opens.
+    ends = at(np.array([branch.from_bus, branch.to_bus]))
+    own, hanging = (
+        shunts.conj() * np.abs(voltage[ends]) ** 2
+        for shunts in (while_closed(network), while_open(network))
+    )
+    s_from, s_to = s_from + own[0, on] / base, s_to + own[1, on] / base
+    opened = (branch.status > 0) & ~closed & live[ends].all(axis=0)
+    elsewhere = summed(ends, own * on + (own - hanging) * opened)
 
     running = (gens.status > 0) & listed[at(gens.bus)]
     linked = (lines.status > 0) & listed[at(lines.from_bus)] & listed[at(lines.to_bus)]
@@ -47,7 +57,7 @@ def ac_violations(
         + summed(at(lines.to_bus), linked * (1j * dcline.qt + dcline.pt))
     )
     drawn = buses.pd + 1j * buses.qd + (buses.gs - 1j * buses.bs) * np.abs(voltage) ** 2
-    mismatch = ((injected - drawn) / base - summed(f, s_from) - summed(t, s_to))[listed]
+    mismatch = ((injected - drawn + elsewhere) / base - summed(f, s_from) - summed(t, s_to))[listed]
 
     rating = {"A": branch.rate_a, "B": branch.rate_b, "C": branch.rate_c}[network.rating][on]
     loading = np.maximum(np.abs(s_from), np.abs(s_to))

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from otsengine.io.fields import as_matlab
+from otsengine.io.written_details import detail_names, detail_tables, rebuild_details
 from otsengine.network import Branches, Buses, DcLines, Generators, Network
+from otsengine.network.case import MATPOWER
 from otsengine.network.tables import Table
 
 Arrays = dict[str, NDArray[Any]]
@@ -19,6 +21,7 @@ TABLES: dict[str, type[Table]] = {
     "dcline": DcLines,
 }
 OPTIONAL = ("gencost", "dclinecost", "iron_losses")
+DETAILS = "network/details/"
 NAMES = ("branch_names", "gen_names")
 
 
@@ -29,6 +32,7 @@ def network_arrays(network: Network) -> Arrays:
         for name, values in getattr(network, table).columns().items()
     }
     others = {f"network/{name}": getattr(network, name) for name in OPTIONAL}
+    others |= {f"{DETAILS}{name}": table for name, table in detail_tables(network.details).items()}
     return arrays | {key: table for key, table in others.items() if table is not None}
 
 
@@ -40,6 +44,7 @@ def network_settings(network: Network) -> dict[str, Any]:
         "rating": network.rating,
         "fixed_power_factor": bool(network.fixed_power_factor),
         "notes": network.notes,
+        **({} if network.rules == MATPOWER else {"rules": network.rules}),
     }
 
 
@@ -48,6 +53,8 @@ def network_labels(network: Network) -> dict[str, Any]:
     extras = {name: as_matlab(value) for name, value in network.extras.items()}
     held = {name: value for name, value in extras.items() if value is not None}
     names = {key: getattr(network, key) for key in NAMES if getattr(network, key) is not None}
+    if named := detail_names(network.details):
+        names["details"] = named
     return {"bus_names": network.bus_names, "extras": _listed(held), **names}
 
 
@@ -59,8 +66,10 @@ def rebuild_network(arrays: Arrays, stored: Mapping[str, Any]) -> Network:
     }
     tables |= {name: arrays.get(f"network/{name}") for name in OPTIONAL}
     named = (key for key in ("bus_names", *NAMES) if stored.get(key) is not None)
+    details = {key.removeprefix(DETAILS): arrays[key] for key in arrays if key.startswith(DETAILS)}
     restored = {
         **{key: tuple(stored[key]) for key in named},
+        "details": rebuild_details(details | stored.get("details", {})),
         "notes": tuple(stored["notes"]),
         "extras": _unlisted(stored["extras"]),
     }

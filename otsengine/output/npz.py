@@ -15,6 +15,7 @@ from otsengine.errors import CaseError, UsageError
 from otsengine.formulations import FORMULATIONS, formulate
 from otsengine.io.outages import read_outages
 from otsengine.io.text import MAX_FILE_BYTES, read_bytes
+from otsengine.network.case import MATPOWER
 from otsengine.output.network import (
     Arrays,
     network_arrays,
@@ -26,8 +27,9 @@ from otsengine.problem import ONE, Cones, Options, Owners, Problem, Semidefinite
 from otsengine.problem.curves import Arctangent, PolarFlow, Product
 from otsengine.support.files import PathLike
 
-# Version 2 adds outages, and 3 the rest. A problem is written in the lowest that can hold it.
-VERSION = 3
+# Version 2 adds outages, 3 tightening and names, and 4 a network's rules and details. A problem is
+# written in the lowest that can hold it.
+VERSION = 4
 TIGHTENED_OPTIONS = ("open_angles", "tightened")
 OUTAGE_OPTIONS = ("outages", "monitor", "overload_price")
 MAX_UNPACKED_BYTES = 8 * MAX_FILE_BYTES
@@ -48,7 +50,11 @@ def write_npz(problem: Problem, path: Path) -> None:
     tightened = problem.options.tightened or problem.options.open_angles is not None
     additions = network.branch_names, network.gen_names, network.iron_losses
     has_additions = any(addition is not None for addition in additions)
-    latest = tightened or has_additions or problem.formulation in ("qc", "sdp")
+    needs = {
+        2: secure,
+        3: tightened or has_additions or problem.formulation in ("qc", "sdp"),
+        4: network.rules != MATPOWER or any(network.details.parts()),
+    }
     unwritten = ["dc_losses"]
     if not secure:
         unwritten += OUTAGE_OPTIONS
@@ -63,7 +69,7 @@ def write_npz(problem: Problem, path: Path) -> None:
         "network": network_settings(network) | network_labels(network),
     }
     entries: dict[str, Any] = {
-        "version": VERSION if latest else 2 if secure else 1,
+        "version": max((version for version in needs if needs[version]), default=1),
         "about": json.dumps(about, default=np.generic.item).encode(),
         # With these two, scipy.sparse.load_npz returns A.
         "format": b"csr",

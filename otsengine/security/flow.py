@@ -183,7 +183,7 @@ def _rows(assessor: Assessor, point: OperatingPoint | None) -> tuple[PointRows, 
     rows, ends = PointRows(network, point), assessor.end_powers(point) * grid.base_mva
     reactive = ends.imag if assessor.dc_model is None else np.full(ends.shape, np.nan)
     flows = (rows.by_branch(part[end]) for end in range(2) for part in (ends.real, reactive))
-    return rows, list(rows.with_iron(flows))
+    return rows, list(rows.with_hanging(flows))
 
 
 def _why_unsolved(assessor: Assessor) -> str:

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from otsengine.network import Network
-from otsengine.network.iron import iron_by_bus
+from otsengine.network.end_shunts import counted, while_closed
 from otsengine.network.ties import reactance
 from otsengine.result import Result
 from otsengine.support.arrays import Complexes, Floats, Indices, Mask
@@ -87,6 +87,10 @@ class _Case:
         self.on = result.branch.closed & self.live[self.f] & self.live[self.t]
         self.running = (gen.status > 0) & self.live[self.g]
         self.islands, self.island = self._pieces(self.on)
+        self.own = while_closed(network).conj() * self.on / network.base_mva  # drawn at 1 p.u.
+        self.shunt = (bus.gs - 1j * bus.bs) / network.base_mva
+        iron = counted(network).real / network.base_mva
+        self.iron = iron[0] @ self.at_from + iron[1] @ self.at_to
         linked, flow = (line.status > 0) & self.live[sender] & self.live[receiver], result.dcline
         at_sender, at_receiver = self._summing(sender), self._summing(receiver)
         self.ends = (linked @ at_sender + linked @ at_receiver) > 0
@@ -114,17 +118,19 @@ class _Case:
         self, voltage: Complexes, closed: Mask, running: Mask
     ) -> tuple[Floats, dict[str, Floats]]:
         """The loading of each branch, and the errors."""
-        bus, branch, base = self.network.bus, self.network.branch, self.network.base_mva
+        branch, base = self.network.branch, self.network.base_mva
         ratio = np.where(branch.tap == 0, 1, branch.tap) * np.exp(1j * np.radians(branch.shift))
         near, far, charging = voltage[:, self.f] / ratio, voltage[:, self.t], 0.5j * branch.b
         current = (near - far) / (branch.r + 1j * reactance(self.network))
-        s_from = closed * near * np.conj(current + charging * near)
-        s_to = closed * far * np.conj(charging * far - current)
-        size = np.abs(voltage)
+        size, own = np.abs(voltage), self.own
+        s_from = closed * (
+            near * np.conj(current + charging * near) + own[0] * size[:, self.f] ** 2
+        )
+        s_to = closed * (far * np.conj(charging * far - current) + own[1] * size[:, self.t] ** 2)
         needed = (
             s_from @ self.at_from
             + s_to @ self.at_to
-            + (bus.gs - 1j * bus.bs) / base * size**2
+            + (self.shunt - own[0] @ self.at_from - own[1] @ self.at_to) * size**2
             - self.fixed
         )
         regulated = self._regulated() & (self.ends | (running @ self.at_gen > 0))
@@ -138,7 +144,6 @@ class _Case:
     def in_dc(
         self, angle: Floats, flow: Floats, closed: Mask, running: Mask, dc_model: str
     ) -> tuple[Floats, dict[str, Floats]]:
-        bus = self.network.bus
         branch = self.network.branch
         across, x = angle[:, self.f] - angle[:, self.t], reactance(self.network)
         if dc_model == "admittance":
@@ -151,7 +156,7 @@ class _Case:
             )
         needed = (
             flow @ (self.at_from - self.at_to)
-            + self.live * (bus.gs - iron_by_bus(self.network)) / self.network.base_mva
+            + self.live * (self.shunt.real - self.iron)
             - self.fixed.real
         )
         return np.abs(flow), {
@@ -166,7 +171,7 @@ class _Case:
         normal = {"A": table.rate_a, "B": table.rate_b, "C": table.rate_c}[self.network.rating]
         emergency = np.where(table.rate_c > 0, table.rate_c, table.rate_a)
         excess = np.maximum(
-            (normal > 0) * (before - normal), (emergency > 0) * (worst * base - emergency)
+            self.on * (normal > 0) * (before - normal), (emergency > 0) * (worst * base - emergency)
         )
         watched = True if monitor is None else np.isin(np.arange(len(excess)) + 1, monitor)
         return np.asarray(excess.clip(min=0) * watched / base)

@@ -12,6 +12,7 @@ import numpy as np
 from otsengine.errors import UsageError
 from otsengine.network import Network
 from otsengine.network.actions import CLOSE, LEAST_BRANCHES, OPEN, SPLIT, BusSplit, Switching
+from otsengine.network.end_shunts import declared, while_closed, while_open
 from otsengine.network.network import unpriced_grid_of
 from otsengine.network.tables import REFERENCE
 from otsengine.network.topology import adjacency, find_bridges, island_roots
@@ -36,6 +37,20 @@ class Flip(NamedTuple):
     branch: int
 
 
+def _with_closed(network: Network, rows: list[int]) -> Network:
+    """A branch that hangs from one end draws there again whenever a model opens it.
+
+    So that shunt is left to the bus, and the closed branch cancels it.
+    """
+    whole = network.apply(Switching(CLOSE, row + 1) for row in rows)
+    hanging = while_open(whole) * np.isin(np.arange(len(whole.branch)), rows)
+    if not hanging.any():
+        return whole
+    return whole.replace(
+        **declared(whole, while_closed(whole) - hanging, while_open(whole) - hanging)
+    )
+
+
 class Actions:
     """A slot for each branch, and then a few for each substation.
 
@@ -51,9 +66,7 @@ class Actions:
             listed = np.isin(np.arange(len(listed)) + 1, options.switchable)
         closable, dead = (rows[listed[rows]].tolist() for rows in scope.closable(network))
         self.dead_ties = [row + 1 for row in dead]
-        self.whole = (
-            network.apply(Switching(CLOSE, row + 1) for row in closable) if closable else network
-        )
+        self.whole = _with_closed(network, closable) if closable else network
         self.grid = grid = unpriced_grid_of(self.whole)
         self.as_filed = network.branch.status[grid.service.branch] > 0
         self._filed_bytes = self.as_filed.tobytes()

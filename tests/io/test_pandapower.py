@@ -13,7 +13,7 @@ import pytest
 
 import otsengine as ots
 from otsengine.cli import run
-from otsengine.network.iron import iron_by_bus
+from otsengine.network.end_shunts import by_bus, counted, ends_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 FLOWS = {"line": ("from", "to"), "trafo": ("hv", "lv"), "impedance": ("from", "to")}
@@ -192,7 +192,7 @@ def test_flows_agree_whatever_is_out_of_service(seed):
 
 def test_every_dc_method_leaves_iron_losses_out(tmp_path):
     network = ots.load(substation())
-    iron = iron_by_bus(network)
+    iron = by_bus(network.bus, ends_of(network), counted(network)).real
     bare = network.replace(bus={"gs": network.bus.gs - iron}, iron_losses=None)
     ots.write_problem(ots.assemble(network, "dc"), tmp_path / "p.npz")
     assert iron.sum() > 0.01
@@ -362,7 +362,7 @@ def test_what_is_left_out_is_noted():
     net.load["const_z_p_percent"] = 30.0
     pp.control.ContinuousTapControl(net, 4, 1.0)
     notes = "\n".join(ots.load(net).notes)
-    for text in ("depend on voltage", "controllers", "open at one end", "iron losses", "current"):
+    for text in ("depend on voltage", "controllers", "current"):
         assert text in notes
 
 

@@ -85,7 +85,7 @@ def test_a_dc_line_keeps_its_loss(network):
 
 
 def test_every_assumption_is_noted(network):
-    for word in ("FACTS", "ZIP", "end conductances", "three-winding", "DC lines", "1 $/MWh"):
+    for word in ("FACTS", "ZIP", "three-winding", "DC lines", "1 $/MWh"):
         assert any(word in note for note in network.notes), word
     assert grid_of(network).costs.linear[0] == 100
 

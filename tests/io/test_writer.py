@@ -33,7 +33,7 @@ def test_the_function_name_is_valid(ppc, tmp_path, stem, function):
 
 def test_a_later_format_is_refused(ppc, tmp_path):
     write_case(load(ppc), path := tmp_path / "plan.m")
-    path.write_text(path.read_text().replace("case format 1", "case format 3"))
+    path.write_text(path.read_text().replace("case format 1", "case format 4"))
     with pytest.raises(CaseError, match="upgrade otsengine"):
         load(path)
 

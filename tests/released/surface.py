@@ -82,7 +82,7 @@ def attributes(path, value):
         if type(member) in (tuple, list) and member:
             member, name = member[0], f"{name}[]"
         is_ours = type(member).__module__.startswith("otsengine.")
-        if is_ours and type(member) not in exported().values():
+        if is_ours and name != "details" and type(member) not in exported().values():
             yield from attributes(f"{path}.{name}", member)
 
 

@@ -11,7 +11,6 @@ from otsengine.support.arrays import Complexes, Floats, Indices, Mask
 
 VMIN, VMAX = 0.9, 1.1  # where the user's tables set no limit
 NO_VOLTAGE_LIMITS = f"buses with no voltage limits are held from {VMIN} to {VMAX} p.u."
-IRON_STAYS = "losses to ground, such as iron losses, are still counted once a branch opens"
 
 
 def base_for(load: Complexes) -> float:

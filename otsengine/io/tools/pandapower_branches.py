@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from otsengine.errors import CaseError
-from otsengine.io.tools.frames import IRON_STAYS, bus_places, flags, numbers, remark, stacked
+from otsengine.io.tools.frames import bus_places, flags, numbers, remark, stacked
 from otsengine.io.tools.pandapower_circuit import BRANCH_TABLES, Circuit, option
 from otsengine.support.arrays import Complexes, Floats, Mask
 
@@ -16,7 +16,8 @@ SWITCHED_BY = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 class BranchRows(NamedTuple):
     """`columns` has those of `Branches`, with 0-based bus rows for ends.
 
-    `shunts`, in p.u. by end and branch, is what a pi model with equal, lossless charging lacks.
+    `shunts`, in p.u. by end and branch, are those while closed and while open: what a pi model
+    with equal, lossless charging lacks, and what hangs from an end that is still connected.
     """
 
     columns: dict[str, Any]
@@ -42,8 +43,8 @@ def read_branches(net: Any, circuit: Circuit, in_service: Mask) -> BranchRows:
         hanging &= ~_open_ends(net, circuit).any(axis=0)
 
     b = circuit.charging.imag.sum(axis=0)
-    shunts = closed * (circuit.charging - 0.5j * b) + hanging * _seen_from_one_end(circuit)
-    shunts[0] /= circuit.tap**2
+    shunts = np.array([circuit.charging - 0.5j * b, hanging * _seen_from_one_end(circuit)])
+    shunts[:, 0] /= circuit.tap**2
     ratings, notes = _ratings(net, names, closed)
     columns = {
         "from_bus": circuit.ends[0],
@@ -56,17 +57,11 @@ def read_branches(net: Any, circuit: Circuit, in_service: Mask) -> BranchRows:
         "shift": circuit.shift,
         "status": closed,
     }
-    notes += remark(
-        "branches that are open at one end count as open, and their charging as a bus shunt",
-        names,
-        (hanging & (shunts != 0)).any(axis=0),
-    )
-    notes += remark(IRON_STAYS, names, closed & shunts.real.any(axis=0))
     switches = net.switch[net.switch.et == "b"]
     return BranchRows(
         stacked([columns, _couplers(net, switches, circuit.base_mva, list(columns))]),
         names + [f"switch {index}" for index in switches.index],
-        np.pad(shunts, ((0, 0), (0, len(switches)))),
+        np.pad(shunts, ((0, 0), (0, 0), (0, len(switches)))),
         notes,
     )
 

@@ -32,6 +32,7 @@ from otsengine.io.tools.pandapower_units import (
     read_units,
 )
 from otsengine.network import Branches, Buses, DcLines, Generators, Network
+from otsengine.network.end_shunts import added
 from otsengine.network.tables import ISOLATED, REFERENCE, REGULATED
 from otsengine.network.topology import label_islands
 from otsengine.support.arrays import Floats, Indices
@@ -84,8 +85,7 @@ def from_pandapower(net: Any, name: str | None = None, notes: Sequence[str] = ()
         dcline["status"] & (fed[dcline["from_bus"]] != fed[dcline["to_bus"]]),
     )
 
-    shunt = circuit.shunt.copy()
-    np.add.at(shunt, np.array([branch["from_bus"], branch["to_bus"]]), shunts * circuit.base_mva)
+    shunt = circuit.shunt
     bus |= {"pd": circuit.load.real, "qd": circuit.load.imag, "gs": shunt.real, "bs": shunt.imag}
     buses = [*(f"bus {index}" for index in net.bus.index), *inner]
     with rows_named(bus=buses, gen=gen_names, branch=branch_names, dcline=links):
@@ -101,10 +101,9 @@ def from_pandapower(net: Any, name: str | None = None, notes: Sequence[str] = ()
             bus_names=_bus_names(net, inner),
             branch_names=tuple(branch_names),
             gen_names=tuple(gen_names),
-            iron_losses=shunts.real * circuit.base_mva if shunts.real.any() else None,
             notes=(*notes, *_omissions(net), *branch_notes, *limit_notes, *cost_notes),
         )
-    return with_unloaded_angles(network)
+    return with_unloaded_angles(network.replace(**added(network, *shunts * circuit.base_mva)))
 
 
 def _check(net: Any) -> None:

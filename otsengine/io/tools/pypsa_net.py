@@ -9,7 +9,6 @@ from otsengine.errors import CaseError
 from otsengine.io.causes import rows_named
 from otsengine.io.tools.angles import with_unloaded_angles
 from otsengine.io.tools.frames import (
-    IRON_STAYS,
     NO_VOLTAGE_LIMITS,
     VMAX,
     VMIN,
@@ -22,6 +21,7 @@ from otsengine.io.tools.frames import (
 )
 from otsengine.io.tools.pypsa_snapshot import BRANCHES, Snapshot, label_text
 from otsengine.network import Branches, Buses, DcLines, Generators, Network
+from otsengine.network.end_shunts import added
 from otsengine.network.tables import REFERENCE, REGULATED
 from otsengine.network.topology import label_islands
 from otsengine.support.arrays import Floats, Indices
@@ -54,9 +54,7 @@ def from_pypsa(n: Any, snapshot: object = None, name: str | None = None) -> Netw
     }
 
     vm, low, high = (now.values("Bus", f"v_mag_pu_{what}") for what in ("set", "min", "max"))
-    np.add.at(shunt, ends, shunts * base)
     notes = _notes(now, names, holds, gen, branch)
-    notes += remark(IRON_STAYS, names, shunts.any(axis=0))
     if (low == 0).any() or np.isinf(high).any():
         notes.append(NO_VOLTAGE_LIMITS)
     if snapshot is None and now.suffix:
@@ -87,10 +85,10 @@ def from_pypsa(n: Any, snapshot: object = None, name: str | None = None) -> Netw
             bus_names=tuple(map(str, buses.index)),
             branch_names=tuple(names[: len(closed)]),
             gen_names=tuple(units),
-            iron_losses=shunts * base if shunts.any() else None,
             notes=tuple(notes),
         )
-    return with_unloaded_angles(network)
+    own = shunts * base + 0j
+    return with_unloaded_angles(network.replace(**added(network, own, 0 * own)))
 
 
 def _check(now: Snapshot) -> None:

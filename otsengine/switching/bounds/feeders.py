@@ -59,9 +59,7 @@ def can_sweep(grid: Grid, references: Indices) -> bool:
             costs.owner.size or grid.links.leader.size or grid.bus.gs.any() or grid.bus.bs.any()
         )
         and not (
-            costs.linear[units:].any()
-            or costs.quadratic[units:].any()
-            or grid.branch.charging.any()
+            costs.linear[units:].any() or costs.quadratic[units:].any() or grid.larger_leg.any()
         )
         and min(costs.linear.min(), grid.bus.pd.min(), grid.bus.qd.min()) >= 0
     )
