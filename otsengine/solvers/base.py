@@ -2,18 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 from otsengine.errors import UsageError
 from otsengine.support.arrays import Floats
 from otsengine.support.budget import Budget
-
-OPTIMAL, LOCALLY_OPTIMAL, FEASIBLE = "optimal", "locally-optimal", "feasible"
-INFEASIBLE = "infeasible"
-LOCALLY_INFEASIBLE = "locally-infeasible"
-LIMIT = "limit"
-FAILED = "failed"
+from otsengine.support.status import FAILED as FAILED
+from otsengine.support.status import FEASIBLE as FEASIBLE
+from otsengine.support.status import INFEASIBLE as INFEASIBLE
+from otsengine.support.status import LIMIT as LIMIT
+from otsengine.support.status import LOCALLY_INFEASIBLE as LOCALLY_INFEASIBLE
+from otsengine.support.status import LOCALLY_OPTIMAL as LOCALLY_OPTIMAL
+from otsengine.support.status import OPTIMAL as OPTIMAL
 
 STALLED = (FAILED, LOCALLY_INFEASIBLE)  # no point and no proof, though no limit was reached
 TITLES = {"highs": "HiGHS", "scip": "SCIP", "ipopt": "IPOPT", "clarabel": "Clarabel"}
@@ -89,6 +90,16 @@ def uncertified(solution: Solution) -> Solution:
 def finite(value: float) -> float | None:
     """None for a solver's infinity."""
     return float(value) if abs(value) < 1e19 else None
+
+
+def iteration_limit(solver: str, options: Mapping[str, Any], default: int) -> int:
+    """The one option of our own kernels."""
+    if unknown := set(options) - {"max_iterations"}:
+        raise UsageError(f"{solver} has no option {min(unknown)!r}, only max_iterations")
+    most = options.get("max_iterations", default)
+    if not isinstance(most, Real) or not float(most).is_integer() or float(most) < 0:
+        raise UsageError(f"max_iterations must be 0, 1, 2, ..., not {most!r}")
+    return int(float(most))
 
 
 def check_seed(seed: int) -> None:

@@ -37,9 +37,10 @@ SEMIDEFINITE_SETTINGS = {
     "max_threads": 1,
     "static_regularization_constant": 1e-7,
 }
+BAD_SETTINGS = "Bad settings: "
 ENDINGS = {
     "MaxIterations": "Clarabel reached its iteration limit",
-    "MaxTime": "Clarabel reached the time_limit among its options",
+    "MaxTime": "Clarabel reached its option time_limit",
     "DualInfeasible": "Clarabel ended with: unbounded",
     "AlmostDualInfeasible": "Clarabel ended with: unbounded",
 }
@@ -64,7 +65,14 @@ def load(form: ConicForm, scale: float, options: Mapping[str, Any]) -> Any:
         cones += [clarabel.PSDTriangleConeT(matrices.order)] * len(matrices)
     hessian = sparse.diags_array(2 * form.problem.quadratic / scale, format="csc")
     cost = form.problem.cost / scale
-    return clarabel.DefaultSolver(hessian, cost, form.G.tocsc(), form.h, cones, settings)
+    try:
+        return clarabel.DefaultSolver(hessian, cost, form.G.tocsc(), form.h, cones, settings)
+    except Exception as error:  # only now does it check the values, and it raises no subclass
+        if not str(error).startswith(BAD_SETTINGS):
+            raise
+        given = ", ".join(f"{name}={value!r}" for name, value in options.items())
+        cause = str(error).removeprefix(BAD_SETTINGS)
+        raise UsageError(f"Clarabel refuses the options {given}: {cause}") from None
 
 
 def solve(problem: Problem, request: Request) -> Solution:
@@ -114,7 +122,7 @@ def run(
         # Short of Clarabel's own tolerances, a point is optimal only if our bound proves it.
         status = OPTIMAL if is_proven(problem.objective(x), bound, TOLERANCE) else FEASIBLE
     else:
-        status = LIMIT if budget.spent else FAILED
+        status = LIMIT if budget.spent or state == "MaxTime" else FAILED
     if status != OPTIMAL and not budget.spent:
         ended = ended.noting(ENDINGS.get(state, f"Clarabel ended with: {state}"))
     priced = status == OPTIMAL or (has_point and state == "AlmostSolved")

@@ -1,11 +1,9 @@
 """The cone kernel behind the interface that all solvers share."""
 
 from dataclasses import replace
-from numbers import Integral
 
 import numpy as np
 
-from otsengine.errors import UsageError
 from otsengine.kernels.cone import Kernel
 from otsengine.problem import Problem
 from otsengine.solvers.base import (
@@ -17,6 +15,7 @@ from otsengine.solvers.base import (
     TOLERANCE,
     Request,
     Solution,
+    iteration_limit,
 )
 from otsengine.solvers.claims import is_proven
 from otsengine.solvers.conic import conic_form, far_bounds, reported_bound
@@ -32,17 +31,13 @@ WEAKEST_BOUND = 1e-3
 
 def solve(problem: Problem, request: Request, kernel: Kernel | None = None) -> Solution:
     """A `kernel` that has solved a like problem keeps its set-up."""
-    if unknown := set(request.options) - {"max_iterations"}:
-        raise UsageError(f"cone has no option {min(unknown)!r}, only max_iterations")
-    most = request.options.get("max_iterations", MAX_ITERATIONS)
-    if not isinstance(most, Integral) or int(most) < 0:
-        raise UsageError(f"max_iterations must be 0, 1, 2, ..., not {most!r}")
+    most = iteration_limit("cone", request.options, MAX_ITERATIONS)
     if request.budget.spent:
         return Solution("cone", LIMIT)
     kernel = kernel or Kernel()
-    solution = _attempt(problem, request, kernel, int(most), with_far_bounds=False)
+    solution = _attempt(problem, request, kernel, most, with_far_bounds=False)
     if solution.status == FAILED and np.any(far_bounds(problem)):  # one of them may bind
-        return _attempt(problem, request, kernel, int(most), with_far_bounds=True)
+        return _attempt(problem, request, kernel, most, with_far_bounds=True)
     return solution
 
 

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -32,6 +33,7 @@ SIMPLEX_ROWS = 5000
 LIMITS = {
     Status.kIterationLimit: "iteration limit",
     Status.kMemoryLimit: "memory limit",
+    Status.kObjectiveBound: "objective bound",
     Status.kObjectiveTarget: "objective target",
 }
 # These all end in one status.
@@ -57,8 +59,10 @@ def load(problem: Problem, options: Mapping[str, Any]) -> Any:
 def _configured(options: Mapping[str, Any]) -> Any:
     highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
     for name, value in {"output_flag": False, **options}.items():
-        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-            raise UsageError(f"HiGHS refuses the option {name}={value!r}")
+        with suppress(TypeError):
+            if highs.setOptionValue(name, value) == highspy.HighsStatus.kOk:
+                continue
+        raise UsageError(f"HiGHS refuses the option {name}={value!r}")
     return highs
 
 
@@ -144,19 +148,23 @@ def _solve(problem: Problem, request: Request) -> Solution:
     loaded = now() - started
     best = [Solution("highs", LIMIT, load_seconds=loaded)]
 
+    def report(event: Any) -> None:
+        x, bound = best[0].x, finite(event.data_out.mip_dual_bound)
+        budget.report(Progress("highs", None if x is None else problem.objective(x), bound))
+
     def keep(event: Any) -> None:
         x = np.array(event.data_out.mip_solution)
         best[0] = Solution("highs", FEASIBLE, x, load_seconds=loaded)
-
-    def report(event: Any) -> None:
-        state = event.data_out
-        budget.report(
-            Progress("highs", finite(state.mip_primal_bound), finite(state.mip_dual_bound))
-        )
+        report(event)
 
     def work() -> Solution:
-        highs.run()
-        return read(highs, integer, loaded)
+        try:
+            highs.run()
+            return read(highs, integer, loaded)
+        finally:
+            # Its callbacks hold it, and the collector does not know how much memory waits on it.
+            highs.clearCallbacks()
+            highs.clear()
 
     highs.HandleUserInterrupt = True
     highs.cbMipImprovingSolution.subscribe(keep)
@@ -180,7 +188,7 @@ def read(highs: Any, integer: bool, load_seconds: float = 0.0) -> Solution:
     else:
         status, notes = FAILED, (f"HiGHS ended with: {highs.modelStatusToString(state)}",)
     priced = status == OPTIMAL and not integer
-    return Solution(
+    solution = Solution(
         "highs",
         status,
         x=np.array(found.col_value) if status in (OPTIMAL, FEASIBLE) else None,
@@ -193,6 +201,22 @@ def read(highs: Any, integer: bool, load_seconds: float = 0.0) -> Solution:
         load_seconds=load_seconds,
         notes=notes,
     )
+    return _under_cutoff(solution, highs) if integer else solution
+
+
+def _under_cutoff(solution: Solution, highs: Any) -> Solution:
+    """A search that drops all above `objective_bound` proves nothing beyond that.
+
+    highspy 1.16 may unset the option in a run, and search without it.
+    """
+    cutoff, note = highs.getOptions().objective_bound, "HiGHS reached its objective bound"
+    if solution.status == INFEASIBLE and cutoff < highspy.kHighsInf:
+        return replace(solution, status=LIMIT).noting(note)
+    if solution.status == OPTIMAL and highs.getObjectiveValue() > cutoff:
+        solution = replace(solution, status=FEASIBLE).noting(note)
+    if solution.bound is not None:
+        solution = replace(solution, bound=min(solution.bound, cutoff))
+    return solution
 
 
 def _limit_reached(highs: Any) -> tuple[str, ...]:

@@ -29,7 +29,7 @@ from otsengine.support.budget import Budget, Progress
 from otsengine.support.clock import now
 from otsengine.support.extras import require
 
-CONVERGED, ACCEPTABLE, STUCK_INFEASIBLE, STOPPED = 0, 1, 2, 5
+CONVERGED, ACCEPTABLE, STUCK_INFEASIBLE, STOPPED, INVALID_OPTION = 0, 1, 2, 5, -12
 OWN_TIME_LIMITS = {-4: "max_cpu_time", -5: "max_wall_time"}
 OPTIONS = {
     "print_level": 0,
@@ -131,6 +131,9 @@ def _rounds(cyipopt: Any, problem: Problem, request: Request, options: Mapping[s
             chosen = chosen | (loadings(problem, x) > NEAR * WIDENING**number)
     last = Round(problem, np.ones_like(chosen), request.budget, iterations)
     last.run(cyipopt, start, {**OPTIONS, **options})
+    if options and last.info["status"] == INVALID_OPTION:  # such as a linear solver that it lacks
+        given = ", ".join(f"{name}={value!r}" for name, value in options.items())
+        raise UsageError(f"IPOPT refuses the options {given}")
     return last
 
 

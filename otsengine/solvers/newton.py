@@ -3,18 +3,24 @@
 import numpy as np
 
 from otsengine.assembly.lift import lift, operating_point
-from otsengine.errors import UsageError
-from otsengine.kernels.newton import Answer, Kernel, why_not
+from otsengine.kernels.newton import MAX_ITERATIONS, Answer, Kernel, why_not
 from otsengine.network.network import grid_of
 from otsengine.problem import Problem
-from otsengine.solvers.base import FAILED, LIMIT, LOCALLY_OPTIMAL, Duals, Request, Solution
+from otsengine.solvers.base import (
+    FAILED,
+    LIMIT,
+    LOCALLY_OPTIMAL,
+    Duals,
+    Request,
+    Solution,
+    iteration_limit,
+)
 from otsengine.support.budget import Progress
 from otsengine.support.clock import now
 
 
 def solve(problem: Problem, request: Request) -> Solution:
-    if unknown := set(request.options) - {"max_iterations"}:
-        raise UsageError(f"newton has no option {min(unknown)!r}, only max_iterations")
+    most = iteration_limit("newton", request.options, MAX_ITERATIONS)
     grid, budget = grid_of(problem.network), request.budget
     if cause := why_not(grid):
         return Solution("newton", FAILED, notes=(f"newton cannot take this case: {cause}",))
@@ -23,7 +29,7 @@ def solve(problem: Problem, request: Request) -> Solution:
     kernel = Kernel(grid)
     loaded = now() - started
     start = None if request.start is None else operating_point(problem, request.start)
-    answer = kernel.solve(start=start, budget=budget, **request.options)
+    answer = kernel.solve(start=start, budget=budget, max_iterations=most)
     return to_solution(problem, answer, loaded, out_of_time=budget.spent)
 
 

@@ -63,7 +63,8 @@ class Loaded:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self.model = problem, pyscipopt.Model()
+        self.problem, self.model = problem, pyscipopt.Model()
+        self._lock, self._freed = threading.Lock(), False
         self.model.hideOutput()
         with _scratch("problem.lp") as path:
             write_lp(problem, path)
@@ -73,16 +74,16 @@ class Loaded:
             self._add_curves()
 
     def _add_curves(self) -> None:
-        columns = np.empty(len(self._problem.cost), object)
+        columns = np.empty(len(self.problem.cost), object)
         for variable in self.model.getVars():
             if variable.name != EPIGRAPH:
                 columns[int(variable.name[1:])] = variable
-        for curve in self._problem.curves:
+        for curve in self.problem.curves:
             for row, given in zip(columns[curve.columns], curve.parameters, strict=True):
                 self.model.addCons(curve.formula(pyscipopt, *row, *given.tolist()) == 0)
 
     def offer(self, x: Floats) -> None:
-        quadratic = self._problem.quadratic
+        quadratic = self.problem.quadratic
         epigraph = f"{EPIGRAPH} {float(quadratic @ x**2)}\n" if quadratic.any() else ""
         with _scratch("start.sol") as path:
             path.write_bytes(epigraph.encode() + lines(names(b"x", len(x)), numbers(x)))
@@ -96,9 +97,21 @@ class Loaded:
             nonzeros = np.fromregex(
                 path, r"(?m)^x(\d+) +(\S+)", [("at", np.intp), ("value", float)]
             )
-        x = np.zeros(len(self._problem.cost))
+        x = np.zeros(len(self.problem.cost))
         x[nonzeros["at"]] = nonzeros["value"]
         return x
+
+    def interrupt(self) -> None:
+        """From any thread. `interruptSolve` raises in some stages, which can change as we look."""
+        with self._lock:
+            if not self._freed:
+                self.model.setParam("limits/time", 0.0)
+
+    def free(self) -> None:
+        """A model and its event handler hold each other, and no collector would part them."""
+        with self._lock:
+            self._freed = True
+        self.model.free()
 
 
 @contextmanager
@@ -126,7 +139,7 @@ class Watcher(pyscipopt.Eventhdlr):  # type: ignore[misc]
 
     def __init__(self, loaded: Loaded, budget: Budget, so_far: list[Solution]) -> None:
         self.loaded, self.budget, self.so_far = loaded, budget, so_far
-        self.watching = True  # SCIP also sends events as it is freed, at any time and in any thread
+        self.watching = True  # SCIP also sends events as it is freed
 
     def eventinit(self) -> None:
         self.model.catchEvent(EVENTS.BESTSOLFOUND, self)
@@ -139,13 +152,15 @@ class Watcher(pyscipopt.Eventhdlr):  # type: ignore[misc]
             self.so_far[0] = replace(self.so_far[0], status=FEASIBLE, x=self.loaded.best_point())
         else:
             self.so_far[0] = replace(self.so_far[0], bound=finite(self.model.getDualbound()))
-        cost = finite(self.model.getPrimalbound())
-        self.budget.report(Progress("scip", cost, self.so_far[0].bound))
+        # SCIP lowers its own primal bound only after the event.
+        best = self.so_far[0]
+        cost = None if best.x is None else self.loaded.problem.objective(best.x)
+        self.budget.report(Progress("scip", cost, best.bound))
 
 
 def solve(problem: Problem, request: Request) -> Solution:
     budget, so_far = request.budget, [Solution("scip", LIMIT)]
-    running: list[Any] = []
+    running: list[Loaded] = []
     if budget.spent:
         return so_far[0]
     if budget.remaining < SECONDS_TO_LOAD_A_NONZERO * problem.size.nonzeros:
@@ -158,29 +173,35 @@ def solve(problem: Problem, request: Request) -> Solution:
     def work() -> Solution:
         started = now()
         loaded = Loaded(problem)
-        model = loaded.model
-        if request.start is not None:
-            loaded.offer(request.start)
-        _configure(model, problem, request)
-        watcher = Watcher(loaded, budget, so_far)
-        model.includeEventhdlr(watcher, "otsengine", "best so far")
-        so_far[0] = replace(so_far[0], load_seconds=now() - started)
-        running.append(model)
         try:
-            model.optimizeNogil()
-        except Exception as error:  # pyscipopt raises a bare Exception when an LP fails
-            status = FAILED if so_far[0].x is None else FEASIBLE
-            return replace(so_far[0], status=status, notes=(f"SCIP ended with: {error}",))
+            if request.start is not None:
+                loaded.offer(request.start)
+            _configure(loaded.model, problem, request)
+            so_far[0] = replace(so_far[0], load_seconds=now() - started)
+            running.append(loaded)
+            so_far[0] = _optimise(loaded, so_far, request)  # in case freeing outlasts the grace
+            return so_far[0]
         finally:
-            watcher.watching = False
-        return _read(loaded, so_far[0], request)
+            loaded.free()
 
     def interrupt() -> None:
-        # Not `interruptSolve`: it raises in some stages, and the stage can change as we look.
-        for model in running:
-            model.setParam("limits/time", 0.0)
+        for loaded in running:
+            loaded.interrupt()
 
     return budget.supervise(work, lambda: so_far[0], interrupt)
+
+
+def _optimise(loaded: Loaded, so_far: list[Solution], request: Request) -> Solution:
+    watcher = Watcher(loaded, request.budget, so_far)
+    loaded.model.includeEventhdlr(watcher, "otsengine", "best so far")
+    try:
+        loaded.model.optimizeNogil()
+    except Exception as error:  # pyscipopt raises a bare Exception when an LP fails
+        status = FAILED if so_far[0].x is None else FEASIBLE
+        return replace(so_far[0], status=status, notes=(f"SCIP ended with: {error}",))
+    finally:
+        watcher.watching = False
+    return _read(loaded, so_far[0], request)
 
 
 def _largest_coefficient(problem: Problem) -> float:
@@ -198,7 +219,7 @@ def _configure(model: Any, problem: Problem, request: Request) -> None:
     for name, value in {**OPTIONS, **limits, **request.options}.items():
         try:
             model.setParam(name, value)
-        except (KeyError, LookupError, TypeError, ValueError):
+        except (LookupError, OverflowError, TypeError, ValueError):
             raise UsageError(f"SCIP refuses the option {name}={value!r}") from None
 
 

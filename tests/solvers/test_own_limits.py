@@ -23,6 +23,8 @@ SMALL = ots.load("pglib_opf_case5_pjm")
         ),
         ("highs", "dc", {"simplex_iteration_limit": 1}, "iteration limit"),
         ("highs", "dc", {"time_limit": 1e-9}, "option time_limit"),
+        ("highs", "dc", {"objective_bound": 100.0, "presolve": "off"}, "objective bound"),
+        ("clarabel", "dc", {"time_limit": 1e-9}, "option time_limit"),
         ("scip", "dc-ots", {"limits/nodes": 0}, "node limit"),
         ("scip", "dc", {"limits/solutions": 0}, "solution limit"),
         ("scip", "dc-ots", {"limits/memory": 0}, "memory limit"),
@@ -62,3 +64,34 @@ def test_a_refused_model_is_named_with_its_cause(solver, part, capfd):
     assert "refuses the model" in found.notes[0]
     assert "e+21" in found.notes[0]
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_search_below_a_cutoff_is_neither_infeasible_nor_a_false_optimum():
+    problem = ots.assemble(SMALL, "dc-ots")
+    best, start = (ots.solve(ots.assemble(SMALL, "dc-ots", switchable=rows)) for rows in (None, []))
+    for x in (None, start.x):
+        found = run("highs", problem, Request(start=x, options={"objective_bound": 100.0}))
+        assert found.bound is None or found.bound <= best.objective * (1 + 1e-9)
+        if found.status == "optimal":
+            assert problem.objective(found.x) == pytest.approx(best.objective)
+        else:
+            assert found.status in ("limit", "feasible")
+            assert found.notes == ("HiGHS reached its objective bound",)
+
+
+@pytest.mark.parametrize(
+    ("solver", "formulation", "name", "value"),
+    [
+        ("clarabel", "soc", "direct_solve_method", "foo"),
+        ("clarabel", "soc", "direct_kkt_solver", False),
+        ("highs", "dc", "time_limit", [1]),
+        ("scip", "dc", "limits/nodes", 1e30),
+        ("ipopt", "ac", "linear_solver", "custom"),
+        ("newton", "ac", "max_iterations", "many"),
+        ("newton", "ac", "max_iterations", -1),
+        ("cone", "soc", "max_iterations", 2.5),
+    ],
+)
+def test_a_bad_value_is_refused_with_its_option(solver, formulation, name, value):
+    with pytest.raises(ots.UsageError, match=name):
+        run(solver, ots.assemble(SMALL, formulation), Request(options={name: value}))

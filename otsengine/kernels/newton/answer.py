@@ -2,24 +2,31 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from otsengine.kernels.newton.columns import Columns, injection_bounds, injections_of
 from otsengine.kernels.newton.model import VA, VM, Model, P, Q
-from otsengine.kernels.newton.progress import CUTOFF, FAILED, INFEASIBLE, OPTIMAL, RUNNING, Course
+from otsengine.kernels.newton.progress import (
+    BROKE_DOWN,
+    CONVERGED,
+    NO_DISPATCH,
+    RUNNING,
+    TOO_DEAR,
+    Course,
+)
 from otsengine.kernels.newton.state import Iterate, Work
 from otsengine.network.grid import Grid, OperatingPoint
 from otsengine.support.arrays import Floats, Indices
+from otsengine.support.status import CUTOFF, FAILED, LIMIT, LOCALLY_INFEASIBLE, LOCALLY_OPTIMAL
 
-Status = Literal["locally-optimal", "locally-infeasible", "cutoff", "limit", "failed"]
-STATUSES: dict[int, Status] = {
-    RUNNING: "limit",
-    OPTIMAL: "locally-optimal",
-    INFEASIBLE: "locally-infeasible",
-    CUTOFF: "cutoff",
-    FAILED: "failed",
+STATUSES = {
+    RUNNING: LIMIT,
+    CONVERGED: LOCALLY_OPTIMAL,
+    NO_DISPATCH: LOCALLY_INFEASIBLE,
+    TOO_DEAR: CUTOFF,
+    BROKE_DOWN: FAILED,
 }
 
 
@@ -40,7 +47,7 @@ class Answer:
     injection are the multiplier of the upper bound less that of the lower.
     """
 
-    status: Status
+    status: str
     cost: float
     iterations: int
     point: OperatingPoint

@@ -19,7 +19,7 @@ from otsengine.kernels.newton.equations import evaluate_bounds, evaluate_flows, 
 from otsengine.kernels.newton.iteration import REFINE_BELOW
 from otsengine.kernels.newton.model import Model, P
 from otsengine.kernels.newton.progress import (
-    FAILED,
+    BROKE_DOWN,
     RUNNING,
     Goal,
     Measures,
@@ -95,7 +95,7 @@ class Bordered:
             shift, coupling = self._factorise_convex(tangent, shift)
             curved |= shift > 0
             if coupling is None or self.iterations == pace.patience:
-                return FAILED
+                return BROKE_DOWN
             mu = cross = primal = dual = 0.0
             for correcting in range(2):
                 if correcting:

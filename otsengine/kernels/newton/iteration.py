@@ -23,7 +23,7 @@ from otsengine.kernels.newton.barrier import (
 from otsengine.kernels.newton.equations import evaluate_bounds, evaluate_flows, evaluate_gradient
 from otsengine.kernels.newton.model import Model
 from otsengine.kernels.newton.progress import (
-    FAILED,
+    BROKE_DOWN,
     RUNNING,
     Course,
     Goal,
@@ -66,7 +66,7 @@ def iterate(
         shift, bent = _factorise_convex(pattern, system, shift, now.gap < MEND_BELOW * now.limits)
         curved |= bent
         if shift > LARGEST_SHIFT:
-            return Course(FAILED, iterations, shift, curved, cost)
+            return Course(BROKE_DOWN, iterations, shift, curved, cost)
 
         # The predictor aims at mu = 0, and how far it gets sets the corrector's aim.
         mu = cross = primal = dual = 0.0

@@ -24,11 +24,11 @@ from otsengine.kernels.newton.model import (
     with_soft_branches,
 )
 from otsengine.kernels.newton.progress import (
-    CUTOFF,
-    FAILED,
-    INFEASIBLE,
-    OPTIMAL,
+    BROKE_DOWN,
+    CONVERGED,
+    NO_DISPATCH,
     RUNNING,
+    TOO_DEAR,
     Course,
     Goal,
 )
@@ -40,6 +40,7 @@ from otsengine.network.grid import Grid, OperatingPoint
 from otsengine.support.arrays import Floats, Mask
 from otsengine.support.budget import Budget
 from otsengine.support.jit import Bound
+from otsengine.support.status import FAILED, LOCALLY_INFEASIBLE
 
 EXACT = Goal(violation=1e-8, stationarity=1e-6, gap=1e-9)
 ROUGH = Goal(violation=1e-4, stationarity=1e-3, gap=1e-6)
@@ -55,6 +56,7 @@ BOLD_MU, CAREFUL_MU = 1.0, 10.0
 # Iterations times blocks of the factor between two looks at the budget: some tens of milliseconds.
 SLICE = 300_000
 UNLIMITED = Budget()
+MAX_ITERATIONS = 500
 
 
 class Kernel:
@@ -105,7 +107,7 @@ class Kernel:
         start: OperatingPoint | None = None,
         cutoff: float = math.inf,
         rough: bool = False,
-        max_iterations: int = 500,
+        max_iterations: int = MAX_ITERATIONS,
         budget: Budget = UNLIMITED,
     ) -> Answer:
         """Solve with the branches in `closed`, by default all. They may form new islands.
@@ -125,7 +127,7 @@ class Kernel:
         goal = Goal(*ROUGH[:3], float(cutoff) / self._model.price)
         attempt = islice(self._attempts(warm, None), 1)
         course = self._decide(closed, goal, attempt, WARM.patience, budget)
-        return self._draft(course) if course.verdict == OPTIMAL else None
+        return self._draft(course) if course.verdict == CONVERGED else None
 
     def solve_bordered(
         self,
@@ -149,7 +151,7 @@ class Kernel:
             solve.start(warm.memory.iterate, warm.memory.price / unit, prices / unit, mu)
             verdict = solve.run(goal, pace, budget)
             used += solve.iterations
-            if verdict in (RUNNING, OPTIMAL, CUTOFF) or rough:
+            if verdict in (RUNNING, CONVERGED, TOO_DEAR) or rough:
                 break
         draft = Draft(self.grid, self._columns, solve.model, solve.work, Course(verdict, used))
         return draft.answer, unit * solve.prices, unit * solve.extra_cost
@@ -172,15 +174,15 @@ class Kernel:
         self._work.switches.closed[:] = True if closed is None else closed
         self._set_switches()
 
-        course = Course(FAILED)
+        course = Course(BROKE_DOWN)
         for pace in attempts:
             if self._bounds_cross:
-                return Course(INFEASIBLE)
+                return Course(NO_DISPATCH)
             used = course.iterations
             course = self._run(goal, pace, int(limit) - used, budget)
             if used:
                 course = course._replace(iterations=used + course.iterations)
-            if course.verdict in (RUNNING, OPTIMAL, CUTOFF):
+            if course.verdict in (RUNNING, CONVERGED, TOO_DEAR):
                 break
         return course
 
@@ -216,7 +218,7 @@ class Kernel:
         more_columns = len(old.column) - len(new.column)
         if len(old.bus) != len(new.bus) or len(old.dual) != len(new.dual) + 2 * more_columns:
             raise UsageError("the warm answer has other buses or branches than the kernel's grid")
-        return not more_columns and warm.status not in ("locally-infeasible", "failed")
+        return not more_columns and warm.status not in (LOCALLY_INFEASIBLE, FAILED)
 
     def _run(self, goal: Goal, pace: Pace, allowed: int, budget: Budget) -> Course:
         """One attempt. It fails if it outlasts its patience."""
@@ -226,4 +228,4 @@ class Kernel:
             until = min(course.iterations + 1 + SLICE // len(pattern.row), last)
             course = self._iterate(goal, pace, course, until)
         stalled = course.verdict == RUNNING and allowed > course.iterations == pace.patience
-        return course._replace(verdict=FAILED) if stalled else course
+        return course._replace(verdict=BROKE_DOWN) if stalled else course

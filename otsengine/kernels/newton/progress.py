@@ -7,7 +7,8 @@ from otsengine.kernels.blocks.quads import in_place, vectorised
 from otsengine.kernels.newton.model import VA, VM, Model, P, Q
 from otsengine.kernels.newton.state import Iterate, Switches, Values
 
-RUNNING, OPTIMAL, INFEASIBLE, CUTOFF, FAILED = range(5)
+# The verdicts. `answer.py` turns each into a status.
+RUNNING, CONVERGED, NO_DISPATCH, TOO_DEAR, BROKE_DOWN = range(5)
 
 # Where the Lagrangian is stationary, it is a local lower bound on the cost. These are the
 # gradients, as shares of the largest price, at which we believe that.
@@ -92,15 +93,15 @@ def wanted_gap(now: Measures, goal: Goal) -> float:
 @in_place
 def judge(now: Measures, goal: Goal, dearest: float, iterations: int) -> int:
     if not math.isfinite(now.lagrangian + now.gap):
-        return FAILED
+        return BROKE_DOWN
     feasible = now.violation <= goal.violation
     settled = now.gap + now.drift <= wanted_gap(now, goal)
     if feasible and settled and now.stationarity <= goal.stationarity:
-        return OPTIMAL
+        return CONVERGED
     doubt = now.stationarity / max(now.price, 1.0)
     if now.lagrangian > goal.cutoff and doubt < CUTOFF_DOUBT and iterations >= FIRST_CUTOFF:
-        return CUTOFF
+        return TOO_DEAR
     beyond_any_dispatch = now.lagrangian > dearest + max(abs(now.cost), 1.0)
     if (beyond_any_dispatch and doubt < INFEASIBLE_DOUBT) or now.price > ABSURD_PRICE:
-        return FAILED if feasible else INFEASIBLE
+        return BROKE_DOWN if feasible else NO_DISPATCH
     return RUNNING

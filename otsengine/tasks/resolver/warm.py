@@ -9,13 +9,13 @@ import numpy as np
 from otsengine.assembly.lift import filled, flat_point, operating_point
 from otsengine.errors import UsageError
 from otsengine.kernels.cone import Kernel as ConeKernel
-from otsengine.kernels.newton import Answer, Kernel, why_not
+from otsengine.kernels.newton import MAX_ITERATIONS, Answer, Kernel, why_not
 from otsengine.kernels.newton.columns import columns_of
 from otsengine.network import Grid
 from otsengine.network.network import grid_of
 from otsengine.problem import Problem
 from otsengine.solvers import clarabel, cone, highs
-from otsengine.solvers.base import FAILED, LIMIT, Request, Solution
+from otsengine.solvers.base import FAILED, LIMIT, Request, Solution, iteration_limit
 from otsengine.solvers.conic import ConicForm, conic_form, cost_scale
 from otsengine.solvers.newton import to_solution
 from otsengine.support.arrays import Floats
@@ -124,8 +124,9 @@ class WarmNewton:
         if kernel is None or set(request.options) - {"max_iterations"}:
             return Solution("newton", FAILED)
         start = self._start(problem)
-        limits: dict[str, Any] = {"max_iterations": WARM_ITERATIONS} if start else {}
-        answer = kernel.solve(budget=request.budget, **start | limits | dict(request.options))
+        usual = WARM_ITERATIONS if start else MAX_ITERATIONS
+        most = iteration_limit("newton", request.options, usual)
+        answer = kernel.solve(budget=request.budget, max_iterations=most, **start)
         solution = to_solution(problem, answer)
         if solution.x is not None:
             self._last = problem, solution.x, answer

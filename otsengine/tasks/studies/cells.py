@@ -19,6 +19,7 @@ from otsengine.result import Result
 from otsengine.support.budget import Budget, Listener, Progress
 from otsengine.support.clock import now
 from otsengine.support.files import PathLike
+from otsengine.support.status import FAILED
 from otsengine.support.workers import open_executor, run_all
 from otsengine.tasks.solve.driver import solve
 
@@ -98,7 +99,7 @@ def run_cells(
         for done, (index, value) in enumerate(outcomes, 1):
             if isinstance(value, Exception):
                 cause = str(value) if isinstance(value, OtsError) else repr(value)
-                values[index] = Lost("failed", cause)
+                values[index] = Lost(FAILED, cause)
             else:
                 values[index] = value
             report(done)
