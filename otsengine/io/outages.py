@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
+from functools import cache
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from otsengine.errors import UsageError
-from otsengine.io.psse.lists import read_con, read_mon
-from otsengine.io.rows import read_bus_numbers, read_entries, read_rows, row_range
-from otsengine.io.spelling import Speller
+from otsengine.io.change_table import is_change_table, read_change_table
+from otsengine.io.entries import Entries
+from otsengine.io.psse.lists import kind_of_list, read_con, read_mon
+from otsengine.io.rows import add_file, add_typed, is_typed, read_entries, read_list
 from otsengine.network import Network
 from otsengine.network.contingencies import ALL, ByRow, Label, label_of
 from otsengine.network.network import branch_positions, numbered
@@ -21,12 +23,8 @@ from otsengine.support.files import PathLike
 
 RowList = ArrayLike | PathLike
 OutageList = PathLike | Iterable[Any]
-UNIT = re.compile(r"\b(?:generators?|gens?|units?)[ \t_:]*(?=[0-9]|all\b)", re.I)
-BRANCH = re.compile(r"\b(?:branch(?:es)?|lines?)[ \t_:]*(?=[0-9]|all\b)", re.I)
 PSSE_LIST = re.compile(r"(\.(?:con|mon|sub))(?:\.gz|\.zip)?$", re.I)
-JOINT = re.compile(r"(?<=[0-9])[ \t]*[+&][ \t]*")
-PLUS_BETWEEN_PARTS = re.compile(r"(?<=[0-9])\+")
-LIST_CHARACTERS = re.compile(r"""(?:[-–+0-9\s,;.:"'\[\]]|gen:)*""")
+START = 20_000  # characters from which a file's format is told
 
 
 def read_branches(
@@ -34,13 +32,9 @@ def read_branches(
 ) -> tuple[int, ...] | None:
     if given is None:
         return None
-    if path := _psse_list(given, ".mon", what):
-        given = read_mon(network, path)
-    rows: Any = (
-        read_rows(os.fspath(given), what, Speller(network, "branch"))
-        if isinstance(given, str | os.PathLike)
-        else given
-    )
+    rows: Any = given
+    if isinstance(given, str | os.PathLike):
+        rows = _listed_branches(network, os.fspath(given), what)
     return tuple((branch_positions(network, rows) + 1).tolist())
 
 
@@ -49,7 +43,7 @@ def read_buses(network: Network, given: RowList | None) -> tuple[int, ...] | Non
     if given is None:
         return None
     ids = np.atleast_1d(
-        read_bus_numbers(os.fspath(given), Speller(network, "bus"))
+        read_entries(Entries(network, "bus"), os.fspath(given), "buses").numbers()
         if isinstance(given, str | os.PathLike)
         else numbered(network, "bus", given)
     )
@@ -66,73 +60,74 @@ def read_outages(network: Network, given: OutageList | None) -> str | tuple[Labe
         return None
     if isinstance(given, str) and given.strip().lower() == ALL:
         return ALL
-    if path := _psse_list(given, ".con", "outages"):
-        return read_con(network, path)
     if isinstance(given, str | os.PathLike):
-        return tuple(dict.fromkeys(_from_text(network, os.fspath(given))))
+        return _listed_outages(network, os.fspath(given))
     listed = list(given) if isinstance(given, Iterable) else [given]
     if all(isinstance(entry, Real | np.bool_) for entry in listed):
         return tuple((branch_positions(network, listed) + 1).tolist())
-    return tuple(dict.fromkeys(label for entry in listed for label in _from_value(network, entry)))
+    return _given_outages(network, listed)
 
 
-def _psse_list(given: object, suffix: str, what: str) -> Path | None:
-    """The path, if it is that of a file with this suffix, packed or not."""
-    if not isinstance(given, str | os.PathLike):
-        return None
-    kind = PSSE_LIST.search(os.fspath(given))
-    if kind and kind[1].lower() != suffix:
-        raise UsageError(f"{given}: {what} cannot come from a {kind[1]} file, but from a {suffix}")
-    return Path(given) if kind else None
+def _listed_branches(network: Network, given: str, what: str) -> list[int]:
+    if is_typed(entries := Entries(network, "branch"), given):
+        return add_typed(entries, given, what).numbers()
+    if _is_psse(given, text := read_list(given), ".mon", what):
+        return read_mon(network, Path(given), text)
+    return add_file(entries, given, text, what).numbers()
 
 
-def _from_value(network: Network, entry: object) -> Iterator[Label]:
-    """A row, text, or a group of those."""
-    is_group = isinstance(entry, Iterable) and not isinstance(entry, str)
-    parts: Any = entry if is_group else [entry]
-    spell = Speller(network, "branch", "gen")
-    text = "+".join(part if isinstance(part, ByRow) else spell(str(part)) for part in parts)
-    return _labels(network, "outages", _respelt(network, text.strip()))
-
-
-def _from_text(network: Network, text_or_path: str) -> Iterator[Label]:
-    entries = read_entries(
-        text_or_path,
-        "outages",
-        lambda text: _respelt(network, text),
-        LIST_CHARACTERS,
-        Speller(network, "branch", "gen"),
-    )
-    for where, entry in entries:
-        yield from _labels(network, where, entry)
-
-
-def _respelt(network: Network, text: str) -> str:
-    """With no space inside an entry, "gen:" before a unit, and a range in place of "all"."""
-    text = UNIT.sub("gen:", BRANCH.sub("", text))
-    text = re.sub(r"gen:all\b", f"gen:1-{len(network.gen)}", text, flags=re.I)
-    text = re.sub(
-        r"(?<![\w./\\-])all(?![\w./\\-])(?! +[a-fh-z])",
-        f"1-{len(network.branch)}",
-        text,
-        flags=re.I,
-    )
-    return JOINT.sub("+", text)
-
-
-def _labels(network: Network, where: str, entry: str) -> Iterator[Label]:
-    """A range alone is an outage for each of its rows. In a group, they all fail together."""
-    rows: dict[str, list[int]] = {"branch": [], "gen": []}
-    parts = PLUS_BETWEEN_PARTS.split(entry)
-    for part in parts:
-        table = "gen" if part.startswith("gen:") else "branch"
-        span, count = row_range(where, part.removeprefix("gen:")), len(getattr(network, table))
-        if span[-1] > count:
-            raise UsageError(
-                f"{where}: there is no {table} row {span[-1]}: rows run from 1 to {count}"
-            )
-        rows[table] += span
-    if len(parts) > 1:
-        yield label_of(rows["branch"], rows["gen"])
+def _listed_outages(network: Network, given: str) -> tuple[Label, ...]:
+    if is_typed(entries := Entries(network, "branch", "gen"), given):
+        add_typed(entries, given, "outages")
+    elif _is_psse(given, text := read_list(given), ".con", "outages"):
+        return read_con(network, Path(given), text)
+    elif is_change_table(text[:START]):
+        return read_change_table(network, given, text)
     else:
-        yield from (*rows["branch"], *(label_of((), [row]) for row in rows["gen"]))
+        add_file(entries, given, text, "outages")
+    return tuple(dict.fromkeys(_labels(entries)))
+
+
+def _is_psse(path: str, text: str, suffix: str, what: str) -> bool:
+    """Whether it is PSS/E's kind of file for this list, by its name or else by its statements."""
+    named = PSSE_LIST.search(path)
+    kind = named[1].lower() if named else kind_of_list(text[:START])
+    if kind and kind != suffix:
+        raise UsageError(f"{path}: {what} cannot come from a {kind} file, but from a {suffix}")
+    return bool(kind)
+
+
+def _given_outages(network: Network, listed: list[object]) -> tuple[Label, ...]:
+    """Each is a row, text, or a group of those."""
+    entries = Entries(network, "branch", "gen")
+
+    @cache
+    def word(text: str) -> str:
+        if len(words := entries.words(text)) != 1:
+            entries.add(text)  # for the error, if a name is unknown
+            raise UsageError(f"{text[:40]!r} is not one row, range or name")
+        return words[0]
+
+    try:
+        for entry in listed:
+            is_group = isinstance(entry, Iterable) and not isinstance(entry, str)
+            parts: Any = entry if is_group else [entry]
+            spelt = [
+                part.replace("gen ", "gen:") if isinstance(part, ByRow) else word(str(part))
+                for part in parts
+            ]
+            entries.add_word("+".join(spelt), ",".join(spelt))
+    except UsageError as error:
+        raise UsageError(f"outages: {error}") from None
+    return tuple(dict.fromkeys(_labels(entries)))
+
+
+def _labels(entries: Entries) -> Iterator[Label]:
+    """A range alone is an outage for each of its rows. In a group, they all fail together."""
+    for entry in entries.found:
+        branches = [row for span in entry if span.table == "branch" for row in span.rows]
+        units = [row for span in entry if span.table == "gen" for row in span.rows]
+        if len(entry) > 1:
+            yield label_of(branches, units)
+        else:
+            yield from (*branches, *(label_of((), [row]) for row in units))

@@ -2,81 +2,132 @@
 
 import re
 from collections.abc import Iterator
+from functools import cached_property, lru_cache
 
 from otsengine.errors import UsageError
 from otsengine.network import Network
 from otsengine.network.names import FROM_TO_CIRCUIT, WORD_AND_NUMBER, Directory
-from otsengine.network.network import directory_of
+from otsengine.network.network import branch_names_of, directory_of
 
 # A name may hold separators itself, so it is sought among runs of these pieces.
-PIECE = re.compile(r"""[^\s,;+&"'“”‘’\[\]]+|\S""")
+PIECE = re.compile(r"""[^\s,;+&"'“”‘’\[\]()]+|\S""")
+MAY_HOLD_A_NAME = re.compile(r"[^-+0-9\s,;]|[0-9]-[0-9]+-")
 MACHINE = re.compile(r"[0-9]+:\w+")  # as PSS/E's are named
+REMARK = re.compile(r"\((?:[^()]|\([^()]*+\))*+\)")
 LEEWAY = 8  # characters by which a loose spelling may be longer than its name
-HEADINGS = re.compile(
-    r"((bus|branch|line|gen|generator|unit|outage|element|name|row|id|number)(e?s)?[\W_]*)+", re.I
-)
 
 
 class Speller:
-    """For the names of these tables. Among branches, a generator becomes "gen:ROW"."""
+    """Each name of these tables becomes "TABLE:NUMBER". With no network there are no names."""
 
-    def __init__(self, network: Network, *tables: str) -> None:
-        self._network, self._tables = network, tables
-        self._met_a_name = False
+    def __init__(self, network: Network | None, *tables: str) -> None:
+        self.network, self.tables, self.met_a_name = network, tables, False
+        self.find = lru_cache(2**16)(self._find)
 
     def __call__(self, line: str) -> str:
-        if not re.search(r"[^-0-9\s,;]|[0-9]-[0-9]+-", line):
+        """Also drops a remark in round brackets after an entry."""
+        if not MAY_HOLD_A_NAME.search(line):
             return line
         pieces, kept, done = list(PIECE.finditer(line)), [], 0
         for first, piece in enumerate(pieces):
-            if piece.start() < done:
+            if (start := piece.start()) < done:
                 continue
             for end in reversed(list(self._ends(pieces, first))):
-                if number := self._number(line[piece.start() : end]):
-                    kept += [line[done : piece.start()], number]
-                    done, self._met_a_name = end, True
+                if number := self.find(line[start:end]):
+                    kept += [line[done:start], number]
+                    done, self.met_a_name = end, True
                     break
             else:
-                if piece[0][0] in "#%":  # a comment
+                if piece[0].startswith(("#", "%", "//")):  # a comment
                     break
-                self._refuse_unknown(line[piece.start() : piece.end() + 60])
+                if (
+                    first
+                    and (remark := REMARK.match(line, start))
+                    and _ends_entry(pieces[first - 1])
+                ):
+                    kept += [line[done:start], " "]
+                    done = remark.end()
+                elif self._directories:
+                    self._refuse_unknown(line[start : piece.end() + 60])
         return "".join([*kept, line[done:]])
 
-    def is_misspelt(self, header: str) -> bool:
-        """Above a list of names, a wrong name must not pass for a heading."""
-        return self._met_a_name and not HEADINGS.fullmatch(header.strip("\"' "))
-
     def unknown(self, name: str) -> str:
-        hint = next(filter(None, (one.hint(name) for one in self._directories())), "")
-        return f"no {' or '.join(self._tables)} is named {name[:60]!r}{hint}"
+        hint = next(filter(None, (one.hint(name) for one in self._directories)), "")
+        return f"no {' or '.join(self.tables)} is named {name[:60]!r}{hint}"
 
-    def _directories(self) -> Iterator[Directory]:
-        return (directory_of(self._network, table) for table in self._tables)
+    def between(self, one: int, other: int, circuit: str = "") -> list[int]:
+        """The rows of the branches that join two buses. Circuits with no ids count from 1."""
+        rows = self._by_buses.get((min(one, other), max(one, other)), [])
+        if not (rows and circuit):
+            return rows
+        named = (FROM_TO_CIRCUIT.fullmatch(self.branch_name(row)) for row in rows)
+        ids = (ends[3].upper() if ends else str(place) for place, ends in enumerate(named, 1))
+        return [row for row, own in zip(rows, ids, strict=True) if own == circuit.upper()]
+
+    def branch_name(self, row: int) -> str:
+        return self._names["branch"][row - 1]
+
+    @cached_property
+    def _by_buses(self) -> dict[tuple[int, int], list[int]]:
+        found: dict[tuple[int, int], list[int]] = {}
+        if self.network and "branch" in self.tables:
+            ends = self.network.branch.from_bus.tolist(), self.network.branch.to_bus.tolist()
+            for row, pair in enumerate(zip(*ends, strict=True), 1):
+                found.setdefault((min(pair), max(pair)), []).append(row)
+        return found
+
+    @cached_property
+    def _directories(self) -> list[Directory]:
+        return [directory_of(self.network, table) for table in self.tables] if self.network else []
+
+    @cached_property
+    def _names(self) -> dict[str, tuple[str, ...]]:
+        if not (network := self.network):
+            return {}
+        names = {
+            "bus": network.bus_names,
+            "branch": branch_names_of(network),
+            "gen": network.gen_names,
+        }
+        return {table: names[table] or () for table in self.tables}
+
+    @cached_property
+    def stops(self) -> set[str]:
+        """The separators and marks that are in no name."""
+        return set(",;+&\"'[]()#") - set("".join(map("".join, self._names.values())))
+
+    @cached_property
+    def _reach(self) -> int:
+        return max((one.longest + LEEWAY for one in self._directories), default=0)
 
     def _ends(self, pieces: list[re.Match[str]], first: int) -> Iterator[int]:
-        reach = pieces[first].start() + max(one.longest for one in self._directories()) + LEEWAY
+        reach = pieces[first].start() + self._reach
         for last in range(first, len(pieces)):
-            if pieces[last].end() > reach:
+            if pieces[last].end() > reach or pieces[last][0] in self.stops:
                 return
             yield pieces[last].end()
 
-    def _number(self, name: str) -> str | None:
-        found = [
-            f"{'gen:' * (one.table == 'gen' and len(self._tables) > 1)}{number}"
-            for one in self._directories()
-            if (number := one.find(name)) is not None
-        ]
-        if len(found) > 1:
-            raise UsageError(f"{name!r} is the name of both a branch and a generator: give its row")
-        return found[0] if found else None
+    def _find(self, name: str) -> str | None:
+        found = [(one.table, at) for one in self._directories if (at := one.find(name)) is not None]
+        if len(found) > 1:  # an exact spelling wins
+            found = [(table, row) for table, row in found if self._names[table][row - 1] == name]
+            if len(found) != 1:
+                raise UsageError(
+                    f"{name!r} is the name of both a branch and a generator: give its row"
+                )
+        return "{}:{}".format(*found[0]) if found else None
 
     def _refuse_unknown(self, text: str) -> None:
         """Where there is a "line 3", a "line 99" is a wrong name, and must not pass for row 99."""
         numbered = WORD_AND_NUMBER.match(text)
-        if numbered and any(numbered[1].casefold() in one.words for one in self._directories()):
+        if numbered and any(numbered[1].casefold() in one.words for one in self._directories):
             raise UsageError(self.unknown(re.split("[,;+&]", text)[0].strip()))
         if ends := FROM_TO_CIRCUIT.match(text):
             raise UsageError(self.unknown(ends[0]))
-        units = self._network.gen_names if "gen" in self._tables else None
+        units = self._names.get("gen")
         if units and MACHINE.match(units[0]) and (machine := MACHINE.match(text)):
             raise UsageError(self.unknown(machine[0]))
+
+
+def _ends_entry(piece: re.Match[str]) -> bool:
+    return piece[0] not in ",;+&[("

@@ -129,11 +129,7 @@ def test_a_case_without_ids_counts_its_circuits_and_machines(listing):
         (CON.replace("G1", "1"), "study.con", "line 7: four has no machine 1 at bus 2"),
         (CON.replace("END\n", "", 1), "study.con", "line 5: the contingency before this one"),
         (CON[:-8], "study.con", "line 9: CONTINGENCY BANK has no END"),
-        (
-            "CONTINGENCY A\nSET BUS 3 LOAD TO 5 MW\nEND",
-            "study.con",
-            "line 2: 'SET BUS 3 .* not read",
-        ),
+        ("CONTINGENCY A\nOPNE LINE 1 2 B\nEND", "study.con", "line 2: 'OPNE LINE .* not read"),
         ("SINGLE BRANCH IN SUBSYSTEM EAST", "study.con", "study.sub has no subsystem EAST"),
         ("SINGLE BRANCH IN SUBSYSTEM WEST", "other.con", "needs the file other.sub"),
         ("SINGLE BRANCH IN OWNER 1", "study.con", "'OWNER 1' is not read"),

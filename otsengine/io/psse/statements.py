@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Iterator
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from otsengine.errors import UsageError
 from otsengine.io.psse.records import MAX_LINE
-from otsengine.io.text import read_text
 from otsengine.support.files import PathLike
 
 WORD = re.compile(r"""'([^']*)'|"([^"]*)"|(?:/|!|#).*|([^\s,'"/]+)""")
+
+
+_compiled = cache(re.compile)
 
 
 class Statement(NamedTuple):
@@ -19,7 +22,7 @@ class Statement(NamedTuple):
     text: str
 
     def match(self, pattern: str) -> re.Match[str] | None:
-        return re.fullmatch(pattern, self.text)
+        return _compiled(pattern).fullmatch(self.text)
 
     def error(self, cause: str) -> UsageError:
         return UsageError(f"{self.where}: {cause}")
@@ -28,16 +31,23 @@ class Statement(NamedTuple):
         return self.error(f"{self.text[:60]!r} is not read: {known}")
 
 
-def read_statements(path: PathLike) -> Iterator[Statement]:
+def read_statements(path: PathLike, text: str) -> Iterator[Statement]:
     """All but comments. An END outside any block is the caller's to pass over."""
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        where = f"{path}: line {number}"
+    for number, line in enumerate(text.split("\n"), 1):
         if len(line) > MAX_LINE:
-            raise UsageError(f"{where}: it is longer than the limit of {MAX_LINE:,} characters")
-        words = ["_".join("".join(parts).upper().split()) for parts in WORD.findall(line)]
-        words = [word for word in words if word]
-        if words and words[0] != "COM" and not words[0].startswith("@!"):
-            yield Statement(where, " ".join(words))
+            raise UsageError(
+                f"{path}: line {number}: it is longer than the limit of {MAX_LINE:,} characters"
+            )
+        if plain := plain_text(line):
+            yield Statement(f"{path}: line {number}", plain)
+
+
+@lru_cache(2**12)
+def plain_text(line: str) -> str:
+    """Empty for a comment."""
+    words = ["_".join("".join(parts).upper().split()) for parts in WORD.findall(line)]
+    words = [word for word in words if word]
+    return " ".join(words) if words and words[0] != "COM" and not words[0].startswith("@!") else ""
 
 
 def block(opening: Statement, rest: Iterator[Statement]) -> Iterator[Statement]:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from otsengine.io.psse.statements import Statement, block, read_statements
+from otsengine.io.rows import read_list
 from otsengine.network import Network
 from otsengine.support.arrays import Mask
 
@@ -40,8 +41,10 @@ class Subsystems:
             raise statement.error(f"subsystem {named[1]} needs the file {self._path.stem}.sub")
         if named[1] not in self._definitions:
             raise statement.error(f"{self._file} has no subsystem {named[1]}")
-        found = np.any([self._all_of(group) for group in self._definitions[named[1]]], axis=0)
-        return np.broadcast_to(found, len(self._network.bus))
+        found = np.zeros(len(self._network.bus), bool)
+        for group in self._definitions[named[1]]:
+            found |= self._all_of(group)
+        return found
 
     @cached_property
     def _file(self) -> Path | None:
@@ -51,7 +54,8 @@ class Subsystems:
     @cached_property
     def _definitions(self) -> dict[str, list[list[Statement]]]:
         """By name, its groups of criteria. A bus belongs if it meets any one group."""
-        statements, found = read_statements(self._file or ""), {}
+        path = self._file or ""
+        statements, found = read_statements(path, read_list(path)), {}
         for statement in statements:
             if named := statement.match(r"(?:SUB)?SYSTEM (\S+)"):
                 found[named[1]] = list(_groups(statement, statements))

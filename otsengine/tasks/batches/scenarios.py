@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from otsengine.errors import UsageError
-from otsengine.io.rows import LIST_CHARACTERS, ONE_NUMBER, read_rows
-from otsengine.io.spelling import Speller
+from otsengine.io.entries import Entries
+from otsengine.io.rows import ONE_NUMBER
 from otsengine.network import Network
 from otsengine.support.files import PathLike
 from otsengine.tasks.batches.table import Line, decimal_mark, read_lines, to_number
@@ -18,12 +18,14 @@ from otsengine.tasks.batches.table import Line, decimal_mark, read_lines, to_num
 NAME, SCALE, NOTE = "scenario", "load_scale", "note"
 OUTAGES = {"branch_out": "branch", "gen_out": "gen"}
 BY_BUS = re.compile(r"((?:add_)?[pq]d)_([0-9]{1,16})")
+REMARKS = re.compile("(?:note|remark|comment|description)s?(?:_?[0-9]+)?")
+DATE = re.compile("[0-9]{1,2}[-. ]+[A-Za-z]{3}|[A-Za-z]{3}[-. ]+[0-9]{2}")  # a spreadsheet's 3-7
 TOTALS = ("total", "totals", "grand total", "sum")
 KNOWN = "scenario, load_scale, pd_BUS, qd_BUS, add_pd_BUS, add_qd_BUS, branch_out, gen_out, note"
 
 
 class Column(NamedTuple):
-    """`bus` is a 0-based row of the bus table."""
+    """`bus` is a 0-based row of the bus table. For notes it only tells the columns apart."""
 
     kind: str
     bus: int = -1
@@ -53,7 +55,7 @@ class Scenario:
 
 
 def read_scenarios(path: PathLike, network: Network) -> dict[str, Scenario]:
-    lines, delimiter = read_lines(path)
+    lines, delimiter = read_lines(path, NAME)
     if len(lines) < 2:
         raise UsageError(f"{path} needs a header, and then a line for each scenario")
     with _located(f"{path}: line {lines[0].number}"):
@@ -62,9 +64,10 @@ def read_scenarios(path: PathLike, network: Network) -> dict[str, Scenario]:
     cells = (line.cells[k] for line in lines[1:] for k in numeric if k < len(line.cells))
     mark = decimal_mark(cells, delimiter)
     scenarios: dict[str, Scenario] = {}
+    lists = {table: Entries(network, table) for table in OUTAGES.values()}
     for line in lines[1:]:
         with _located(f"{path}: line {line.number}"):
-            name, scenario = _scenario(line, lines[0].cells, columns, mark, network)
+            name, scenario = _scenario(line, lines[0].cells, columns, mark, lists)
             if scenarios.setdefault(name, scenario) is not scenario:
                 raise UsageError(f"there is already a scenario named {name!r}")
     return scenarios
@@ -75,7 +78,7 @@ def _located(where: str) -> Iterator[None]:
     try:
         yield
     except UsageError as error:
-        raise UsageError(f"{where}: {str(error).removeprefix('branch rows: ')}") from None
+        raise UsageError(f"{where}: {error}") from None
 
 
 def _columns(header: list[str], network: Network) -> dict[int, Column]:
@@ -90,7 +93,9 @@ def _columns(header: list[str], network: Network) -> dict[int, Column]:
             if int(by_bus[2]) not in bus_rows:
                 raise UsageError(f"{heading}: {network.name} has no bus {by_bus[2]}")
             column = Column(by_bus[1], bus_rows[int(by_bus[2])])
-        elif name in (NAME, SCALE, NOTE, *OUTAGES):
+        elif REMARKS.fullmatch(name):
+            column = Column(NOTE, position)
+        elif name in (NAME, SCALE, *OUTAGES):
             column = Column(name)
         else:
             raise UsageError(f"unknown column {heading[:40]!r}: the columns are {KNOWN}")
@@ -102,7 +107,11 @@ def _columns(header: list[str], network: Network) -> dict[int, Column]:
 
 
 def _scenario(
-    line: Line, header: list[str], columns: dict[int, Column], mark: str | None, network: Network
+    line: Line,
+    header: list[str],
+    columns: dict[int, Column],
+    mark: str | None,
+    lists: dict[str, Entries],
 ) -> tuple[str, Scenario]:
     # A lost or a stray delimiter would move values into other columns without a trace.
     if len(line.cells) <= max(columns) or (len(line.cells) > len(header) and not line.cells[-1]):
@@ -119,7 +128,7 @@ def _scenario(
                 name = cell
             elif kind in OUTAGES:
                 table = OUTAGES[kind]
-                scenario.outages[table] = _rows(cell, table, network)
+                scenario.outages[table] = _rows(cell, lists[table])
             elif kind == SCALE:
                 scenario.scale = to_number(cell, mark)
                 if scenario.scale < 0:
@@ -133,13 +142,9 @@ def _scenario(
     return name, scenario
 
 
-def _rows(cell: str, table: str, network: Network) -> list[int]:
-    cell, count = Speller(network, table)(cell), len(getattr(network, table))
-    if not LIST_CHARACTERS.fullmatch(cell):
-        raise UsageError(f"{cell[:40]!r} is not a list of rows such as 3 7 10-12")
+def _rows(cell: str, entries: Entries) -> list[int]:
     if ONE_NUMBER.fullmatch(cell):
         raise UsageError(f"{cell!r} could be one row or two: remove the comma, or use a space")
-    rows = read_rows(f"[{cell}]")  # in brackets, so that it is never taken for a file's name
-    if rows and rows[-1] > count:
-        raise UsageError(f"there is no {table} row {rows[-1]}: rows run from 1 to {count}")
-    return [row - 1 for row in rows]
+    if DATE.fullmatch(cell) and not entries.is_list(cell):
+        raise UsageError(f"{cell!r} is not a list of rows such as 3 7 10-12: is it now a date?")
+    return [row - 1 for row in entries.numbers_in(cell)]

@@ -5,10 +5,11 @@ import io
 import math
 import re
 from collections.abc import Iterable
+from itertools import islice
 from typing import NamedTuple
 
 from otsengine.errors import UsageError
-from otsengine.io import read_text
+from otsengine.io.rows import MOST_TITLES, read_list
 from otsengine.support.files import PathLike
 
 DELIMITERS = ",;\t|"
@@ -23,10 +24,13 @@ class Line(NamedTuple):
     cells: list[str]
 
 
-def read_lines(path: PathLike) -> tuple[list[Line], str]:
-    """The lines that hold anything, with their cells trimmed and on one line, and the delimiter."""
-    texts = read_text(path).split("\n")
-    skipped = next((k for k, text in enumerate(texts) if not _is_preamble(text)), len(texts))
+def read_lines(path: PathLike, heading: str) -> tuple[list[Line], str]:
+    """The lines that hold anything, with their cells trimmed and on one line, and the delimiter.
+
+    The first is the header, which has this heading. Titles above it are passed over.
+    """
+    texts = read_list(path).split("\n")
+    skipped = _header_place(texts, heading)
     header = "".join(texts[skipped : skipped + 1])
     delimiter = max(DELIMITERS, key=header.count)
     body = io.StringIO("\n".join(texts[skipped:]))
@@ -44,6 +48,21 @@ def read_lines(path: PathLike) -> tuple[list[Line], str]:
     except csv.Error as error:
         raise UsageError(f"{path}: line {number}: {error}") from None
     return [line for line in lines if any(line.cells)], delimiter
+
+
+def _header_place(texts: list[str], heading: str) -> int:
+    """A title may be the heading's own word, so the line with the most cells beside it wins."""
+
+    def headings(place: int) -> int:
+        cells = [cell.strip('" ').lower() for cell in re.split(f"[{DELIMITERS}]", texts[place])]
+        return sum(map(bool, cells)) if heading in cells else 0
+
+    filled = (place for place, text in enumerate(texts) if not _is_preamble(text))
+    first = list(islice(filled, MOST_TITLES + 1))
+    # A line break inside a quoted heading leaves the header's quotes open.
+    if first and texts[first[0]].count('"') % 2:
+        return first[0]
+    return max(first, key=headings, default=len(texts))
 
 
 def _is_quoted_whole(record: str, delimiter: str) -> bool:

@@ -22,6 +22,8 @@ def read(tmp_path, text, encoding="utf-8"):
         'é,"a ""hot""\r\n\r\nday, really",1.125,80,2.5,-5,"2\n4-5",3\r\n',
         "# July\nnote\tgen_out\tbranch_out\tadd_qd_7\tadd_pd_5\tpd_5\tload_scale\tscenario\n"
         "any, text\t3.0\t2;4;5\t-5e0\t+2.5\t 80 \t1.125\té\n\n",
+        "Scenario,,\nJuly 2031, by hand\n\nscenario;load_scale;pd_5;add_pd_5;add_qd_7;Remarks;"
+        "branch_out;gen_out;Comment\né;1,125;80;2,5;-5;hot;branch 2, line 4, 6-7-1;gen 3;dry\n",
     ],
 )
 def test_a_scenario_however_it_is_saved(tmp_path, text, encoding):
@@ -54,6 +56,8 @@ def test_a_scenario_however_it_is_saved(tmp_path, text, encoding):
         ("scenario,branch_out,gen_out\na,3", "line 2: it has 2 cells"),
         ("scenario,branch_out\na,3-Jul", "not a list of rows"),
         ('scenario,branch_out\na,"1,234"', "one row or two"),
+        ("scenario,branch_out\na,gen 2", "line 2: branch_out: no branch is named 'gen 2'"),
+        ("July\nscenario,pd_5\na,x", "line 3: pd_5"),
         ("scenario,gen_out\na,4", "there is no gen row 4"),
         ("scenario,gen_out\na,0", "line 2: gen_out: '0' is neither a row"),
         ('scenario\n"a\nb', "line 2: a quote is not closed"),

@@ -1,0 +1,194 @@
+"""The syntax of a list: rows, ranges and names, and among outages the groups that fail together."""
+
+import re
+from itertools import pairwise
+from typing import NamedTuple
+
+from otsengine.errors import UsageError
+from otsengine.io.list_notes import note
+from otsengine.io.spelling import Speller
+from otsengine.network import Network
+from otsengine.network.service import some
+
+MAX_ROWS = 10_000_000
+TOO_MANY = f"there are more rows than the limit of {MAX_ROWS:,}"
+WORDS = {
+    "branch": "branch(?:es)?|lines?",
+    "gen": "generators?|gens?|units?|machines?",
+    "bus": "bus(?:es)?",
+}
+# 50% and a spreadsheet's #REF! or #N/A are bad values, not comments.
+COMMENT = re.compile(r"""(?:^["'])?(?:(?<![0-9])%|#(?![A-Z/0]+[!?]|N/A)|(?<!\S)//).*""")
+LAST_REMARK = re.compile(r"(?<=\w)[ \t]++(#\s[^()]*+|\([^()]*+\))$")
+SQUARE_REMARK = re.compile(r"""(?<=[0-9"'])[ \t]*+\[([^\[\]]*+)\]""")
+QUOTES_AND_BRACKETS = str.maketrans(dict.fromkeys("\"'“”‘’[]", " ") | {"–": "-"})
+ALL = re.compile(r"\ball\b", re.I)
+JOINT = re.compile(r"(?:(?<=[0-9])|(?<=all))[ \t]*+[+&][ \t]*+")
+PLUS_BETWEEN_PARTS = re.compile(r"(?<=[0-9l])\+")
+PLAIN = re.compile(r"[0-9]++(?:(?:\+|[,;\s]++)[0-9]++)*+")
+BLANKS = bytes(32 if chr(byte) in " \t\n,;+" else 120 for byte in range(256))  # " " or "x"
+SPELT = re.compile(r"(?:branch|gen|bus):[-0-9]*")
+ENTRY_AND_GAP = re.compile(r"\s*(?:\w+:)?[0-9]+\s")
+LIST = re.compile(r"""(?:[-–+0-9\s,;.:"'\[\]]++|branch:|gen:|bus:|all\b)*+""")
+# Programs write whole numbers as 7.0 or 7.00, but 7.000 may be seven thousand.
+RANGE = re.compile(r"\+?(0|[1-9][0-9]{0,8})(?:\.0{1,2}|\.0{4,}|-([0-9]{1,9}))?")
+EXPONENT_FORM = re.compile(r"[1-9](\.[0-9]+)?[eE]\+?0?[0-8]")  # as numpy.savetxt writes
+
+
+class Span(NamedTuple):
+    table: str
+    first: int
+    last: int
+
+    @property
+    def rows(self) -> range:
+        return range(self.first, self.last + 1)
+
+
+class Entries:
+    """One list of elements of these tables, read line by line. A line that repeats is read once.
+
+    `found` has its distinct entries in order, each as the spans that fail together.
+    """
+
+    def __init__(self, network: Network | None, *tables: str) -> None:
+        self.names = Speller(network, *tables)
+        self.found: dict[tuple[Span, ...], None] = {}
+        self.are_outages, self._count = len(tables) > 1, 0
+        self._prefixes = {
+            f"{table}:": re.compile(
+                rf"\b(?:{WORDS[table]})[ \t_:]*+(?:{table}:)?(?=[0-9]|all\b)", re.I
+            )
+            for table in tables
+        }
+        self._known: dict[str, tuple[dict[str, int], dict[str, Span]]] = {}
+        self.under(tables[0])
+
+    def under(self, table: str) -> None:
+        """From here on, bare numbers are of this table."""
+        self._table = table
+        self._sizes, self._spans = self._known.setdefault(table, ({}, {}))
+
+    def add(self, line: str) -> None:
+        if "#" in line or "(" in line:
+            line = self._without_remark(line)
+        if (size := self._sizes.get(line)) is None:
+            if len(line) > MAX_ROWS:
+                check_words(line)
+            before, words = self._count, self.words(line)
+            for word in words:
+                self.add_word(word, line)
+            self._sizes[line] = self._count - before
+            if self._table == "branch" and "gen:" in "".join(words):
+                self._note_rows_after_a_unit(line, words)
+        else:
+            self._tally(size)
+
+    def add_word(self, word: str, line: str) -> None:
+        """One of the `words` of this line."""
+        parts = PLUS_BETWEEN_PARTS.split(word) if self.are_outages and "+" in word else [word]
+        entry = tuple([self._spans.get(part) or self._span(part, line) for part in parts])
+        self.found[entry] = None
+        self._tally(sum([last - first + 1 for _, first, last in entry]))
+
+    def numbers(self) -> list[int]:
+        """Sorted and distinct, for a list of one table."""
+        return sorted({row for (span,) in self.found for row in span.rows})
+
+    def numbers_in(self, line: str) -> list[int]:
+        """Those of this line alone, as of one cell of a table."""
+        self.found.clear()
+        self._sizes.clear()
+        self.add(line)
+        return self.numbers()
+
+    def is_list(self, text: str) -> bool:
+        """Whether it has only what a list may have, once its names are known."""
+        try:
+            return bool(LIST.fullmatch(self._respelt(self.names(text))))
+        except UsageError:
+            return False
+
+    def words(self, line: str) -> list[str]:
+        """Each entry with no space in it, and "TABLE:" before what is not a bare number."""
+        if not PLAIN.fullmatch(line):
+            line = self._respelt(COMMENT.sub("", self.names(line)))
+            line = " ".join(line.translate(QUOTES_AND_BRACKETS).split()).replace(" - ", "-")
+        return line.replace(",", " ").replace(";", " ").split()
+
+    def _without_remark(self, line: str) -> str:
+        """Where no name has its mark. Lines that differ only in their remarks then repeat."""
+        found = LAST_REMARK.search(line)
+        return line[: found.start()] if found and found[1][0] in self.names.stops else line
+
+    def _respelt(self, text: str) -> str:
+        for prefix, word in self._prefixes.items():
+            text = word.sub(prefix, text)
+        if self.are_outages:
+            text = JOINT.sub("+", ALL.sub("all", text))
+        return SQUARE_REMARK.sub(lambda found: found[0] if LIST.fullmatch(found[1]) else " ", text)
+
+    def _tally(self, rows: int) -> None:
+        self._count += rows
+        if self._count > MAX_ROWS:
+            raise UsageError(TOO_MANY)
+
+    def _span(self, part: str, line: str) -> Span:
+        table, _, text = part.partition(":") if SPELT.match(part) else (self._table, "", part)
+        network = self.names.network
+        if text == "all" and network and self.are_outages and table in self.names.tables:
+            return Span(table, 1, len(getattr(network, table)))
+        plain = repr(float(text)) if EXPONENT_FORM.fullmatch(text) else text
+        if not (match := RANGE.fullmatch(plain)) or (match[1] == "0" and table != "bus"):
+            raise UsageError(self._not_a_row(text, line))
+        if table not in self.names.tables:
+            wanted = " or ".join(self.names.tables)
+            raise UsageError(f"{text} is under a heading for the {table} table, not for {wanted}")
+        span = Span(table, int(match[1]), int(match[2] or match[1]))
+        branches = self._by_buses(span) if match[2] and table == "branch" else ""
+        hint = branches and f"; for the branch between those buses, write {branches}"
+        if span.last < span.first:
+            raise UsageError(f"the range {text} runs backwards{hint}")
+        if network and table != "bus" and span.last > (count := len(getattr(network, table))):
+            raise UsageError(
+                f"there is no {table} row {span.last}: rows run from 1 to {count}{hint}"
+            )
+        if branches:
+            note(
+                "a range is read as rows of the branch table, though a branch joins those two "
+                "buses. For that branch, write its name",
+                f"{branches} for {text}",
+            )
+        self._spans[part] = span
+        return span
+
+    def _by_buses(self, span: Span) -> str:
+        return some([*map(self.names.branch_name, self.names.between(span.first, span.last))], 3)
+
+    def _not_a_row(self, text: str, line: str) -> str:
+        if self.names.network and re.search(r"[^\W\d_]", text) and "#" not in text:
+            spelt = self._respelt(COMMENT.sub("", self.names(line)))
+            cell = next((one for one in re.split("[,;]", spelt) if not LIST.fullmatch(one)), text)
+            name = SPELT.sub("", cell).strip(" \t\"'[]+-")
+            remark = " (a remark goes after # or in brackets)" * bool(ENTRY_AND_GAP.match(cell))
+            return self.names.unknown(name) + remark
+        return f"{text[:40]!r} is neither a row, counted from 1, nor a range like 3-7"
+
+    def _note_rows_after_a_unit(self, line: str, words: list[str]) -> None:
+        """In "gen 2,3" the 3 is a branch."""
+        if not (self.names.network and self._prefixes["gen:"].search(line)):
+            return
+        for before, part in pairwise("+".join(words).split("+")):
+            is_bare = before.startswith("gen:") and part.isdecimal()
+            if is_bare and int(part) <= len(self.names.network.gen):
+                note(
+                    "a bare number after a generator is read as a branch's row. For a generator, "
+                    "write the word again",
+                    f"gen {part}",
+                )
+
+
+def check_words(text: str) -> None:
+    """Refuses a list of bare numbers that is too long, without reading it."""
+    if (b" " + text.encode(errors="replace")).translate(BLANKS).count(b" x") > MAX_ROWS:
+        raise UsageError(TOO_MANY)
