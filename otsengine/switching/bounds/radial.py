@@ -1,8 +1,7 @@
 """A bound on radial plans. On a tree the cone is usually exact, so branching can prove one."""
 
-import heapq
 import math
-from itertools import count
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ from otsengine.solvers.retry import solve_conic
 from otsengine.support.arrays import Floats, Mask
 from otsengine.support.budget import Budget
 from otsengine.support.clock import now
+from otsengine.switching.bounds.best_first import BestFirst
 from otsengine.switching.bounds.feeders import Feeders, can_sweep, least_cost, seconds_to_sweep
 
 NODES_WORTH_TRYING = 100
@@ -31,7 +31,6 @@ class Node(NamedTuple):
     """The plans in which only the `kept` branches are closed, the `fixed` ones for sure."""
 
     bound: float
-    number: int
     kept: Mask
     fixed: Mask
     z: Floats | None = None
@@ -47,8 +46,8 @@ class RadialBound:
         highest = highest_voltage(grid_of(network), feeders.references)
         vmax = np.maximum(network.bus.vmax.clip(max=highest), network.bus.vmin)
         self._network, self._feeders = network.replace(bus={"vmax": vmax}), feeders
-        self._waiting: list[Node] = []
-        self._numbers, self._node_seconds = count(), math.inf
+        self._nodes: BestFirst[Node] | None = None
+        self._node_seconds = math.inf
         self.value: float | None = None
         self.infeasible = False
         self.obstacle = "there was no time for a lower bound"
@@ -69,7 +68,7 @@ class RadialBound:
         except OtsError as error:
             self.obstacle = f"there is no lower bound: {error}"
             return
-        self._waiting, self._node_seconds = [root], now() - started
+        self._nodes, self._node_seconds = BestFirst(root), now() - started
         self.infeasible = root.bound == math.inf
         self.value = root.bound if math.isfinite(root.bound) else None
 
@@ -78,38 +77,39 @@ class RadialBound:
 
     def improve(self, cost: float, budget: Budget, workers: int | None = None) -> None:
         """Branch until the least bound of all nodes proves this `cost` of a plan."""
-        budget = budget.silent()
-        waiting, enough = self._waiting, cost - DEFAULT_GAP / 2 * abs(cost)
-        while waiting and waiting[0].bound < enough and not budget.spent:
-            node = waiting[0]
-            if not (free := np.flatnonzero(node.kept & ~node.fixed)).size:
-                break  # one topology, whose cone is cheaper than the plan
-            branch = free[0 if node.z is None else np.abs(node.z[free] - 0.5).argmin()]
-            kept, fixed = node.kept.copy(), node.fixed.copy()
-            kept[branch], fixed[branch] = False, True
-            try:
-                opened = self._solved(node.bound, kept, node.fixed, budget)
-                closed = self._solved(node.bound, node.kept, fixed, budget)
-            except OtsError:
-                break
-            heapq.heapreplace(waiting, opened)
-            heapq.heappush(waiting, closed)
-        if waiting and math.isfinite(waiting[0].bound):
-            self.value = waiting[0].bound
+        if self._nodes is None:
+            return
+        budget, enough = budget.silent(), cost - DEFAULT_GAP / 2 * abs(cost)
+        for bound in self._nodes.bounds(partial(self._branch, budget=budget), enough, budget):
+            if math.isfinite(bound):
+                self.value = bound
+
+    def _branch(self, node: Node, budget: Budget) -> tuple[Node, Node] | None:
+        """With the most fractional branch open, and with it closed."""
+        if not (free := np.flatnonzero(node.kept & ~node.fixed)).size:
+            return None  # one topology, whose cone is cheaper than the plan
+        branch = free[0 if node.z is None else np.abs(node.z[free] - 0.5).argmin()]
+        kept, fixed = node.kept.copy(), node.fixed.copy()
+        kept[branch], fixed[branch] = False, True
+        try:
+            opened = self._solved(node.bound, kept, node.fixed, budget)
+            return opened, self._solved(node.bound, node.kept, fixed, budget)
+        except OtsError:
+            return None
 
     def _solved(self, parent: float, kept: Mask, fixed: Mask, budget: Budget) -> Node:
         """A node whose solve fails keeps its `parent`'s bound."""
-        number, (kept, fixed) = next(self._numbers), self._implied(kept, fixed)
+        kept, fixed = self._implied(kept, fixed)
         if (problem := self._relaxation(kept, fixed)) is None:
-            return Node(math.inf, number, kept, fixed)
+            return Node(math.inf, kept, fixed)
         solution = solve_conic(problem, Request(budget, wants_bound=True))
         if solution.status == INFEASIBLE:
-            return Node(math.inf, number, kept, fixed)
+            return Node(math.inf, kept, fixed)
         bound, z = parent if solution.bound is None else max(parent, solution.bound), None
         if solution.x is not None:
             z = np.zeros(len(kept))
             z[kept] = solution.x[problem.columns["z"]]
-        return Node(bound, number, kept, fixed, z)
+        return Node(bound, kept, fixed, z)
 
     def _implied(self, kept: Mask, fixed: Mask) -> tuple[Mask, Mask]:
         """A bridge must be closed, and a branch that would close a loop of fixed ones open."""

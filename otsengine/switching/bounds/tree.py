@@ -2,8 +2,7 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterator
-from itertools import count
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from otsengine.solvers import run
 from otsengine.solvers.base import INFEASIBLE, Request
 from otsengine.support.arrays import Floats
 from otsengine.support.budget import Budget
+from otsengine.switching.bounds.best_first import BestFirst
 from otsengine.switching.bounds.extremes import SHARP, Extremes
 from otsengine.switching.bounds.region import Region
 from otsengine.switching.bounds.regional import AcRelaxation, Relaxation
@@ -68,22 +68,19 @@ class Tree:
 
         `known` is a bound to start from.
         """
-        tightener, order = Tightener(self._relaxation, ceiling, self._workers), count()
-        waiting = [(known, next(order), Node(known, region, region.status[1], TIGHTEN_EVERY))]
-        while waiting and not budget.spent:
-            node = heapq.heappop(waiting)[-1]
+        tightener = Tightener(self._relaxation, ceiling, self._workers)
+
+        def children(node: Node) -> Iterable[Node]:
             is_leaf = not node.region.undecided.any()
             if is_leaf and (bound := self._on_topology(node.region, budget)) > node.bound:
-                children: list[Node | None] = [node._replace(bound=bound)]
-            elif node.age >= TIGHTEN_EVERY or (node.age and is_leaf):
+                return [node._replace(bound=bound)]
+            if node.age >= TIGHTEN_EVERY or (node.age and is_leaf):
                 narrower = tightener.rounds(node.region, budget, LEAST_GAIN)
-                children = [self._node(narrower, node.bound, 0, budget)]
-            else:
-                children = self._branch(node, ceiling, budget)
-            for child in children:
-                if child and child.bound < ceiling:
-                    heapq.heappush(waiting, (child.bound, next(order), child))
-            yield waiting[0][0] if waiting else ceiling
+                return filter(None, [self._node(narrower, node.bound, 0, budget)])
+            return filter(None, self._branch(node, ceiling, budget))
+
+        nodes = BestFirst(Node(known, region, region.status[1], TIGHTEN_EVERY))
+        return (min(bound, ceiling) for bound in nodes.bounds(children, ceiling, budget))
 
     def _on_topology(self, region: Region, budget: Budget) -> float:
         """The semidefinite bound, which is mostly exact where ranges would need many splits."""
