@@ -6,7 +6,7 @@ import numpy as np
 
 from otsengine.network.grid import Grid
 from otsengine.network.paths import empty_trail, shortest_path
-from otsengine.network.topology import Adjacency
+from otsengine.network.topology import Adjacency, find_root
 from otsengine.support.arrays import Floats, Indices, Mask
 from otsengine.support.jit import interpreted, kernel
 
@@ -47,10 +47,7 @@ def _close_in_turn(graph: Adjacency, ends: Indices, order: Indices, length: Floa
     entries, loops = [(0, 0, 0)], 0
     for closing in order:
         source, target = ends[1, closing], ends[0, closing]
-        one, other = source, target  # to their roots: `find_root` would compile even if interpreted
-        while island[one] != one or island[other] != other:
-            island[one], island[other] = island[island[one]], island[island[other]]
-            one, other = island[one], island[other]
+        one, other = find_root(island, source), find_root(island, target)
         island[one] = other
         if one == other:
             shortest_path(graph, length, waiting, source, target, trail, np.inf)

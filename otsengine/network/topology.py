@@ -1,9 +1,9 @@
 """Graph facts about buses 0..count-1 joined by branches from `f` to `t`."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
@@ -86,10 +86,13 @@ def island_roots(count: int, ends: Indices, closed: Mask) -> Indices:
     return root
 
 
-@partial(kernel, _nrt=False)
 def find_root(parent: NDArray[np.integer], bus: int) -> int:
     """The root of a bus's tree in a union-find forest, whose path it shortens."""
     while parent[bus] != bus:
         parent[bus] = parent[parent[bus]]
         bus = parent[bus]
     return bus
+
+
+# A kernel compiles it in. It stays plain Python, so one that is `interpreted` compiles nothing.
+register_jitable(_nrt=False)(find_root)
