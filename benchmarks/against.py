@@ -16,7 +16,13 @@ from statistics import median
 
 from benchmarks.common import markdown, timed
 
-FIRST_RUNS = ("solve case9", "switch pglib_opf_case5_pjm")
+# Each ends by itself or by its trials, so that its time is that of compiling and not of a limit.
+FIRST_RUNS = (
+    "solve case9",
+    "switch pglib_opf_case5_pjm",
+    "switch pglib_opf_case118_ieee --max-trials 20",
+    "switch pglib_opf_case118_ieee --max-trials 20 --outages all",
+)
 CASES = ("pglib_opf_case118_ieee", "pglib_opf_case118_ieee__api")
 # Checkouts can differ in their default number of workers.
 SEARCHES = ("--model ac", "--model ac --workers 1", "--model dc")
@@ -30,23 +36,35 @@ def otsengine(checkout, cache, command):
 
 
 def trials_a_second(run, command):
-    """Of the first run that compiles nothing, since `seconds` would count that."""
+    """Of the first run that compiles nothing, since older checkouts count that in `seconds`."""
     while b"compiling" in (done := run(f"{command} --json --time-limit 5")).stderr:
         pass
     result = json.loads(done.stdout)
     return result["plan"]["trials"] / result["seconds"]["solve"]
 
 
-def measure(checkouts, seed):
+def first_runs(checkouts, _):
     """Each figure's name, and its value in each checkout."""
+    for command in FIRST_RUNS:
+        with tempfile.TemporaryDirectory() as folder:
+            seconds = [timed(partial(run, command))[0] for run in runners(checkouts, folder)]
+        yield f"`{command}` from an empty cache, s", seconds
+
+
+def trials(checkouts, seed):
     with tempfile.TemporaryDirectory() as folder:
-        for command in FIRST_RUNS:  # the last one's caches serve the searches
-            runs = [partial(otsengine, one, tempfile.mkdtemp(dir=folder)) for one in checkouts]
-            seconds = [timed(partial(run, command))[0] for run in runs]
-            yield f"`{command}` from an empty cache, s", seconds
+        runs = runners(checkouts, folder)
         for flags, case in product(SEARCHES, CASES):
             rates = [trials_a_second(run, f"switch {case} {flags} --seed {seed}") for run in runs]
             yield f"trials a second on {case}, `{flags}`", rates
+
+
+def runners(checkouts, folder):
+    """For each checkout, with an empty cache of its own."""
+    return [partial(otsengine, one, tempfile.mkdtemp(dir=folder)) for one in checkouts]
+
+
+PARTS = {"first": first_runs, "trials": trials}
 
 
 def row(what, pairs):
@@ -60,9 +78,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checkout", type=Path)
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--only", choices=PARTS)
     arguments = parser.parse_args()
     checkouts = Path(__file__).parents[1], arguments.checkout
-    rounds = [dict(measure(checkouts, seed)) for seed in range(arguments.rounds)]
+    parts = [PARTS[arguments.only]] if arguments.only else PARTS.values()
+    rounds = [
+        {what: values for part in parts for what, values in part(checkouts, seed)}
+        for seed in range(arguments.rounds)
+    ]
     print(markdown([row(what, [one[what] for one in rounds]) for what in rounds[0]]))
 
 

@@ -1,4 +1,4 @@
-"""Start-up of the command line: `--help`, a first solve that compiles, and a cached one."""
+"""Start-up of the command line: `--help`, a first solve, a cached one, and `warm-up`."""
 
 import compileall
 import os
@@ -22,9 +22,9 @@ LIBRARIES = (
 def main():
     run = Run(__doc__, formulation="ac")
     compileall.compile_dir(Path(ots.__file__).parent, quiet=1)  # as pip does on installing
-    with tempfile.TemporaryDirectory() as cache:
+    with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as empty:
 
-        def python(*arguments):
+        def python(*arguments, cache=cache):
             environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
             command = [sys.executable, *arguments]
             return subprocess.run(
@@ -44,6 +44,7 @@ def main():
         commands = (usage, ("-c", f"import {', '.join(libraries)}"), solve)
         rounds = [[timed(partial(python, *command))[0] for command in commands] for _ in range(9)]
         help_seconds, bare, warm = map(min, zip(*rounds, strict=True))
+        everything, _ = timed(partial(python, "-m", "otsengine", "warm-up", cache=empty))
 
     packages = ", ".join(sorted({name.partition(".")[0] for name in libraries}))
     rows = [
@@ -51,6 +52,7 @@ def main():
         {"command": f"a bare import of what the solve uses of {packages}", "seconds": bare},
         {"command": "`otsengine solve case9`, cached", "seconds": warm},
         {"command": f"the same on its first run, compiling {kernels} kernels", "seconds": cold},
+        {"command": "`otsengine warm-up` from an empty cache", "seconds": everything},
     ]
     warns = "compil" in said.lower()
     figures = [

@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
 import otsengine as ots
 from otsengine.cli import app, run
@@ -43,6 +44,6 @@ def test_links_lead_somewhere_and_tables_are_filled(page):
 
 def test_the_manual_names_the_whole_public_api_and_every_command():
     manual = "".join(map(text_of, PAGES))
-    commands = [f"otsengine {command.callback.__name__}" for command in app.registered_commands]
+    commands = [f"otsengine {name}" for name in get_command(app).commands]
     assert [name for name in [*ots.__all__, *commands] if name not in manual] == []
     assert all(getattr(ots, name) for name in ots.__all__)

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from otsengine.cli import batches, cases, solving, studies
+from otsengine.cli import batches, cases, solving, studies, warm_up
+from otsengine.cli.compiling import announced
 from otsengine.cli.runtime import BAD_INPUT, INTERRUPTED, SOLVED, complain, leave
 from otsengine.errors import OtsError
 
@@ -17,7 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"max_content_width": 100, "help_option_names": ["-h", "--help"]},
 )
-for module in (solving, cases, studies, batches):
+for module in (solving, cases, studies, batches, warm_up):
     for command in module.COMMANDS:
         app.command(short_help=command.__doc__)(command)
 
@@ -47,7 +48,8 @@ def main() -> None:
 
 def run(arguments: list[str]) -> int:
     try:
-        return int(app(arguments, prog_name="otsengine", standalone_mode=False) or 0)
+        with announced(complain):
+            return int(app(arguments, prog_name="otsengine", standalone_mode=False) or 0)
     except (KeyboardInterrupt, typer.Abort):
         return INTERRUPTED
     except BrokenPipeError:

@@ -7,20 +7,23 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from typing import NoReturn, TypeVar
 
-from otsengine.cli.compiling import when_compiling
-from otsengine.support.budget import Progress
+from otsengine.cli.compiling import compiled_ahead
+from otsengine.cli.warm_jobs import Job
+from otsengine.support.budget import POLL_SECONDS, Progress
 from otsengine.support.clock import now
+from otsengine.support.compiling import COMPILING
 from otsengine.support.notes import folded, sorted_out
 
 T = TypeVar("T")
 
 SOLVED, UNSOLVED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 PATIENCE_SECONDS = 10.0  # after Ctrl-C, for the best answer so far; a second one ends the wait
+MOST_COMPILING = 0.25  # seconds of that wait
 
 
 def printable(text: str) -> str:
@@ -56,6 +59,7 @@ class Monitor:
         self.stop = threading.Event()
         self._latest = Progress("reading")
         self._started, self._interrupted = now(), math.inf
+        self._compiled_before = COMPILING.seconds
 
     def report(self, progress: Progress) -> None:
         self._latest = progress
@@ -66,16 +70,24 @@ class Monitor:
             return time_limit
         return max(time_limit - (now() - self._started), time_limit / 2)
 
-    def run(self, work: Callable[[], T], compile_ahead: Callable[[], None] | None = None) -> T:
-        compiling = when_compiling(complain, compile_ahead)
-        with _on_interrupt(self._interrupt), compiling, _no_logs(), _live_line() as show:
+    def run(self, work: Callable[[], T], ahead: Sequence[Job] = ()) -> T:
+        """The jobs `ahead` call kernels that the work is sure to need, but not at first."""
+        with (
+            _on_interrupt(self._interrupt),
+            compiled_ahead(ahead),
+            _no_logs(),
+            _live_line() as show,
+        ):
             pool = ThreadPoolExecutor(1)
             outcome = pool.submit(work)
             pool.shutdown(wait=False)
             while not (wait([outcome], 0.1).done or self.stop.is_set()):
                 show(self._line())
-            if not wait([outcome], PATIENCE_SECONDS).done:
-                raise KeyboardInterrupt
+            give_up = time.monotonic() + PATIENCE_SECONDS
+            most_compiled = COMPILING.seconds + MOST_COMPILING
+            while not wait([outcome], POLL_SECONDS).done:
+                if time.monotonic() > give_up or COMPILING.seconds > most_compiled:
+                    raise KeyboardInterrupt
         return outcome.result()
 
     def _interrupt(self) -> None:
@@ -97,6 +109,10 @@ class Monitor:
             parts.append(f"saving {(baseline - cost) / abs(baseline):.3%}")
         if bound is not None:
             parts.append(f"bound {bound:,.2f}")
+        if kernel := COMPILING.kernel:
+            seconds = COMPILING.seconds - self._compiled_before
+            name = kernel.removeprefix("kernels.")
+            parts[2:] = [f"compiling {seconds:.0f} s: kernel {COMPILING.count}, {name}"]
         return "  ".join(parts)
 
 

@@ -11,9 +11,9 @@ from typer import Option
 
 import otsengine as ots
 from otsengine.cli import options as flags
-from otsengine.cli.compiling import compile_outages
 from otsengine.cli.model import ModelFlags, with_model_flags
 from otsengine.cli.runtime import Monitor, complain, print_notes
+from otsengine.cli.warm_jobs import ahead_of_switch
 
 if TYPE_CHECKING:
     from otsengine import Network, Result
@@ -127,7 +127,7 @@ def switch(
         result.seconds.add("read", seconds)
         return network.open(result.opened_first), result
 
-    ahead = compile_outages if model == "ac" and workers != 1 else None
+    ahead = ahead_of_switch(model, objective, outages is not None) if workers != 1 else []
     return _deliver(watch, *watch.run(work, ahead), json, output, report)
 
 

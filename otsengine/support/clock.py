@@ -5,6 +5,8 @@ Compiling happens once, and can take longer than the whole limit.
 
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class Clock:
@@ -16,15 +18,23 @@ class Clock:
         lost, stands_at = self._state
         return time.perf_counter() - lost if stands_at is None else stands_at
 
-    def hold(self) -> None:
+    @property
+    def lost(self) -> float:
+        """The seconds for which it has stood still."""
+        lost, stands_at = self._state
+        return lost if stands_at is None else time.perf_counter() - stands_at
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
         with self._lock:
             self._holds, self._state = self._holds + 1, (self._state[0], self.now())
-
-    def release(self) -> None:
-        with self._lock:
-            self._holds -= 1
-            if not self._holds:
-                self._state = time.perf_counter() - self.now(), None
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holds -= 1
+                if not self._holds:
+                    self._state = self.lost, None
 
 
 CLOCK = Clock()

@@ -1,98 +1,25 @@
-"""The decorator that turns a function into a compiled kernel, and its cache on disk."""
+"""The decorator that turns a function into a compiled kernel."""
 
 import gc
-import logging
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
-from numba.core.runtime import rtsys
 
+from otsengine.errors import UsageError
+from otsengine.support.cache import KernelCache
 from otsengine.support.clock import CLOCK
-from otsengine.support.stamp import source_stamp
+from otsengine.support.compiling import COMPILING
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_log = logging.getLogger(__name__)
-
-# The quick load skips some of numba's set-up, so it is used only where the tests have run with it.
-QUICK_LOAD = numba.__version__.startswith("0.68.")
-
-
-class StampedFiles(IndexDataCacheFile):  # type: ignore[misc]
-    """Each kernel's file says what it holds.
-
-    numba writes the index first and reuses file names. After a write that failed, or one by
-    another process, a fresh index can therefore point at some other code.
-    """
-
-    def save(self, key: Any, data: Any) -> None:
-        super().save(key, (self._source_stamp, key, data))
-
-    def load(self, key: Any) -> Any:
-        found = super().load(key)
-        return found[2] if found and found[:2] == (self._source_stamp, key) else None
-
-
-class KernelCache(FunctionCache):  # type: ignore[misc]
-    """Stamped with all the source of a kernel. Whatever goes wrong with it costs only time."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        stamp = source_stamp(function.__module__)
-        self._cache_file = StampedFiles(self.cache_path, self._impl.filename_base, stamp)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            if not QUICK_LOAD:
-                return super().load_overload(signature, context)
-            # Without first importing numba's whole compiler, which takes far longer.
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
-        except Exception as error:  # a damaged pickle can raise anything
-            _log.info("cannot read the cache of %r: %r", self, error)
-            with suppress(OSError):
-                self.flush()  # or the damage would also stop the next save
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        try:
-            super().save_overload(signature, compiled)
-        except Exception as error:  # it reads the index too
-            _log.info("cannot write the cache of %r: %r", self, error)
-
-
-class Compiling(event.Listener):  # type: ignore[misc]
-    """Holds the clock and the garbage collector for our own kernels, and for nobody else's.
-
-    The compiler makes so many objects that looking them over would add a tenth to its time.
-    """
-
-    def __init__(self) -> None:
-        self._was_collecting: list[bool] = []  # a stack, under numba's own lock
-
-    def on_start(self, started: Any) -> None:
-        if _is_ours(started):
-            CLOCK.hold()
-            self._was_collecting.append(gc.isenabled())
-            gc.disable()
-
-    def on_end(self, ended: Any) -> None:
-        if _is_ours(ended):
-            if self._was_collecting.pop():
-                gc.enable()
-            CLOCK.release()
-
-
-def _is_ours(compiling: Any) -> bool:
-    return str(compiling.data["dispatcher"].py_func.__module__).startswith("otsengine.")
-
-
-event.register("numba:compile", Compiling())
+IS_DISABLED = bool(numba.config.DISABLE_JIT)
+NEEDS_JIT = "this needs compiled kernels, which NUMBA_DISABLE_JIT turns off: unset that variable"
 
 
 class Kernel(CPUDispatcher):  # type: ignore[misc]
@@ -106,6 +33,36 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
     @property
     def _numba_type_(self) -> Any:
         return numba.types.Dispatcher(self if self.overloads else self.inner)
+
+    def compile(self, signature: Any) -> Any:
+        """numba calls this for each new set of argument types, cached or not."""
+        with global_compiler_lock:
+            if signature in self.overloads or self._load(signature):
+                return super().compile(signature)
+            name = f"{self.__module__.removeprefix('otsengine.')}.{self.__name__}"
+            turn = getattr(self._cache, "turn", nullcontext)
+            with CLOCK.held(), COMPILING.of(name), _no_collecting(), turn():
+                return super().compile(signature)  # which looks in the cache once more
+
+    def _load(self, signature: Any) -> bool:
+        if (found := self._cache.load_overload(signature, self.targetctx)) is None:
+            return False
+        self.targetctx.insert_user_function(found.entry_point, found.fndesc, [found.library])
+        self.add_overload(found)
+        self._cache_hits[signature] += 1
+        return True
+
+
+@contextmanager
+def _no_collecting() -> Iterator[None]:
+    """The compiler makes so many objects that looking them over would add a tenth to its time."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 class Bound:
@@ -128,15 +85,30 @@ class Bound:
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first call, release the GIL, and cache on disk wherever that is possible."""
+    if IS_DISABLED:
+        return _uncompiled(function)
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     compiled = numba.njit(**options)(function)
-    if isinstance(compiled, CPUDispatcher):  # unless numba is switched off
-        compiled.__class__ = Kernel
-        compiled.inner = numba.njit(**options, no_cpython_wrapper=True)(function)
-    # There may be no writable folder, or no source file to stamp the cache with.
+    compiled.__class__ = Kernel
+    compiled.inner = numba.njit(**options, no_cpython_wrapper=True)(function)
+    # There may be no source file to stamp the cache with.
     with suppress(RuntimeError, OSError, AttributeError):
         compiled._cache = KernelCache(function)
     return cast(Function, compiled)
+
+
+def _uncompiled(function: Function) -> Function:
+    """Many kernels run as plain Python too, but not those that use vector registers."""
+
+    @wraps(function)
+    def run(*arguments: Any, **named: Any) -> Any:
+        try:
+            with np.errstate(all="ignore"):
+                return function(*arguments, **named)
+        except (NotImplementedError, ArithmeticError, TypeError, IndexError) as error:
+            raise UsageError(NEEDS_JIT) from error
+
+    return cast(Function, run)
 
 
 def interpreted(compiled: Function) -> Function:

@@ -1,5 +1,6 @@
 """Many independent tasks on local worker processes, a Dask cluster, or any other executor."""
 
+import math
 import os
 import pickle
 import queue
@@ -9,7 +10,7 @@ import sys
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from itertools import islice, takewhile
 from numbers import Integral
@@ -17,7 +18,9 @@ from typing import IO, Any, TypeVar, cast
 
 from otsengine.errors import OtsError, UsageError
 from otsengine.support.budget import POLL_SECONDS
+from otsengine.support.compiling import COMPILING
 from otsengine.support.extras import require
+from otsengine.support.quota import cpu_quota
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -137,7 +140,9 @@ def check_count(what: str, count: int | None) -> None:
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may run on, or its CPU quota rounded up, if that is less."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(allowed or 1, cpu_quota()))
 
 
 class LocalWorkers(Executor):
@@ -145,9 +150,12 @@ class LocalWorkers(Executor):
 
     Unlike in a `ProcessPoolExecutor`, a worker that dies is replaced and takes no other task with
     it, and the caller's main module is never run again. So a function must be importable.
+
+    What the workers compile shows in `COMPILING`, if they are `awaited`.
     """
 
-    def __init__(self, workers: int) -> None:
+    def __init__(self, workers: int, *, awaited: bool = True) -> None:
+        self._awaited = awaited
         self._threads = ThreadPoolExecutor(workers, "otsengine-worker")
         self._processes: dict[int, subprocess.Popen[bytes]] = {}
         self._lock, self._closed = threading.Lock(), False
@@ -172,7 +180,7 @@ class LocalWorkers(Executor):
             process = self._process()
             try:
                 _send(cast(IO[bytes], process.stdin), message)
-                reply = pickle.load(cast(IO[bytes], process.stdout))
+                reply = self._reply(cast(IO[bytes], process.stdout))
             except (OSError, EOFError, pickle.UnpicklingError):
                 status = self._retire(threading.get_ident())
                 continue
@@ -181,6 +189,16 @@ class LocalWorkers(Executor):
                 raise error
             return value
         raise OtsError(f"its worker died each of {ATTEMPTS} times, last with exit status {status}")
+
+    def _reply(self, pipe: IO[bytes]) -> bytes:
+        """Before its reply, a worker passes on all that it hears from its own `COMPILING`."""
+        with ExitStack() as kernels:
+            while not isinstance(message := pickle.load(pipe), bytes):
+                if message is None:
+                    kernels.close()
+                elif self._awaited:
+                    kernels.enter_context(COMPILING.of(message))
+        return message
 
     def _process(self) -> subprocess.Popen[bytes]:
         with self._lock:
@@ -224,17 +242,23 @@ def serve() -> None:
         finally:
             os._exit(0)  # even in mid-task, so that a killed parent leaves no orphan
 
+    def send(message: bytes | str | None) -> None:
+        with sending:  # a solver that overran its limit may still compile in its thread
+            _send(replies, message)
+
+    sending = threading.Lock()
     threading.Thread(target=listen, daemon=True).start()
-    while True:
-        try:
-            function, args, kwargs = pickle.loads(tasks.get())
-            reply = pickle.dumps((function(*args, **kwargs), None))
-        except Exception as error:
-            reply = pickle.dumps((None, error))
-        _send(replies, reply)
+    with COMPILING.heard_by(send):
+        while True:
+            try:
+                function, args, kwargs = pickle.loads(tasks.get())
+                reply = pickle.dumps((function(*args, **kwargs), None))
+            except Exception as error:
+                reply = pickle.dumps((None, error))
+            send(reply)
 
 
-def _send(pipe: IO[bytes], message: bytes) -> None:
+def _send(pipe: IO[bytes], message: bytes | str | None) -> None:
     """Wrapped once more, so that a message that fails to load leaves the pipe in step."""
     pickle.dump(message, pipe)
     pipe.flush()

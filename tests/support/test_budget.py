@@ -90,12 +90,11 @@ def test_a_batch_cancels_what_waits_on_the_callers_executor(tmp_path):
 
 def test_the_clock_stands_still_until_the_last_hold_is_released():
     clock = Clock()
-    clock.hold()
-    clock.hold()
-    held = clock.now()
-    clock.release()
-    time.sleep(0.01)
-    assert clock.now() == held
-    clock.release()
+    with clock.held():
+        with clock.held():
+            held = clock.now()
+        time.sleep(0.01)
+        assert clock.now() == held
+        assert clock.lost >= 0.009
     time.sleep(0.01)
     assert held < clock.now() <= time.monotonic() - 0.009

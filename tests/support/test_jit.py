@@ -4,10 +4,16 @@ import gc
 import os
 import subprocess
 import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from numba import TypingError
+from numba.core.caching import NullCache
 
+from otsengine.support.clock import now
+from otsengine.support.compiling import COMPILING
 from otsengine.support.jit import kernel
 
 SOURCES = {
@@ -33,12 +39,35 @@ def first(pair: Pair):
 """,
 }
 CALL = """
-from demo.outer import Pair, first
 {before}
+from demo.outer import Pair, first
 print(first(Pair(a=1.0, b=5.0)), "loaded" if first.stats.cache_hits else "compiled")
+{after}
 """
 # An index is smaller than this, and a kernel larger.
 FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))"
+# Root can write anywhere. It first imports all that compiling needs, which others may not read.
+NOT_ROOT = """
+import os, numba, numpy
+if os.getuid() == 0:
+    numba.njit(lambda x: x.sum())(numpy.ones(1))
+    import otsengine.support.jit, fcntl
+    os.setuid(65534)
+"""
+# The first to find no kernel waits until the other has found none either.
+TOGETHER = """
+import os, pathlib, time
+from otsengine.support.compiling import COMPILING
+
+def meet(kernel):
+    pathlib.Path(f"{os.getpid()}.here").touch()
+    give_up = time.monotonic() + 60
+    while len(list(pathlib.Path().glob("*.here"))) < 2 and time.monotonic() < give_up:
+        time.sleep(0.01)
+
+hearing = COMPILING.heard_by(meet)
+hearing.__enter__()
+"""
 
 
 class Package:
@@ -52,10 +81,14 @@ class Package:
         assert old in SOURCES[name]
         (self.folder / "demo" / f"{name}.py").write_text(SOURCES[name].replace(old, new))
 
-    def call(self, before=""):
-        settings = {"NUMBA_CACHE_DIR": "cache", "PYTHONPATH": os.pathsep.join(sys.path)}
+    def call(self, before="", after="", cache="cache"):
+        settings = {
+            "NUMBA_CACHE_DIR": cache,
+            "XDG_CACHE_HOME": str(self.folder / "home"),
+            "PYTHONPATH": os.pathsep.join(sys.path),
+        }
         done = subprocess.run(
-            [sys.executable, "-B", "-c", CALL.format(before=before)],
+            [sys.executable, "-B", "-c", CALL.format(before=before, after=after)],
             cwd=self.folder,
             env=os.environ | settings,
             capture_output=True,
@@ -64,12 +97,31 @@ class Package:
         assert done.stderr == ""
         return done.stdout.strip()
 
+    def make_read_only(self):
+        for path in (self.folder, *self.folder.rglob("*")):
+            path.chmod(0o555)
+
+    def add_writable(self, name):
+        self.folder.chmod(0o755)
+        (self.folder / name).mkdir()
+        (self.folder / name).chmod(0o777)
+        self.folder.chmod(0o555)
+
 
 @pytest.fixture
 def package(tmp_path):
     made = Package(tmp_path)
     assert made.call() == "2.0 compiled"
     return made
+
+
+@pytest.fixture
+def shared():
+    """In a folder that another user can reach, which pytest's own is not."""
+    if sys.platform != "linux":
+        pytest.skip("it needs Linux's permissions and folders")
+    with tempfile.TemporaryDirectory() as folder:
+        yield Package(Path(folder))
 
 
 @pytest.mark.parametrize(
@@ -99,6 +151,53 @@ def test_a_damaged_cache_is_written_again(package, suffix):
     for path in package.folder.rglob(f"*.{suffix}"):
         path.write_bytes(path.read_bytes()[:40])
     assert [package.call(), package.call()] == ["2.0 compiled", "2.0 loaded"]
+
+
+@pytest.mark.parametrize("cache", ["cache", ""], ids=["named", "beside the source"])
+def test_a_read_only_cache_is_used_whatever_else_can_be_written(shared, cache):
+    assert shared.call(cache=cache) == "2.0 compiled"
+    shared.make_read_only()
+    assert shared.call(NOT_ROOT, cache=cache) == "2.0 loaded"
+    shared.add_writable("home")
+    assert shared.call(NOT_ROOT, cache=cache) == "2.0 loaded"
+    shared.add_writable("other")
+    assert shared.call(NOT_ROOT, cache=cache or "other") == "2.0 loaded"
+
+
+def test_a_stale_read_only_cache_gives_way_to_a_writable_one(shared):
+    shared.call()
+    shared.edit("inner", "+ 0", "+ 1")
+    shared.make_read_only()
+    why = "from otsengine.support.compiling import COMPILING; print(COMPILING.unsaved)"
+    answer, unsaved = shared.call(NOT_ROOT, why).splitlines()
+    assert answer == "3.0 compiled" and unsaved.endswith("Permission denied")
+    shared.add_writable("home")
+    assert [shared.call(NOT_ROOT), shared.call(NOT_ROOT)] == ["3.0 compiled", "3.0 loaded"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="there each process compiles for itself")
+def test_of_two_processes_that_lack_a_kernel_one_compiles_it(tmp_path):
+    with ThreadPoolExecutor(2) as pool:
+        answers = sorted(pool.map(Package(tmp_path).call, [TOGETHER] * 2))
+    assert answers == ["2.0 compiled", "2.0 loaded"]
+
+
+def test_the_clock_stands_still_for_all_threads_while_one_compiles():
+    readings = []
+
+    def read_twice(kernel):
+        if kernel:
+            with ThreadPoolExecutor(1) as other:
+                readings.extend([now(), other.submit(now).result()])
+
+    def halve(x):
+        return x / 2
+
+    compiled = kernel(halve)
+    compiled._cache = NullCache()  # or a second run would load it
+    with COMPILING.heard_by(read_twice):
+        assert compiled(3.0) == 1.5
+    assert readings[0] == readings[1] < now()
 
 
 @pytest.mark.parametrize("collecting", [True, False])
