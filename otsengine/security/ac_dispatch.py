@@ -128,9 +128,8 @@ class SecureAc:
     def sensitivities(self, step: Step, *, curvature: bool = False) -> Sensitivities:
         prices = np.where(step.flow_prices > PRICED_ABOVE * self.price, step.flow_prices, 0)
         flow, outages = self.assessor.flow, self.assessor.study.outages
-        return flow.differentiate(
-            step.point, outages, step.watched, prices, self.controls, curvature=curvature
-        )
+        every = np.eye(len(self.controls) * curvature)
+        return flow.differentiate(step.point, outages, step.watched, prices, self.controls, every)
 
     def _assessed(self, step: Step, budget: Budget) -> Dispatch | None:
         found = self.assessor.assess(step.point, budget)

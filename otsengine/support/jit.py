@@ -78,8 +78,12 @@ class Bound:
     def __call__(self, *numbers: Any) -> Any:
         function = self._function
         value = function(*self._arrays, *numbers)
-        if isinstance(function, Kernel) and len(function.overloads) == 1:
-            self._function = function.get_overload(function.signatures[0])
+        if isinstance(function, Kernel):
+            signature, *others = function.signatures
+            if others:
+                signature = tuple(map(function.typeof_pyval, (*self._arrays, *numbers)))
+            if signature in function.overloads:
+                self._function = function.get_overload(signature)
         return value
 
 

@@ -22,7 +22,7 @@ from otsengine.support.budget import Budget
 # Outages times buses between two looks at the budget: some tens of milliseconds.
 SLICE = 200_000
 LEAST_COSINE = 0.9  # of the angle across a phase shifter's impedance, in a start worth trying first
-NOT_KEPT = np.empty((0, 0), complex)
+NOT_KEPT, NO_DIRECTIONS = np.empty((0, 0), complex), np.empty((0, 0))
 
 
 class PowerFlow:
@@ -125,8 +125,7 @@ class PowerFlow:
         watched: Watched,
         prices: Floats,
         controls: Indices,
-        *,
-        curvature: bool = False,
+        directions: Floats = NO_DIRECTIONS,
     ) -> Sensitivities:
         """Of the `watched` flows, whose outages must have solutions, at a price for each."""
         grid, count, width = self.grid, len(prices), len(controls)
@@ -138,7 +137,7 @@ class PowerFlow:
         found = Sensitivities(
             np.zeros(count, complex),
             np.zeros((count, width), complex),
-            np.zeros((width * curvature, width)),
+            np.zeros((len(directions), width)),
             np.zeros(grid.buses, complex),
             np.zeros(grid.branches),
         )
@@ -156,6 +155,7 @@ class PowerFlow:
                 span,
                 prices,
                 controls,
+                directions,
                 self._lanes,
                 room,
                 found,

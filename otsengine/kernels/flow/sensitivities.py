@@ -27,9 +27,9 @@ from otsengine.support.arrays import Complexes, Floats, Indices
 class Sensitivities(NamedTuple):
     """Per unit. By watched flow: the complex `flow`, and its `gradient` by each control.
 
-    The rest is of Σ price · |flow|. `curvature` is its Hessian by the controls, but for the
-    curvature of |·| itself. `by_load` is its derivative by the real and reactive load of each bus,
-    and `by_status` by a factor on each branch's admittance.
+    The rest is of Σ price · |flow|. `curvature` is its Hessian by the controls times each direction
+    that was asked for, but for the curvature of |·| itself. `by_load` is its derivative by the real
+    and reactive load of each bus, and `by_status` by a factor on each branch's admittance.
     """
 
     flow: Complexes
@@ -59,6 +59,7 @@ def differentiate(
     first: Indices,
     prices: Floats,
     controls: Indices,
+    directions: Floats,
     lanes: Lanes,
     room: Room,
     found: Sensitivities,
@@ -84,8 +85,8 @@ def differentiate(
         )
     if _price(model, slack, watched, first, prices, lanes, room, found):
         _weigh_branches(model, lanes, room, found)
-        for column in range(len(found.curvature)):
-            _curvature(model, slack, column, lanes, room, found.curvature[column])
+        for k in range(len(directions)):
+            _curvature(model, slack, directions[k], lanes, room, found.curvature[k])
 
 
 @in_place
@@ -221,12 +222,14 @@ def _weigh_branches(model: Model, lanes: Lanes, room: Room, found: Sensitivities
 
 @in_place
 def _curvature(
-    model: Model, slack: Places, column: int, lanes: Lanes, room: Room, hessian: Floats
+    model: Model, slack: Places, direction: Floats, lanes: Lanes, room: Room, hessian: Floats
 ) -> None:
-    """Add a column: a control moves the voltages, they ψ's gradient, and that the adjoint."""
+    """Add a product: the controls move the voltages, they ψ's gradient, and that the adjoint."""
     move, pull = lanes.step, lanes.offset
     clear(move)
-    store(move, room.row[column], load(room.effect, column))
+    for control in range(len(direction)):
+        row = room.row[control]
+        store(move, row, load(move, row) + direction[control] * load(room.effect, control))
     solve(model, slack, lanes, move)
     for i in range(len(move)):
         put_pair(pull, i, splat(0.0), 4.0 * load(room.own, i) * load(move, 2 * i + 1))
