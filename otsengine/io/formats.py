@@ -3,14 +3,15 @@
 import re
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from otsengine.errors import CaseError, OtsError
 from otsengine.io.m_file import read_m
 from otsengine.io.mat_file import read_mat
 from otsengine.io.powermodels import read_json
+from otsengine.io.powsybl.files import SUFFIXES, XML, is_cgmes, open_cgmes, open_file
 from otsengine.io.psse.raw import read_raw
 from otsengine.io.text import is_in_code_page, read_files, to_text
-from otsengine.io.xiidm import read_xiidm
 from otsengine.network import Network
 from otsengine.network.service import some
 
@@ -19,11 +20,10 @@ TEXT_READERS: dict[str, Callable[[str, str], Network]] = {
     ".raw": read_raw,
     ".json": read_json,
 }
-XML = (".xiidm", ".iidm", ".xml")
-READ = (*TEXT_READERS, ".mat", *XML)
+READ = (*TEXT_READERS, ".mat", *SUFFIXES)
 FORMATS = (
     "the formats are MATPOWER .m and .mat, PSS/E .raw, PowerModels or pandapower .json, "
-    "PyPSA .nc and .h5, and XIIDM"
+    "PyPSA .nc and .h5, XIIDM, CGMES and UCTE .uct"
 )
 OTHERS = {
     ".sav": "a PSS/E or PSLF saved case",
@@ -33,8 +33,6 @@ OTHERS = {
     ".epc": "PSLF",
     ".pwb .aux": "PowerWorld",
     ".pfd .dgs": "PowerFactory",
-    ".uct .ucte": "UCTE-DEF",
-    ".jiidm .biidm": "PowSyBl's JIIDM or BIIDM",
     ".dss": "OpenDSS",
     ".cdf": "the IEEE common format",
     ".xlsx .xls .ods": "a spreadsheet",
@@ -43,12 +41,10 @@ OTHERS = {
     ".zip .gz": "an archive inside an archive",
 }
 NAME_OF_OTHER = {suffix: name for suffixes, name in OTHERS.items() for suffix in suffixes.split()}
-DECLARATION = re.compile(r"^<\?xml[^>]*>")
 # IC, SBASE and the revision, after any byte-order mark and column headings.
 RAW_HEADER = re.compile(
     rb"(?:\xef\xbb\xbf)?(?:@!.*\n)* *[01][ ,\t]+[0-9.]+(?:[ ,\t]+[23][0-9]\b|[ ,\t]*/ *PSS)"
 )
-RDF, PROFILE = b"22-rdf-syntax-ns#", re.compile(r"(?<![A-Z])(EQ|TP|SSH|SV)(?![A-Z])")
 
 
 def read_case(path: Path) -> Network:
@@ -59,34 +55,46 @@ def read_case(path: Path) -> Network:
         raise CaseError(f"{path}: {error}") from None
 
 
+def open_powsybl(path: Path) -> Any:
+    """pypowsybl's network of a file, or None if that has another tool's format."""
+    return _powsybl_net(read_files(path))
+
+
+def read_powsybl(net: Any, name: str | None = None) -> Network:
+    from otsengine.io.powsybl.reader import from_powsybl  # it imports pandas
+
+    return from_powsybl(net, name)
+
+
 def _read(files: dict[str, bytes], path: Path) -> Network:
-    cases = {name: data for name, data in files.items() if _suffix(name) in READ} or files
-    if any(_is_cgmes(name, data) for name, data in cases.items()):
-        raise CaseError(
-            f"this is CGMES, which is not read: save it as XIIDM with PowSyBl; {FORMATS}"
-        )
+    cases = _cases(files)
+    if (net := _powsybl_net(files)) is not None:
+        return read_powsybl(net, PurePosixPath(path if len(cases) > 1 else min(cases)).stem)
     if len(cases) > 1:
         raise CaseError(f"it must hold one case, but holds {some(list(cases))}; {FORMATS}")
     ((file, data),) = cases.items()
     suffix, name = _suffix(file), PurePosixPath(file).stem
     if suffix == ".mat":
         return read_mat(data, name)
-    if suffix in XML:
-        if b"\0" in data[:4096]:  # powerio takes no UTF-16
-            data = DECLARATION.sub("", to_text(data, path)).encode()
-        if b"/schema/iidm/" not in data[:4096]:
-            raise CaseError(f"this XML is not XIIDM; {FORMATS}")
-        return read_xiidm(data, name)
     if suffix not in TEXT_READERS:
         return _read_unknown(data, file, path)
     return _from_text(TEXT_READERS[suffix], data, name, path)
 
 
-def _is_cgmes(name: str, data: bytes) -> bool:
-    """Its profiles are RDF files, often each in a .zip of its own inside the one."""
-    if _suffix(name) == ".zip":
-        return bool(PROFILE.search(name))
-    return _suffix(name) in (".xml", ".rdf") and RDF in data[:4096]
+def _cases(files: dict[str, bytes]) -> dict[str, bytes]:
+    return {name: data for name, data in files.items() if _suffix(name) in READ} or files
+
+
+def _powsybl_net(files: dict[str, bytes]) -> Any:
+    cases = _cases(files)
+    if any(is_cgmes(name, data) for name, data in cases.items()):
+        return open_cgmes(files)
+    (file, data), *others = cases.items()
+    if others or _suffix(file) not in SUFFIXES:
+        return None
+    if _suffix(file) in XML and b"/schema/iidm/" not in data[:8192].replace(b"\0", b""):
+        raise CaseError(f"this XML is not XIIDM or CGMES; {FORMATS}")
+    return open_file(file, data)
 
 
 def _read_unknown(data: bytes, file: str, path: Path) -> Network:

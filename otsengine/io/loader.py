@@ -20,7 +20,7 @@ def load(
     fixed_power_factor: bool = False,
     snapshot: object = None,
 ) -> Network:
-    """A case from a path, a name, a PYPOWER-style dict, or a pandapower or PyPSA network.
+    """A case from a path, a name, a PYPOWER-style dict, or a pandapower, PyPSA or PowSyBl net.
 
     `rating` picks the column that limits flows: A, B or C. `fixed_power_factor` ties the reactive
     power of dispatchable loads to their real power. A `Network` keeps its own choices wherever

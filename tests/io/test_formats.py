@@ -40,7 +40,7 @@ def test_archives(load_text, text, assert_same, tmp_path):
         ("a.zip", zipped({}), "empty"),
         ("a.zip", zipped({"a.m": ""}, zipfile.ZIP_BZIP2), "unpack it first"),
         ("a.zip", zipped({"a.m": "", "b.raw": ""}), "must hold one case, but holds a.m, b.raw"),
-        ("a.zip", zipped({"a_EQ.zip": "", "a_TP.zip": ""}), r"CGMES.*PSS/E \.raw"),
+        ("a.zip", zipped({"a_EQ.zip": "", "a_TP.zip": ""}), r"a_EQ.zip: the archive is damaged"),
         ("a.xml", '<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"/>', "CGMES"),
         ("a.xml", "<html/>", r"not XIIDM.*PSS/E \.raw"),
         ("a.pwb", b"\0\1\2", r"PowerWorld.*MATPOWER \.m"),

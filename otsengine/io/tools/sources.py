@@ -1,10 +1,11 @@
-"""Which tool, if any, a case comes from. Neither is imported for a case that is not its own."""
+"""Which tool, if any, a case comes from. None is imported for a case that is not its own."""
 
 import os
 import re
 from pathlib import Path
 
 from otsengine.errors import CaseError, OtsError, UsageError
+from otsengine.io.formats import read_powsybl
 from otsengine.io.text import read_files, to_text
 from otsengine.io.tools.pandapower_file import parse_pandapower
 from otsengine.io.tools.pandapower_net import from_pandapower
@@ -13,8 +14,8 @@ from otsengine.io.tools.pypsa_net import from_pypsa
 from otsengine.network import Network
 from otsengine.network.service import some
 
-PANDAPOWER, PYPSA = "pandapower", "pypsa"
-CLASSES = {(PANDAPOWER, "pandapowerNet"), (PYPSA, "Network")}
+PANDAPOWER, PYPSA, PYPOWSYBL = "pandapower", "pypsa", "pypowsybl"
+CLASSES = {(PANDAPOWER, "pandapowerNet"), (PYPSA, "Network"), (PYPOWSYBL, "Network")}
 PANDAPOWER_MARK = re.compile(r'"_class\\?"\s*:\s*\\?"(pandapowerNet|DataFrame)')
 # What the tools raise over tables that are incomplete or contradict each other.
 BAD_DATA = (
@@ -38,7 +39,7 @@ def tool_of(case: object) -> str | None:
 
 
 def read_tool_case(case: object, snapshot: object = None) -> Network | None:
-    """The network of a pandapower or PyPSA object or saved file, and None for any other case."""
+    """The network of a tool's object or of a pandapower or PyPSA file, and else None."""
     path = Path(case) if isinstance(case, str | os.PathLike) else None
     where = f"{path}: " if path else ""
     try:
@@ -56,6 +57,8 @@ def _read_object(case: object, snapshot: object) -> Network | None:
     if tool_of(case) == PYPSA:
         return from_pypsa(case, snapshot)
     _refuse_snapshot(snapshot)
+    if tool_of(case) == PYPOWSYBL:
+        return read_powsybl(case)
     return from_pandapower(case) if tool_of(case) == PANDAPOWER else None
 
 

@@ -1,0 +1,46 @@
+"""Loads and shunts, and what else a bus draws."""
+
+from typing import Any
+
+import numpy as np
+
+from otsengine.io.draft import Draft, table
+from otsengine.io.powsybl.buses import BusMap, unpaired_lines
+from otsengine.io.powsybl.source import Source, flags, numbers, pairs
+from otsengine.network.details import LOAD, SHUNT, Devices
+from otsengine.support.arrays import Mask
+from otsengine.support.notes import Routine
+
+
+def add_loads(draft: Draft, source: Source, buses: BusMap, is_main: Mask) -> dict[str, Any]:
+    """Gives their details."""
+    loads, shunts = source["loads"], source["shunt_compensators"]
+    power = np.where(flags(loads, "connected"), pairs(loads, "p0", "q0"), 0)
+    # A shunt in a dead bay waits there for its breaker to close.
+    at = buses.at(shunts)
+    counts = flags(shunts, "connected") | (buses.is_attached(shunts) & ~is_main[at])
+    admittance = np.where(counts, pairs(shunts, "g", "b"), 0) * buses.kv[at] ** 2
+    draft.add_loads(buses.at(loads) + 1, power)
+    draft.add_shunts(at + 1, admittance)
+
+    fictitious = np.nan_to_num(buses.column("fictitious_p0") + 1j * buses.column("fictitious_q0"))
+    draft.add_loads(buses.table.id, fictitious)
+    source.note(Routine("fictitious injections became load"), buses.names, fictitious != 0)
+
+    lines = unpaired_lines(source)
+    draft.add_loads(buses.far_ends + 1, pairs(lines, "p0", "q0") * flags(lines, "connected"))
+    source.note(Routine("boundary lines end at a fixed exchange, at a new bus"), lines.index)
+
+    standby = source.extension("standbyAutomaton")
+    fitted = source["static_var_compensators"].loc[standby.index]
+    fixed = numbers(standby, "b0", 0) * flags(fitted, "connected")
+    draft.add_shunts(buses.at(fitted) + 1, 1j * fixed * buses.kv[buses.at(fitted)] ** 2)
+
+    power, admittance = np.r_[power, np.zeros(len(shunts))], np.r_[np.zeros(len(loads)), admittance]
+    devices = table(
+        Devices,
+        np.r_[buses.at(loads), at] + 1,
+        np.repeat([LOAD, SHUNT], [len(loads), len(shunts)]),
+        *(power.real, power.imag, admittance.real, admittance.imag),
+    )
+    return {"devices": devices, "device_names": (*loads.index, *shunts.index)}
