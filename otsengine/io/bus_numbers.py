@@ -7,6 +7,7 @@ import numpy as np
 from otsengine.errors import CaseError, UsageError
 from otsengine.network import Network
 from otsengine.support.arrays import Indices
+from otsengine.support.notes import Routine
 
 FIELD = "renumbered_buses"  # a row for each: its number in the file, then its own
 
@@ -30,7 +31,7 @@ def with_own_numbers(network: Network, pairs: Any) -> Network:
     if not (is_table and pairs.size and np.isin(pairs[:, 0], network.bus.id).all()):
         raise CaseError(f"{FIELD} needs rows of a bus of the file and its own number")
     written, own = pairs[np.argsort(pairs[:, 0])].T
-    note = f"the buses in the file's field {FIELD} have their own numbers again"
+    note = Routine(f"the buses in the file's field {FIELD} have their own numbers again")
     return network.replace(**_renumbered(network, written, own), notes=(*network.notes, note))
 
 

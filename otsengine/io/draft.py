@@ -9,11 +9,14 @@ from numpy.typing import ArrayLike
 from otsengine.errors import CaseError
 from otsengine.io.branch_ends import with_end_admittances
 from otsengine.io.causes import rows_named
+from otsengine.io.detail_rows import limit_rows
 from otsengine.network import Branches, Buses, DcLines, Generators, Network
+from otsengine.network.details import LOAD, NO_DETAILS, SHUNT, Banks, Devices
 from otsengine.network.service import some
 from otsengine.network.tables import ISOLATED, NO_DC_LINES, REGULATED, Table, bus_rows
 from otsengine.network.ties import reactance
 from otsengine.support.arrays import Complexes, Floats, Indices
+from otsengine.support.notes import Routine
 
 T = TypeVar("T", bound=Table)
 
@@ -35,6 +38,7 @@ class Draft:
         self.branch = table(Branches, np.empty(0, np.intp), np.empty(0, np.intp))
         self.branch_names: list[str] = []
         self.dcline = NO_DC_LINES
+        self.details = NO_DETAILS
         self.notes: list[str] = []
         self._ends, self._own_buses = np.empty((2, 0), complex), len(bus)
         self._hanging = np.empty((2, 0), bool)
@@ -42,26 +46,45 @@ class Draft:
     def note(self, text: str, places: ArrayLike) -> None:
         """One note for all the buses or rows that it concerns, if there are any."""
         if (distinct := np.unique(places).astype(np.intp)).size:
-            self.notes.append(f"{text} {some(distinct)}")
+            self.notes.append(type(text)(f"{text} {some(distinct)}"))
 
-    def note_unmodelled(self, what: str, count: int) -> None:
+    def note_unmodelled(self, what: str, count: int, names: Sequence[str] = ()) -> None:
         if count:
-            self.notes.append(f"not modelled: {what} ({count} in the file)")
+            named = f": {some(names)}" if names else ""
+            self.notes.append(f"not modelled: {what} ({count} in the file){named}")
+
+    def describe(self, **parts: Any) -> None:
+        """Adds rows, or names, to these parts of the details."""
+        for name, more in parts.items():
+            before = getattr(self.details, name)
+            if isinstance(more, Table):
+                parts[name] = more if before is None else stacked(before, more)
+            else:
+                parts[name] = (*(before or ()), *more)
+        self.details = self.details.replace(**parts)
 
     def rows(self, element: str, at: ArrayLike) -> Indices:
         if (unknown := np.setdiff1d(at, self.bus.id)).size:
             raise CaseError(f"a {element} is at the unknown bus {unknown[0]:.12g}")
         return bus_rows(self.bus, at)
 
-    def add_loads(self, at: ArrayLike, power: ArrayLike) -> None:
+    def add_loads(self, at: ArrayLike, power: ArrayLike, names: Sequence[str] = ()) -> None:
+        """With names, each is also kept as a device. So it is with shunts."""
         total = self.bus.pd + 1j * self.bus.qd
         np.add.at(total, self.rows("load", at), power)
         self.bus = self.bus.replace(pd=total.real, qd=total.imag)
+        if names:
+            self._add_devices(at, names, kind=LOAD, pd=np.real(power), qd=np.imag(power))
 
-    def add_shunts(self, at: ArrayLike, admittance: ArrayLike) -> None:
+    def add_shunts(self, at: ArrayLike, admittance: ArrayLike, names: Sequence[str] = ()) -> None:
         total = self.bus.gs + 1j * self.bus.bs
         np.add.at(total, self.rows("shunt", at), admittance)
         self.bus = self.bus.replace(gs=total.real, bs=total.imag)
+        if names:
+            self._add_devices(at, names, kind=SHUNT, gs=np.real(admittance), bs=np.imag(admittance))
+
+    def _add_devices(self, at: ArrayLike, names: Sequence[str], **columns: Any) -> None:
+        self.describe(devices=table(Devices, at, **columns), device_names=names)
 
     def add_generators(
         self, gen: Generators, names: Sequence[str], costs: Sequence[list[float] | None] = ()
@@ -108,8 +131,19 @@ class Draft:
         self.branch_names += names
         return np.arange(len(self.branch) - len(branch), len(self.branch)) + 1
 
-    def add_dc_lines(self, dcline: DcLines) -> Indices:
+    def limit_currents(self, rows: Indices, permanent: ArrayLike, temporary: ArrayLike) -> None:
+        """In MVA at 1 p.u., by end and branch. At a bus with no base voltage they stay powers."""
+        ends = [self.branch.from_bus[rows - 1], self.branch.to_bus[rows - 1]]
+        kv = self.bus.base_kv[self.rows("branch", ends)]
+        self.describe(limits=limit_rows(rows, permanent, temporary, kv))
+
+    def add_banks(self, windings: Indices, names: Sequence[str]) -> None:
+        """`windings` has the three branch rows of each transformer in a row."""
+        self.describe(banks=Banks(*windings.T), bank_names=names)
+
+    def add_dc_lines(self, dcline: DcLines, names: Sequence[str] = ()) -> Indices:
         self.dcline = stacked(self.dcline, dcline)
+        self.describe(dcline_names=names)
         return np.arange(len(self.dcline) - len(dcline), len(self.dcline)) + 1
 
     def add_stars(
@@ -117,7 +151,8 @@ class Draft:
     ) -> Indices:
         """A new bus for each three-winding transformer, like that of its first winding."""
         ids = self.add_buses(beside, vm, va, live, names)
-        self.note("three-winding transformers became three branches each, to the new bus", ids)
+        text = Routine("three-winding transformers became three branches each, to the new bus")
+        self.note(text, ids)
         return ids
 
     def add_buses(
@@ -137,6 +172,7 @@ class Draft:
         unpriced = [row for row, cost in enumerate(self.costs, 1) if cost is None]
         self.note(f"no cost is given, so {ASSUMED_PRICE:g} $/MWh is assumed: gen row", unpriced)
         buses = [f"bus {number}" for number in self.bus.id.tolist()]
+        fields.setdefault("details", self.details)
         with rows_named(bus=buses, gen=self.gen_names, branch=self.branch_names):
             network = Network(
                 bus=self.bus,

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from otsengine.errors import CaseError
+from otsengine.io.detail_rows import CURRENTS_AS_MVA, limit_rows
 from otsengine.io.draft import Draft, cost_table, table
 from otsengine.io.fields import MEANING
 from otsengine.io.solved_state import with_state_checked
 from otsengine.network import Branches, Buses, DcLines, Generators, Network
 from otsengine.network.service import some
-from otsengine.support.arrays import Complexes, Floats, Mask
+from otsengine.network.tables import REFERENCE, REGULATED
+from otsengine.support.arrays import Complexes, Floats, Indices, Mask
 
 READ = ("bus", "load", "shunt", "gen", "branch", "switch", "dcline")
 LABELS = ("areas", "area", "zone", "owner", "user_defined_params", "correction_factors")
@@ -109,15 +111,11 @@ def read_json(text: str, name: str) -> Network:
     bus, load, shunt, gen, branch, switch, dcline = tables
     with np.errstate(all="ignore"):  # what overflows is refused as infinite
         draft = _buses(bus, base)
-        draft.add_loads(
-            load.numbers("load_bus"), load.on("status") * load.pairs("pd", "qd") * load.mva
-        )
-        draft.add_shunts(
-            shunt.numbers("shunt_bus"), shunt.on("status") * shunt.pairs("gs", "bs", 0) * shunt.mva
-        )
+        _add_devices(draft, load, shunt)
         _add_generators(draft, gen)
         _add_branches(draft, branch, switch)
-        draft.add_dc_lines(_dc_lines(dcline))
+        draft.add_dc_lines(_dc_lines(dcline), dcline.names("dcline"))
+        _hold_voltages(draft)
         further = np.column_stack(
             [gen.numbers(key, 0) for key in CAPABILITY.split()]
             + [gen.powers(key, 0) for key in RAMPS.split()]
@@ -176,6 +174,26 @@ def _buses(bus: Elements, base_mva: float) -> Draft:
     return Draft(table(Buses, **columns | {"va": bus.angles("va", 0)}), texts, base_mva)
 
 
+def _add_devices(draft: Draft, load: Elements, shunt: Elements) -> None:
+    power = load.on("status") * load.pairs("pd", "qd") * load.mva
+    draft.add_loads(load.numbers("load_bus"), power, load.names("load"))
+    admittance = shunt.on("status") * shunt.pairs("gs", "bs", 0) * shunt.mva
+    draft.add_shunts(shunt.numbers("shunt_bus"), admittance, shunt.names("shunt"))
+
+
+def _hold_voltages(draft: Draft) -> None:
+    """In PowerModels' power flow a DC line holds the voltage at its ends, whatever their type."""
+    line, gen = draft.dcline, draft.gen
+    can_vary = np.array([line.qmaxf > line.qminf, line.qmaxt > line.qmint]) & (line.status > 0)
+    draft.regulate(np.array([line.from_bus, line.to_bus])[can_vary])
+    at = draft.rows("generator", gen.bus)
+    holds = (gen.status > 0) & np.isin(draft.bus.kind[at], (REGULATED, REFERENCE))
+    draft.note(
+        "a power flow holds vg, where that of PowerModels holds the bus's vm: gen row",
+        np.flatnonzero(holds & ~np.isclose(gen.vg, draft.bus.vm[at], atol=1e-4)) + 1,
+    )
+
+
 def _add_generators(draft: Draft, gen: Elements) -> None:
     columns: dict[str, Any] = {key: gen.limits(key) for key in ("pmax", "pmin", "qmax", "qmin")}
     columns |= {key: gen.powers(key, 0) for key in ("pg", "qg")}
@@ -200,21 +218,22 @@ def _add_branches(draft: Draft, branch: Elements, switch: Elements) -> None:
         "angmin": branch.angles("angmin", -360),
         "angmax": branch.angles("angmax", 360),
     }
-    by_current = np.zeros(len(branch.records), bool)
-    for level in "abc":
-        columns[f"rate_{level}"], used = _rating(branch, f"rate_{level}", f"c_rating_{level}")
-        by_current |= used
+    power, current = (
+        np.array([branch.powers(f"{key}_{level}", 0) for level in "abc"])
+        for key in ("rate", "c_rating")
+    )
+    columns |= dict(zip(("rate_a", "rate_b", "rate_c"), _lower(power, current), strict=True))
     ends = (branch.pairs(f"g_{end}", f"b_{end}", 0) for end in ("fr", "to"))
     rows = draft.add_branches(_between(branch, columns), branch.names("index"), *ends)
-    rating, used = _rating(switch, "thermal_rating", "current_rating")
-    closed = switch.on("state") & switch.on("status")
-    ties = draft.add_branches(
-        _between(switch, {"rate_a": rating, "status": closed}), switch.names("switch")
-    )
-    draft.note(
-        "limits on current are taken as MVA at 1 p.u.: branch row",
-        np.r_[rows[by_current], ties[used]],
-    )
+    by_current = _add_limits(draft, rows, power, current)
+
+    power, current = np.zeros((2, 3, len(switch.records)))
+    power[0], current[0] = switch.powers("thermal_rating", 0), switch.powers("current_rating", 0)
+    columns = {"rate_a": _lower(power, current)[0]}
+    columns["status"] = switch.on("state") & switch.on("status")
+    ties = draft.add_branches(_between(switch, columns), switch.names("switch"))
+    by_current = np.r_[by_current, _add_limits(draft, ties, power, current)]
+    draft.note(f"{CURRENTS_AS_MVA}: branch row", by_current)
     if branch.has_gaps():
         draft.notes.append(
             f"branch rows are not the file's indices: row {rows[-1]} is "
@@ -232,11 +251,19 @@ def _between(elements: Elements, columns: dict[str, Any]) -> Branches:
     return table(Branches, **ends, **columns)
 
 
-def _rating(elements: Elements, of_power: str, of_current: str) -> tuple[Floats, Mask]:
-    """The lower of the two limits in MVA, or 0 for none, and where that is the one on current."""
-    power, current = (elements.powers(key, 0) for key in (of_power, of_current))
-    used = (current != 0) & np.isfinite(current) & ((power == 0) | (current < power))
-    return np.where(used, current, power), used
+def _lower(power: Floats, current: Floats) -> Floats:
+    """Of two limits in MVA, of which 0 is none."""
+    binds = (current != 0) & np.isfinite(current) & ((power == 0) | (current < power))
+    return np.where(binds, current, power)
+
+
+def _add_limits(draft: Draft, rows: Indices, power: Floats, current: Floats) -> Indices:
+    """The limits are by rating (A, B, C) and branch. Gives the rows where a current is lower."""
+    has_current = ((current > 0) & np.isfinite(current)).any(axis=0)
+    limited = rows[has_current]
+    draft.limit_currents(limited, current[0, has_current], current[2, has_current])
+    draft.describe(limits=limit_rows(limited, power[0, has_current], power[2, has_current], kv=0))
+    return np.extract((_lower(power, current) != power).any(axis=0), rows)
 
 
 def _dc_lines(line: Elements) -> DcLines:

@@ -12,6 +12,7 @@ from otsengine.io.fields import as_matlab, sort_fields
 from otsengine.network import Branches, Buses, DcLines, Generators, Network
 from otsengine.network.service import some
 from otsengine.support.arrays import Complexes, Floats
+from otsengine.support.notes import Routine
 
 REQUIRED = ("baseMVA", "bus", "gen", "branch")
 READ = (*REQUIRED, "version", "gencost", "dcline", "dclinecost", "bus_name")
@@ -60,7 +61,8 @@ def to_network(case: Mapping[str, Any], name: str, notes: Sequence[str] = ()) ->
         notes += _notes_on_capability(extras["gen"], gen[:, 7] > 0)
     names = _bus_names(case.get("bus_name"))
     if names is not None and len(names) != len(tables["bus"]):
-        notes.append(f"bus names are left out: {len(names)} names for {len(tables['bus'])} buses")
+        counts = f"{len(names)} names for {len(tables['bus'])} buses"
+        notes.append(Routine(f"bus names are left out: {counts}"))
         names = None
     bus_columns: Any = tables["bus"].T[:13]
     gen_columns: Any = gen.T[:10]
@@ -82,7 +84,7 @@ def to_network(case: Mapping[str, Any], name: str, notes: Sequence[str] = ()) ->
     network = with_end_admittances(network, end_admittances)
     if switches is None:
         return network
-    note = f"the switches follow the branches, from branch row {len(network.branch) + 1}"
+    note = Routine(f"the switches follow the branches, from branch row {len(network.branch) + 1}")
     return network.replace(branch=stacked(network.branch, switches), notes=(*network.notes, note))
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from otsengine.network import Network
+from otsengine.network.details import controls_of
 from otsengine.network.service import some
 from otsengine.network.tables import ISOLATED, REFERENCE, REGULATED, bus_rows
 from otsengine.network.ties import reactance
@@ -76,7 +77,9 @@ def _balances(network: Network, listed: Mask) -> tuple[Indices, Complexes, Float
     )
     at = np.r_[ends.ravel(), : len(bus), units]
     drawn *= listed[at]
-    holds_voltage = by_node(units, np.isin(bus.kind[units], (REGULATED, REFERENCE))) > 0
+    serving = np.r_[running, linked, linked]
+    regulates = controls_of(network.details, len(serving)).regulates[serving] > 0
+    holds_voltage = by_node(units, regulates & np.isin(bus.kind[units], (REGULATED, REFERENCE))) > 0
     mismatch = by_node(at, drawn.real).astype(complex)
     mismatch += 1j * by_node(at, drawn.imag) * ~holds_voltage
     mismatch[node[bus.kind == REFERENCE]] = np.nan

@@ -1,18 +1,20 @@
 """A result's actions and set points, written into a copy of a pandapower net."""
 
 import copy
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
 from otsengine.io.tools.frames import flags, numbers
 from otsengine.io.tools.pandapower_branches import SWITCHED_BY
-from otsengine.io.tools.pandapower_circuit import CONTROLLABLE
+from otsengine.io.tools.pandapower_circuit import CONTROLLABLE, circuits
 from otsengine.io.tools.pandapower_units import CONSUMERS, sends_forward
 from otsengine.network import Network
 from otsengine.network.actions import BusSplit
 from otsengine.network.network import branch_names_of, service_of
 from otsengine.result import Result
+from otsengine.support.arrays import Indices
 from otsengine.support.extras import require
 
 Net = TypeVar("Net")
@@ -30,11 +32,12 @@ def applied_to_pandapower(
 ) -> Net:
     pandapower = require("pandapower", "pandapower", "applying a plan")
     net: Any = copy.deepcopy(original)
-    branches = branch_names_of(network)
+    changed = [*switched, *(row - 1 for split in splits for row in split.branches)]
+    branches = _unbundled(net, branch_names_of(network), changed)
     for row, closes in switched.items():
         _switch(pandapower, net, branches[row], closes)
     for split in splits:
-        _split(pandapower, net, network, split)
+        _split(pandapower, net, branches, network.gen_names or (), split)
     _dispatch(net, network, result)
     pandapower.reset_results(net)
     net["converged"] = net["OPF_converged"] = False
@@ -50,6 +53,34 @@ def _element(name: str) -> tuple[str, int, str]:
 
 def _switches_of(net: Any, table: str, index: int) -> Any:
     return (net.switch.et == SWITCHED_BY.get(table)) & (net.switch.element == index)
+
+
+def _unbundled(net: Any, names: Sequence[str], changed: list[int]) -> list[str]:
+    """Where one of an element's parallel circuits changes, each gets a row of its own in the net.
+
+    Gives what each branch is then called.
+    """
+    renamed = {}
+    for table, index in sorted({_element(names[row])[:2] for row in changed}):
+        count = circuits(net[table].loc[[index]])[0]
+        if count > 1 or numbers(net[table].loc[[index]], "parallel")[0] == 0:
+            net[table].loc[index, "parallel"] = 1
+        for circuit in range(2, count + 1):
+            (new,) = _copied(net, table, [index])
+            if isinstance(name := net[table].name[index], str):
+                net[table].loc[new, "name"] = f"{name} ({circuit})"
+            switches = _copied(net, "switch", net.switch.index[_switches_of(net, table, index)])
+            net.switch.loc[switches, "element"] = new
+            renamed[f"{table} {index} circuit {circuit}"] = f"{table} {new}"
+    return [renamed.get(name, name) for name in names]
+
+
+def _copied(net: Any, table: str, rows: Any) -> Indices:
+    """Gives the indices of the copies, which follow the highest."""
+    old = net[table].index
+    new: Indices = max(old, default=0) + 1 + np.arange(len(rows))
+    net[table] = net[table].loc[[*old, *rows]].set_axis(np.r_[old, new])
+    return new
 
 
 def _switch(pandapower: Any, net: Any, name: str, closes: bool) -> None:
@@ -69,7 +100,9 @@ def _switch(pandapower: Any, net: Any, name: str, closes: bool) -> None:
             net.switch.loc[switches, "closed"] = True
 
 
-def _split(pandapower: Any, net: Any, network: Network, split: BusSplit) -> None:
+def _split(
+    pandapower: Any, net: Any, branches: Sequence[str], units: Sequence[str], split: BusSplit
+) -> None:
     old, new = split.bus, split.new_bus
     pandapower.create_bus(net, net.bus.vn_kv[old], index=new)
     for column in net.bus:
@@ -83,8 +116,8 @@ def _split(pandapower: Any, net: Any, network: Network, split: BusSplit) -> None
 
     for table in ("ward", "xward"):
         _part_wards(pandapower, net, table, split)
-    moved = [branch_names_of(network)[row - 1] for row in split.branches]
-    moved += [(network.gen_names or ())[row - 1] for row in split.generators]
+    moved = [branches[row - 1] for row in split.branches]
+    moved += [units[row - 1] for row in split.generators]
     for table, index, winding in map(_element, moved):
         columns = ("bus", "element") if table == "switch" else END_COLUMNS
         move(table, net[table].index == index, (f"{winding}_bus",) if winding else columns)

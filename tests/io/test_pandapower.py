@@ -13,6 +13,7 @@ import pytest
 
 import otsengine as ots
 from otsengine.cli import run
+from otsengine.network.details import LOAD, SHUNT, STORAGE
 from otsengine.network.end_shunts import by_bus, counted, ends_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
@@ -121,6 +122,7 @@ def assert_same_state(net, result, mw=1e-5, pu=1e-7):
         for end, letter in zip(ends, "ft", strict=True):
             for power, unit in (("p", "mw"), ("q", "mvar")):
                 ours = getattr(result.branch, power + letter)[rows][closed]
+                ours = ours * net[table].get("parallel", closed * 1)[closed]
                 expected = theirs[f"{power}_{end}_{unit}"][closed]
                 np.testing.assert_allclose(ours, expected, atol=mw, rtol=0)
     np.testing.assert_allclose(
@@ -265,7 +267,6 @@ def test_a_split_moves_each_element_to_its_side(moved, load, shunt):
 
 def test_switches_follow_a_plan():
     net = with_outages()
-    net.line.loc[2, "c_nf_per_km"] = 0  # or its charging would count twice once it is closed
     network, row = ots.load(net), ots.load(net).branch_names.index
     actions = [("close", "line 2"), ("open", "switch 2")]
     result = planned(network, [ots.result.Switching(kind, row(name) + 1) for kind, name in actions])
@@ -385,3 +386,174 @@ def test_a_bus_switch_is_rated_by_its_current():
     assert branch.rate_a[-2:].tolist() == [0, 0]
     for rating in (branch.rate_b, branch.rate_c):
         assert rating[-2:] == pytest.approx([3**0.5 * 110 * 0.2, 0])
+
+
+def overhead(ends, km=20, **columns):
+    """110 kV lines between these buses, fed at bus 0."""
+    net = pp.create_empty_network(add_stdtypes=False)
+    pp.create_buses(net, np.max(ends) + 1, 110)
+    for f, t in ends:
+        pp.create_line_from_parameters(
+            net, f, t, km, 0.06, 0.4, 9, 0.4, max_loading_percent=100, **columns
+        )
+    pp.create_ext_grid(net, 0, 1.01)
+    return net
+
+
+def with_parallels():
+    net = substation()
+    net.line.loc[[2, 9], "parallel"] = 3, 2
+    net.trafo["parallel"], net.trafo["name"] = 2, "T"
+    return net
+
+
+def test_further_circuits_follow_all_other_rows():
+    net = with_parallels()
+    network, single = ots.load(net), ots.load(substation())
+    further = ("line 9 circuit 2", "line 2 circuit 2", "line 2 circuit 3", "trafo 4 circuit 2")
+    assert network.branch_names == (*single.branch_names, *further)
+    np.testing.assert_array_equal(network.branch.rate_a[-4:], single.branch.rate_a[[0, 1, 1, 5]])
+    assert_same_state(runpp(net), ots.flow(network))
+
+
+def test_one_of_two_circuits_fails():
+    net = overhead([(0, 1)], parallel=2)
+    pp.create_load(net, 1, 110)
+    security = ots.flow(ots.load(net), outages="all", workers=1).security
+    net.line["parallel"] = 1
+    loading = runpp(net).res_line.loading_percent[0] / 100
+    assert not security.islanding
+    assert [one.flow / one.rating for one in security.violations] == pytest.approx(
+        [loading] * 2, rel=1e-2
+    )
+
+
+@pytest.mark.parametrize(
+    "name", ["line 2", "line 2 circuit 3", "trafo 4 circuit 2", "trafo3w 0 hv", "trafo3w 0 mv"]
+)
+def test_runpp_confirms_an_open_circuit_or_winding(name):
+    net = with_parallels()
+    pp.create_transformer3w(net, 20, 11, 12, "63/25/38 MVA 110/20/10 kV")
+    network = ots.load(net)
+    result = planned(network, [ots.result.Switching("open", network.branch_names.index(name) + 1)])
+    after = runpp(ots.apply_plan(net, result))
+    for table in ("line", "trafo"):
+        left = after[table].parallel[after[table].in_service].sum()
+        assert left == net[table].parallel.sum() - name.startswith(f"{table} ")
+    np.testing.assert_allclose(after.res_bus.vm_pu, result.bus.vm[: len(net.bus)], atol=1e-7)
+    assert after.res_ext_grid.p_mw[0] == pytest.approx(result.gen.pg[0], abs=1e-4)
+
+
+def test_a_split_parts_parallel_circuits_with_their_switches():
+    net = with_parallels()
+    network = ots.load(net)
+    rows = tuple(network.branch_names.index(name) + 1 for name in ("line 2 circuit 2", "line 9"))
+    result = planned(network, [ots.result.BusSplit("split", 20, 40, rows, (), True, False)])
+    after = runpp(ots.apply_plan(net, result))
+    assert sorted(after.switch.bus) == [20, 20, 40]
+    np.testing.assert_allclose(after.res_bus.vm_pu[40], result.bus.vm[-1], atol=1e-7)
+    assert after.res_ext_grid.p_mw[0] == pytest.approx(result.gen.pg[0], abs=1e-4)
+
+
+def test_a_line_of_no_circuits_is_open():
+    net = overhead([(0, 1), (0, 1)])
+    net.line.loc[1, "parallel"] = 0
+    assert ots.load(net).branch.status.tolist() == [1, 0]
+
+
+def test_runpp_confirms_the_losses_of_a_cable_ring():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 6, 20)
+    for bus, km in enumerate((2, 4, 1, 14, 3, 2)):
+        pp.create_line(net, bus, (bus + 1) % 6, km, "NA2XS2Y 1x240 RM/25 12/20 kV")
+    pp.create_loads(net, [1, 2, 3, 4, 5], [0.1, 0.2, 0.9, 0.1, 0.1], [0.4, 0.6, 0.5, 0.2, 0.5])
+    pp.create_ext_grid(net, 0)
+    pp.create_switch(net, 3, 3, "l", closed=False)
+    losses = [runpp(net).res_line.pl_mw.sum()]
+    for index in (0, 1, 2, 4, 5):
+        other = copy.deepcopy(net)
+        other.switch["closed"], other.line["in_service"] = True, net.line.index != index
+        losses.append(runpp(other).res_line.pl_mw.sum())
+    result = ots.switch(ots.load(net), objective="losses", radial=True, actions="open,close")
+    assert min(losses) < losses[0]
+    assert result.objective == pytest.approx(min(losses), rel=1e-4)
+    assert runpp(ots.apply_plan(net, result)).res_line.pl_mw.sum() == pytest.approx(min(losses))
+
+
+def test_devices_add_up_to_their_buses():
+    net = substation()
+    pp.create_xward(net, 7, 2, 1, 0.4, 0.3, 5, 60, 1.01)
+    pp.create_storage(net, 7, 1.5, 10)
+    net.shunt["vn_kv"], net.load["in_service"] = 100.0, net.load.index != 3
+    network = ots.load(net)
+    details, bus = network.details, network.bus
+    own = bus.gs + 1j * bus.bs - by_bus(bus, ends_of(network), counted(network))
+    for column, total in {"pd": bus.pd, "qd": bus.qd, "gs": own.real, "bs": own.imag}.items():
+        sums = np.bincount(details.devices.bus, getattr(details.devices, column), bus.id.max() + 1)
+        np.testing.assert_allclose(sums[bus.id], total, atol=1e-12)
+    rows = zip(*details.devices.columns().values(), strict=True)
+    named = dict(zip(details.device_names, rows, strict=True))
+    assert named["load 1"] == pytest.approx((7, LOAD, 36, 7.2, 0, 0))
+    assert named["load 3"] == (30, LOAD, 0, 0, 0, 0)
+    assert named["storage 1"] == (7, STORAGE, 1.5, 0, 0, 0)
+    assert named["shunt 0"] == pytest.approx((20, SHUNT, 0, 0, 0.2 * 1.21, 6 * 1.21))
+    assert named["xward 0 shunt"] == (7, SHUNT, 0, 0, 0.4, -0.3)
+    windings = [network.branch_names[row[0] - 1] for row in details.banks.columns().values()]
+    assert (details.bank_names, windings[2]) == (("trafo3w 0",), "trafo3w 0 lv")
+
+
+def test_the_fillers_for_voltage_limits_are_no_limits():
+    net = substation()
+    pp.create_bus(net, 110, index=50)
+    pp.create_bus(net, 110, index=51, max_vm_pu=0.85)
+    pp.create_gen(net, 50, 1)
+    pp.create_gen(net, 7, 1, min_vm_pu=0.97)
+    assert (net.bus.min_vm_pu[50], net.bus.max_vm_pu[50], net.gen.min_vm_pu[9]) == (0, 2, 0)
+    network = ots.load(net)
+    assert network.bus.vmin[[2, 7, 8]].tolist() == [0.97, 0.9, 0.85]
+    assert network.bus.vmax[[2, 7, 8]].tolist() == [1.1, 1.1, 0.85]
+    assert any("no voltage limits" in note for note in network.notes)
+
+
+@pytest.mark.parametrize(
+    ("price", "mw", "cost", "noted"),
+    [
+        ((-40, 5, 0.5), 30, 10 * 30 - 40 * 30 + 0.5 * 30**2 + 5, "as they are written"),
+        ((-40, 0, -0.5), 30, 10 * 30 - 40 * 30 + 0.5 * 30**2, "negated, as in runopp"),
+        ([[0, 15, -60], [15, 50, -4]], 15, 10 * 15 - 60 * 15, "as they are written"),
+        ([[0, 50, -60]], 50, 10 * 50 - 60 * 50, None),
+    ],
+)
+def test_a_consumer_pays_for_what_it_draws(price, mw, cost, noted):
+    net = overhead([(0, 1)])
+    pp.create_load(net, 1, 5, controllable=True, min_p_mw=0, max_p_mw=50)
+    pp.create_poly_cost(net, 0, "ext_grid", 10)
+    if isinstance(price, list):
+        pp.create_pwl_cost(net, 0, "load", price)
+    else:
+        pp.create_poly_cost(net, 0, "load", price[0], price[1], cp2_eur_per_mw2=price[2])
+    result = ots.solve(ots.assemble(ots.load(net), "dc"))
+    assert (-result.gen.pg[1], result.cost) == pytest.approx((mw, cost), rel=1e-5)
+    notes = [note for note in result.notes if note.endswith("load 0")]
+    assert [noted in note for note in notes] == [True] * bool(noted)
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("Characteristic", {}),
+        ("SplineCharacteristic", {}),
+        ("SplineCharacteristic", {"interpolator_kind": "Pchip"}),
+        ("SplineCharacteristic", {"kind": "linear"}),
+    ],
+)
+def test_json_with_the_tap_curves_of_pandapower_2(kind, options, tmp_path):
+    net = substation()
+    getattr(pp.control, kind)(net, np.array([-9, 0, 9]), [9, 16, 30], **options)
+    net.trafo = net.trafo.drop(columns=["tap_dependency_table", "id_characteristic_table"])
+    net.trafo["tap_dependent_impedance"], net.trafo["vk_percent_characteristic"] = True, 0
+    pp.to_json(net, path := str(tmp_path / "net.json"))
+    assert_same_state(runpp(net), ots.flow(ots.load(path)))
+    (tmp_path / "net.json").write_text(pp.to_json(net).replace(kind, "OwnCurve"))
+    with pytest.raises(ots.CaseError, match="trafo 4: its vk_percent_characteristic is missing"):
+        ots.load(path)

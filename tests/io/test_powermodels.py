@@ -66,6 +66,13 @@ def test_limits_on_current_count_where_they_are_lower(load_json, data):
     assert network.notes == ("limits on current are taken as MVA at 1 p.u.: branch row 2, 3",)
 
 
+def test_a_dc_line_holds_the_voltage_at_a_load_bus(load_json, data):
+    data["dcline"]["1"]["vt"], data["gen"]["1"]["vg"] = 0.99, 1.02
+    result = ots.flow(load_json(data))
+    assert result.bus.vm[1] == pytest.approx(0.99)
+    assert any(note.endswith("holds the bus's vm: gen row 1") for note in result.notes)
+
+
 def test_indices_with_gaps_name_their_rows(load_json, data):
     branches = data["branch"].values()
     data["branch"] = {str(k): b | {"index": k} for k, b in zip((10, 2, 7), branches, strict=True)}

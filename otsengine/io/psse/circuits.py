@@ -1,4 +1,4 @@
-"""PSS/E's names for branches and machines."""
+"""PSS/E's names for branches, machines, loads and shunts."""
 
 from collections.abc import Sequence
 
@@ -14,3 +14,8 @@ def branch_names(ends: Sequence[Indices], circuits: Sequence[str]) -> list[str]:
 def machine_names(buses: Indices, ids: Sequence[str]) -> list[str]:
     """With a dash, these would read as ranges of rows."""
     return [f"{bus}:{own}" for bus, own in zip(buses.tolist(), ids, strict=True)]
+
+
+def device_names(kind: str, buses: Indices, ids: Sequence[str]) -> list[str]:
+    """As in "load 101:A", "shunt 101:1" and "switched shunt 101:1"."""
+    return [f"{kind} {name}" for name in machine_names(buses, ids)]

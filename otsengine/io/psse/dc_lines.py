@@ -6,39 +6,52 @@ import numpy as np
 from numpy.typing import NDArray
 
 from otsengine.io.draft import Draft, table
+from otsengine.io.psse.commutation import direct_current, reactive_draw
+from otsengine.io.psse.controls import NO_LIMIT, Regulation
 from otsengine.io.psse.sections import Sections
 from otsengine.network import DcLines
 from otsengine.support.arrays import Floats, Indices, Mask
 
-BY_POWER, BY_CURRENT = 1, 2  # a line's MDC
 HOLDS_POWER = 2  # a VSC's TYPE; the other holds the DC voltage
 HOLDS_VOLTAGE = 1  # a VSC's MODE; otherwise it holds a power factor
 
 
-def add_dc_lines(draft: Draft, file: Sections) -> None:
-    rows = [*draft.add_dc_lines(_commutated(draft, file)), *draft.add_dc_lines(_vsc(draft, file))]
+def add_dc_lines(draft: Draft, file: Sections) -> Regulation:
+    """Gives that of their from ends, and then of their to ends."""
+    commutated = _add_commutated(draft, file)
+    regulation = _add_vsc(draft, file)
     draft.note(
-        "DC lines carry up to their schedule, with losses in proportion, "
-        "and converter controls are not modelled: dcline row",
-        rows,
+        "DC lines carry up to their schedule, with losses in proportion: dcline row",
+        np.arange(len(draft.dcline)) + 1,
     )
+    return Regulation._make(np.pad(part, ((0, 0), (commutated, 0))).ravel() for part in regulation)
 
 
-def _commutated(draft: Draft, file: Sections) -> DcLines:
-    """SETVL is in A, or MW at the rectifier, or if negative MW at the inverter."""
+def _add_commutated(draft: Draft, file: Sections) -> int:
+    """Gives how many there are."""
     line = file.table("two-terminal DC")
-    ends = np.array(
-        [file.table(line.kind, k, "converter").buses("IP", draft.bus.id) for k in (1, 2)]
+    converters = [file.table(line.kind, k, "converter") for k in (1, 2)]
+    ends = np.array([converter.buses("IP", draft.bus.id) for converter in converters])
+    on, vm = line.numbers("MDC", 0) != 0, draft.bus.vm[draft.rows("DC line", ends)]
+    current, kv = direct_current(line, *converters)
+    draws = [reactive_draw(converters[k], vm[k], current, kv[k]) for k in (0, 1)]
+    q, high = -np.stack(draws, axis=1)
+    scheduled = _scheduled(ends, on, kv[0] * current, (kv[0] - kv[1]) * current)
+    rows = draft.add_dc_lines(
+        _with_terminals(scheduled, vm, q, q, np.maximum(q, high)),
+        [f"dcline {name}" for name in line.texts("NAME")],
     )
-    mode, demand, kv = line.codes("MDC", 0, range(3)), line.numbers("SETVL"), line.numbers("VSCHD")
-    power = np.abs(demand) * np.where(mode == BY_CURRENT, kv / 1000, 1)
-    loss = line.numbers("RDC") * _current(power, kv) ** 2
-    taken = power + loss * ((mode == BY_POWER) & (demand < 0))
-    vf, vt = (draft.bus.vm[draft.rows("DC line", end)] for end in ends)
-    return _scheduled(ends, mode != 0, taken, loss).replace(vf=vf, vt=vt)
+    draft.note(
+        "line-commutated converters draw the reactive power of their schedule, "
+        "whatever the voltage: dcline row",
+        rows[on],
+    )
+    has_capacitor = np.any([converter.numbers("XCAP", 0) for converter in converters], axis=0)
+    draft.note("not modelled: the commutating capacitors of dcline row", rows[on & has_capacitor])
+    return len(line)
 
 
-def _vsc(draft: Draft, file: Sections) -> DcLines:
+def _add_vsc(draft: Draft, file: Sections) -> Regulation:
     """Arrays have a row for each converter. One's DCSET is the MW that it feeds into its bus."""
     line = file.table("VSC DC line")
     converters = [file.table(line.kind, k, "VSC converter") for k in (1, 2)]
@@ -63,18 +76,35 @@ def _vsc(draft: Draft, file: Sections) -> DcLines:
     ends = sender_first(
         np.array([converter.buses("IBUS", draft.bus.id) for converter in converters])
     )
-    regulates, target = (
-        sender_first(both("MODE", 1)) == HOLDS_VOLTAGE,
-        sender_first(both("ACSET", 1)),
+    at, fed = draft.rows("DC line", ends), np.array([-taken, taken - loss])
+    regulates = sender_first(both("MODE", 1)) == HOLDS_VOLTAGE
+    target = sender_first(both("ACSET", 1))
+    q = fed * np.tan(np.arccos(np.where(regulates, 1, target.clip(-1, 1))))
+    by_current = 3**0.5 * draft.bus.base_kv[at] * sender_first(both("IMAX", 0)) / 1000
+    ratings = np.array([sender_first(both("SMAX", 0)), by_current])
+    rating = np.where(ratings > 0, ratings, np.inf).min(axis=0)
+    room = np.sqrt((rating**2 - fed**2).clip(0))
+    low, high = (
+        np.where(regulates, sender_first(limit).clip(-room, room), q)
+        for limit in (both("MINQ", -NO_LIMIT), both("MAXQ", NO_LIMIT))
     )
-    q = np.array([-taken, taken - loss]) * np.tan(
-        np.arccos(np.where(regulates, 1, target.clip(-1, 1)))
+    q, v = q.clip(low, high), np.where(regulates, target, draft.bus.vm[at])
+    rows = draft.add_dc_lines(
+        _with_terminals(_scheduled(ends, on, taken, loss), v, q, low, high),
+        [f"vsc {name}" for name in line.texts("NAME")],
     )
-    high = np.where(regulates, sender_first(both("MAXQ", 9999)), q)
-    low = np.where(regulates, sender_first(both("MINQ", -9999)), q)
-    v = np.where(regulates, target, draft.bus.vm[draft.rows("DC line", ends)])
-    return _scheduled(ends, on, taken, loss).replace(
-        qf=q[0], qt=q[1], vf=v[0], vt=v[1], qminf=low[0], qmint=low[1], qmaxf=high[0], qmaxt=high[1]
+    draft.note(
+        "converters keep a schedule that is beyond their SMAX or IMAX: dcline row",
+        rows[on & (np.hypot(fed, q) > rating).any(axis=0)],
+    )
+    return Regulation(regulates, sender_first(both("REMOT", 0)), sender_first(both("RMPCT", 100)))
+
+
+def _with_terminals(line: DcLines, v: Floats, q: Floats, low: Floats, high: Floats) -> DcLines:
+    """Each array has a row for the from ends, and one for the to ends."""
+    columns = {"v": v, "q": q, "qmin": low, "qmax": high}
+    return line.replace(
+        **{name + end: both[k] for name, both in columns.items() for k, end in enumerate("ft")}
     )
 
 

@@ -63,7 +63,7 @@ def field_names(revision: int) -> dict[str, list[str]]:
     rates = " ".join(f"RATE{k}" for k in range(1, 13 if revision >= 34 else 4))
     lines = {
         "bus": "I NAME BASKV IDE "
-        + since(31, "AREA ZONE OWNER VM VA NVHI NVLO", "GL BL AREA ZONE VM VA"),
+        + since(31, "AREA ZONE OWNER VM VA NVHI NVLO EVHI EVLO", "GL BL AREA ZONE VM VA"),
         "load": "I ID STATUS AREA ZONE PL QL IP IQ YP YQ "
         + since(34, "OWNER SCALE INTRPT DGENP DGENQ DGENF"),
         "fixed shunt": "I ID STATUS GL BL",
@@ -75,10 +75,14 @@ def field_names(revision: int) -> dict[str, list[str]]:
         + since(34, "O1 F1 O2 F2 O3 F3 O4 F4 VECGRP ZCOD"),
         "impedance": "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1 VMSTAR ANSTAR",
         "winding": f"WINDV NOMV ANG {rates} COD CONT {since(35, 'NODE')} RMA RMI VMA VMI NTP TAB",
-        "two-terminal DC": "NAME MDC RDC SETVL VSCHD",
-        "converter": "IP",
+        "area": "I ISW",
+        "two-terminal DC": "NAME MDC RDC SETVL VSCHD VCMOD RCOMP",
+        "converter": "IP NB ANMX ANMN RC XC EBAS TR TAP TMX TMN STP IC "
+        f"{since(35, 'ND')} IF IT ID XCAP",
         "VSC DC line": "NAME MDC RDC",
-        "VSC converter": "IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX IMAX PWF MAXQ MINQ",
+        "VSC converter": "IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX IMAX PWF MAXQ MINQ "
+        f"REMOT {since(35, 'NREG')} RMPCT",
+        "multi-section line": "I J ID",
         "switched shunt": f"I {since(35, 'ID')} MODSW {since(32, 'ADJM STAT')} VSWHI VSWLO SWREM "
         f"{since(35, 'NREG')} {since(30, 'RMPCT')} RMIDNT BINIT",
     }

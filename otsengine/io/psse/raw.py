@@ -3,15 +3,23 @@
 import numpy as np
 
 from otsengine.errors import CaseError
+from otsengine.io.detail_rows import band_rows
 from otsengine.io.draft import Draft, table
-from otsengine.io.psse.circuits import branch_names, machine_names
+from otsengine.io.psse.circuits import branch_names, device_names, machine_names
+from otsengine.io.psse.controls import NO_LIMIT, add_controls
 from otsengine.io.psse.dc_lines import add_dc_lines
-from otsengine.io.psse.records import NUMBER, Records
+from otsengine.io.psse.ratings import add_limits, ratings
+from otsengine.io.psse.records import NUMBER, Records, unquoted
 from otsengine.io.psse.sections import Sections
-from otsengine.io.psse.transformers import add_transformers, ratings
+from otsengine.io.psse.transformers import add_transformers
 from otsengine.io.solved_state import with_state_checked
 from otsengine.network import Branches, Buses, Generators, Network
+from otsengine.network.service import some
+from otsengine.network.tables import REFERENCE
+from otsengine.support.arrays import Indices
+from otsengine.support.notes import Routine
 
+STUCK_CLOSED = 2  # a switching device's STAT
 UNMODELLED = {
     "multi-terminal DC": "multi-terminal DC lines",
     "FACTS device": "FACTS devices",
@@ -40,21 +48,29 @@ def _network(file: Sections, name: str) -> Network:
     _add_shunts(draft, file.table("fixed shunt"), file.table("switched shunt"))
     _add_generators(draft, file.table("generator"))
     _add_lines(draft, file.table("branch"), file.threshold)
-    add_dc_lines(draft, file)
-    known = draft.bus.id  # without the star points
+    add_controls(draft, file.table("generator"), add_dc_lines(draft, file))
+    known, lines = draft.bus.id, len(draft.branch)  # without the star points
     add_transformers(draft, file)
-    devices = file.table("switching device")
-    i, j, x = devices.buses("I", known), devices.buses("J", known), devices.numbers("X", 1e-4)
-    x = np.where(np.abs(x) <= file.threshold, 0, x)
-    draft.add_branches(
-        table(
-            Branches, i, j, x=x, status=devices.codes("STAT", 1, (0, 1, 2)) > 0, **ratings(devices)
-        ),
-        branch_names([i, j], devices.texts("CKT", "1")),
-    )
-    for section, what in UNMODELLED.items():
-        draft.note_unmodelled(what, len(file.records[section]))
+    transformers = np.arange(lines, len(draft.branch)) + 1
+    _add_switches(draft, file.table("switching device"), known, file.threshold)
+    add_limits(draft, file, transformers)
+    _note_omissions(draft, file)
     return with_state_checked(draft.network(name))
+
+
+def _note_omissions(draft: Draft, file: Sections) -> None:
+    for section, what in UNMODELLED.items():
+        names = [unquoted(record[0].fields[0])[:40] for record in file.records[section]]
+        draft.note_unmodelled(what, len(names), names)
+    area, grouped = file.table("area"), file.table("multi-section line")
+    draft.note(
+        "no interchange is held to its schedule: area",
+        area.numbers("I")[(area.numbers("ISW", 0) != 0) & (len(area) > 1)],
+    )
+    if len(grouped):
+        ends = [np.abs(grouped.numbers(end, 0)).astype(np.intp) for end in "IJ"]
+        names = branch_names(ends, grouped.texts("ID", "&1"))
+        draft.notes.append(f"multi-section lines fail and switch by section: {some(names)}")
 
 
 def _buses(bus: Records, base_mva: float) -> Draft:
@@ -66,8 +82,6 @@ def _buses(bus: Records, base_mva: float) -> Draft:
     vmax = bus.numbers("NVHI", 0)
     columns = {
         "kind": bus.codes("IDE", 1, (1, 2, 3, 4)),
-        "gs": bus.numbers("GL", 0),
-        "bs": bus.numbers("BL", 0),
         "area": bus.numbers("AREA", 1),
         "zone": bus.numbers("ZONE", 1),
         "vm": bus.numbers("VM", 1),
@@ -76,7 +90,15 @@ def _buses(bus: Records, base_mva: float) -> Draft:
         "vmax": np.where(vmax == 0, 1.1, vmax),
         "vmin": bus.numbers("NVLO", 0.9),
     }
-    return Draft(table(Buses, ids, **columns), bus.texts("NAME"), base_mva)
+    draft = Draft(table(Buses, ids, **columns), bus.texts("NAME"), base_mva)
+    low, high = bus.numbers("EVLO", draft.bus.vmin), bus.numbers("EVHI", 0)
+    differs = (high != 0) & ((low != draft.bus.vmin) | (high != draft.bus.vmax))
+    bus.refuse(differs & (low > high), "EVLO {} is above its EVHI", low)
+    draft.describe(bands=band_rows(draft.bus.id, *np.where(differs, [low, high], np.nan)))
+    shunt = bus.pairs("GL", "BL")  # up to revision 30
+    at = draft.bus.id[shunt != 0]
+    draft.add_shunts(at, shunt[shunt != 0], device_names("shunt", at, ["1"] * len(at)))
+    return draft
 
 
 def _add_loads(draft: Draft, load: Records) -> None:
@@ -84,17 +106,21 @@ def _add_loads(draft: Draft, load: Records) -> None:
     # YQ is a susceptance, so it is negative where the load draws reactive power.
     current, admittance = load.pairs("IP", "IQ"), load.pairs("YP", "YQ").conj()
     behind_meter = load.pairs("DGENP", "DGENQ") * (load.numbers("DGENF", 0) > 0)
-    draft.add_loads(at, on * (load.pairs("PL", "QL") + current + admittance - behind_meter))
+    power = load.pairs("PL", "QL") + current + admittance - behind_meter
+    draft.add_loads(at, on * power, device_names("load", at, load.texts("ID", "1")))
     varies = on & ((current != 0) | (admittance != 0))
     draft.note("voltage-dependent (ZIP) loads are held at their 1 p.u. power: bus", at[varies])
-    draft.note("distributed generation is taken off the load: bus", at[on & (behind_meter != 0)])
+    netted = on & (behind_meter != 0)
+    draft.note(Routine("distributed generation is taken off the load: bus"), at[netted])
 
 
 def _add_shunts(draft: Draft, fixed: Records, switched: Records) -> None:
     admittance = fixed.in_service("STATUS") * fixed.pairs("GL", "BL")
-    draft.add_shunts(fixed.buses("I", draft.bus.id), admittance)
+    at = fixed.buses("I", draft.bus.id)
+    draft.add_shunts(at, admittance, device_names("shunt", at, fixed.texts("ID", "1")))
     at, on = switched.buses("I", draft.bus.id), switched.in_service("STAT")
-    draft.add_shunts(at, 1j * on * switched.numbers("BINIT", 0))
+    names = device_names("switched shunt", at, switched.texts("ID", "1"))
+    draft.add_shunts(at, 1j * on * switched.numbers("BINIT", 0), names)
     moves = on & (switched.codes("MODSW", 1, range(7)) != 0)
     draft.note("switched shunts are held at their initial value: bus", at[moves])
 
@@ -114,22 +140,22 @@ def _add_generators(draft: Draft, gen: Records) -> None:
     broken = by_factor & ((np.abs(factor) < 1e-9) | (np.abs(factor) > 1))
     gen.refuse(broken, "WPF {} is not a power factor", factor)
     q = pg * np.tan(np.arccos(np.where(by_factor, factor, 1)))
-    qmax = np.select([mode == 2, mode == 3], [np.abs(q), q], gen.limits("QT", 9999))
-    qmin = np.select([mode == 2, mode == 3], [-np.abs(q), q], gen.limits("QB", -9999))
+    qmax = np.select([mode == 2, mode == 3], [np.abs(q), q], gen.limits("QT", NO_LIMIT))
+    qmin = np.select([mode == 2, mode == 3], [-np.abs(q), q], gen.limits("QB", -NO_LIMIT))
+    is_fixed = (qmax == qmin) & np.isfinite(qmax) & (bus.kind[rows] != REFERENCE)
 
     columns = {
         "pg": pg,
-        "qg": gen.numbers("QG", 0),
+        "qg": np.where(is_fixed, qmax, gen.numbers("QG", 0)),
         "qmax": qmax,
         "qmin": qmin,
         "vg": gen.numbers("VS", 1),
         "mbase": gen.numbers("MBASE", draft.base_mva),
         "status": on & ~idle,
-        "pmax": gen.limits("PT", 9999),
-        "pmin": gen.limits("PB", -9999),
+        "pmax": gen.limits("PT", NO_LIMIT),
+        "pmin": gen.limits("PB", -NO_LIMIT),
     }
-    units = draft.held_locally(table(Generators, at, **columns), gen.numbers("IREG", 0))
-    draft.add_generators(units, machine_names(at, gen.texts("ID", "1")))
+    draft.add_generators(table(Generators, at, **columns), machine_names(at, gen.texts("ID", "1")))
 
 
 def _add_lines(draft: Draft, line: Records, threshold: float) -> None:
@@ -144,3 +170,13 @@ def _add_lines(draft: Draft, line: Records, threshold: float) -> None:
         line.pairs("GI", "BI"),
         line.pairs("GJ", "BJ"),
     )
+
+
+def _add_switches(draft: Draft, switch: Records, known: Indices, threshold: float) -> None:
+    i, j, x = switch.buses("I", known), switch.buses("J", known), switch.numbers("X", 1e-4)
+    x, state = np.where(np.abs(x) <= threshold, 0, x), switch.codes("STAT", 1, (0, 1, 2))
+    rows = draft.add_branches(
+        table(Branches, i, j, x=x, status=state > 0, **ratings(switch)),
+        branch_names([i, j], switch.texts("CKT", "1")),
+    )
+    draft.note("a plan may open switches that are stuck: branch row", rows[state == STUCK_CLOSED])

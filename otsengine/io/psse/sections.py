@@ -54,6 +54,9 @@ class Sections:
             raise CaseError(f"this is PSS/E revision {revision:g}; {REVISIONS}")
         self.revision, self.base_mva = int(revision), float(header.numbers("SBASE", 100)[0])
         header.refuse(header.numbers("SBASE", 100) <= 0, "SBASE is not positive")
+        # Whether the ratings of transformers, and of other branches, are currents stated in MVA.
+        self.transformers_by_current = bool(header.numbers("XFRRAT", 0)[0] > 0)
+        self.lines_by_current = bool(header.numbers("NXFRAT", 0)[0] > 0)
         if header.codes("IC", 0, (0, 1))[0]:
             self.notes.append("the file holds changes to another case (IC is 1), and is read alone")
         self._at += 3  # two lines of free text follow

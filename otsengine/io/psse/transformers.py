@@ -8,13 +8,12 @@ Each winding has its own ratio t, and the impedance lies between them:
 MATPOWER has one tap, at the from end, so tap = t1 / t2 and the impedance is z t2².
 """
 
-from typing import Any
-
 import numpy as np
 
 from otsengine.io.draft import Draft, star_arms, table
 from otsengine.io.psse.circuits import branch_names
 from otsengine.io.psse.corrections import Corrections
+from otsengine.io.psse.ratings import ratings
 from otsengine.io.psse.records import Records
 from otsengine.io.psse.sections import Sections
 from otsengine.network import Branches
@@ -24,10 +23,6 @@ CODES = (1, 2, 3)
 WATTS = 1e6  # in a MW
 # By STAT, which of the three windings are in service.
 IN_SERVICE = np.array([[0, 0, 0], [1, 1, 1], [1, 0, 1], [1, 1, 0], [0, 1, 1]], bool)
-
-
-def ratings(records: Records) -> dict[str, Any]:
-    return {f"rate_{name}": records.limits(f"RATE{k}", 0) for k, name in enumerate("abc", 1)}
 
 
 class Winding:
@@ -111,6 +106,7 @@ def _add_three_windings(
         [f"{name}-w{winding}" for name in names for winding in (1, 2, 3)],
         near.ravel(),
     )
+    draft.add_banks(rows.reshape(-1, 3), names)
     modes = np.column_stack([w.own.numbers("COD", 0) for w in windings])
     return list(rows[(on & (modes > 0)).ravel()])
 

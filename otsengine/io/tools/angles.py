@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from otsengine.network import Network
+from otsengine.network.details import controls_of
 from otsengine.network.network import service_of
 
 
@@ -18,7 +19,9 @@ def with_unloaded_angles(network: Network) -> Network:
     if not (branch.shift[rows].any() or va.any()):
         return network
     # The least Σ (θ_f - θ_t - shift)² / |z|, with each reference tied to its own angle.
-    count, reference = len(service.bus), service.reference
+    units = len(network.gen) + 2 * len(network.dcline)
+    holds_angle = controls_of(network.details, units).holds_angle[service.gen] > 0
+    count, reference = len(service.bus), np.union1d(service.reference, service.gen_bus[holds_angle])
     weight = np.r_[1 / np.hypot(branch.r, branch.x)[rows].clip(1e-4), np.ones(len(reference))]
     buses = sparse.eye_array(count, format="csr")
     across = sparse.vstack(

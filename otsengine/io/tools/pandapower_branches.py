@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from otsengine.errors import CaseError
+from otsengine.io.detail_rows import CURRENTS_AS_MVA, limit_rows
 from otsengine.io.tools.frames import bus_places, flags, numbers, remark, stacked
-from otsengine.io.tools.pandapower_circuit import BRANCH_TABLES, Circuit, option
-from otsengine.support.arrays import Complexes, Floats, Mask
+from otsengine.io.tools.pandapower_circuit import BRANCH_TABLES, Circuit, circuits, option
+from otsengine.io.tools.pandapower_ratings import WINDINGS, by_row, ratings_of, switch_ratings
+from otsengine.network.details import Banks, Limits
+from otsengine.support.arrays import Complexes, Mask
 
-WINDINGS = ("hv", "mv", "lv")
 SWITCHED_BY = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 
 
@@ -23,13 +25,16 @@ class BranchRows(NamedTuple):
     columns: dict[str, Any]
     names: list[str]
     shunts: Complexes
+    limits: Limits
+    banks: Banks
     notes: list[str]
 
 
 def read_branches(net: Any, circuit: Circuit, in_service: Mask) -> BranchRows:
     """`in_service` is by bus of the circuit."""
     names = [name for table in BRANCH_TABLES for name in _names(net, table)]
-    listed = _by_row(net, lambda table: flags(net[table], "in_service"))
+    listed = by_row(net, lambda table: flags(net[table], "in_service"))
+    listed &= by_row(net, lambda table: numbers(net[table], "parallel", 1) != 0)
     if lopsided := remark(
         "its impedance differs by direction", names, listed & (circuit.asymmetry != 0)
     ):
@@ -39,30 +44,52 @@ def read_branches(net: Any, circuit: Circuit, in_service: Mask) -> BranchRows:
     # A line to a bus out of service stays charged, but a transformer drops out.
     joined &= np.where(is_line, in_service[circuit.ends], in_service[circuit.ends].all(axis=0))
     closed, hanging = joined.all(axis=0), joined & ~joined[::-1]
+    # A plan opens a winding at its terminal, so it then hangs from the star point.
+    windings = np.flatnonzero(by_row(net, lambda table: [table == "trafo3w"] * len(net[table])))
+    at_star = circuit.ends[:, windings] >= len(net.bus)
+    hanging[:, windings] |= closed[windings] & at_star
     if option(net, "neglect_open_switch_branches"):
-        hanging &= ~_open_ends(net, circuit).any(axis=0)
+        hanging &= ~(closed | _open_ends(net, circuit).any(axis=0))
 
     b = circuit.charging.imag.sum(axis=0)
     shunts = np.array([circuit.charging - 0.5j * b, hanging * _seen_from_one_end(circuit)])
     shunts[:, 0] /= circuit.tap**2
-    ratings, notes = _ratings(net, names, closed)
+    ratings, notes = ratings_of(net, circuit, names, closed)
     columns = {
         "from_bus": circuit.ends[0],
         "to_bus": circuit.ends[1],
         "r": circuit.impedance.real,
         "x": circuit.impedance.imag,
         "b": b,
-        **ratings,
         "tap": np.where(is_line, 0, circuit.tap),
         "shift": circuit.shift,
         "status": closed,
     }
     switches = net.switch[net.switch.et == "b"]
+    columns = stacked([columns, _couplers(net, switches, circuit.base_mva, list(columns))])
+    ratings = ratings.followed_by(switch_ratings(net, switches))
+    names += [f"switch {index}" for index in switches.index]
+    shunts = np.pad(shunts, ((0, 0), (0, 0), (0, len(switches))))
+
+    # Of parallel circuits the first keeps its element's row, and the others follow all the rest.
+    counts = by_row(net, lambda table: circuits(net[table]))
+    notes += remark(
+        "each parallel circuit is a branch of its own, and these names mean the first",
+        names,
+        counts > 1,
+    )
+    further = np.repeat(np.arange(len(counts)), counts - 1)
+    rows, circuit_numbers = np.r_[: len(names), further], 2 + np.arange(len(further))
+    circuit_numbers -= np.searchsorted(further, further)
+    names += [f"{names[row]} circuit {k}" for row, k in zip(further, circuit_numbers, strict=True)]
+    limits = limit_rows(np.arange(len(rows)) + 1, *(part[:, rows] for part in ratings.by_end()))
     return BranchRows(
-        stacked([columns, _couplers(net, switches, circuit.base_mva, list(columns))]),
-        names + [f"switch {index}" for index in switches.index],
-        np.pad(shunts, ((0, 0), (0, 0), (0, len(switches)))),
-        notes,
+        {name: values[rows] for name, values in (columns | ratings.rates()).items()},
+        names,
+        shunts[..., rows],
+        limits,
+        Banks(*windings.reshape(len(WINDINGS), -1) + 1),
+        notes + [CURRENTS_AS_MVA] * bool(len(limits)),
     )
 
 
@@ -71,17 +98,10 @@ def _names(net: Any, table: str) -> list[str]:
     return [f"{table} {index}{side}" for side in sides for index in net[table].index]
 
 
-def _by_row(net: Any, values_of: Any) -> Any:
-    """Each table's values in turn, and a trafo3w's for each of its windings."""
-    return np.concatenate(
-        [np.tile(values_of(table), 3 if table == "trafo3w" else 1) for table in BRANCH_TABLES]
-    )
-
-
 def _open_ends(net: Any, circuit: Circuit) -> Mask:
     """By end and branch, whether an open switch stands there."""
-    kinds = _by_row(net, lambda table: np.full(len(net[table]), BRANCH_TABLES.index(table)))
-    indices = _by_row(net, lambda table: net[table].index.to_numpy(np.intp))
+    kinds = by_row(net, lambda table: np.full(len(net[table]), BRANCH_TABLES.index(table)))
+    indices = by_row(net, lambda table: net[table].index.to_numpy(np.intp))
     found, buses = np.zeros(circuit.ends.shape, bool), len(circuit.load)
     for table, letter in SWITCHED_BY.items():
         switches = net.switch[(net.switch.et == letter) & ~flags(net.switch, "closed")]
@@ -105,53 +125,14 @@ def _seen_from_one_end(circuit: Circuit) -> Complexes:
     return np.asarray(circuit.charging + far / (1 + circuit.impedance * far), complex)
 
 
-def _ratings(net: Any, names: list[str], closed: Mask) -> tuple[dict[str, Floats], list[str]]:
-    """A is `runopp`'s limit, B is 100 % loading, and C is the limit after an outage."""
-    line, trafo = net.line, net.trafo
-    kv = numbers(net.bus, "vn_kv")[bus_places(net.bus, line, "from_bus", "line")]
-    full = np.concatenate(
-        [
-            3**0.5 * kv * numbers(line, "max_i_ka") * _together(line),
-            numbers(trafo, "sn_mva") * _together(trafo),
-            *(numbers(net.trafo3w, f"sn_{side}_mva") for side in WINDINGS),
-            numbers(net.impedance, "sn_mva"),
-            np.zeros(len(net.xward)),
-        ]
-    )
-    full = np.nan_to_num(full, posinf=0)
-    usual = _by_row(
-        net,
-        lambda table: numbers(
-            net[table], "max_loading_percent", 100 if table == "impedance" else 0
-        ),
-    )
-    after = _by_row(net, lambda table: numbers(net[table], "max_loading_percent_nminus1", 0))
-    after = np.where((after > 0) | (usual > 0), after, 100)
-    notes = remark(
-        "with no max_loading_percent, a flow is limited only after outages, or with rating B",
-        names,
-        closed & (full > 0) & (usual == 0),
-    )
-    if full.any():
-        notes.append("limits on current are taken as MVA at 1 p.u.")
-    return {"rate_a": full * usual / 100, "rate_b": full, "rate_c": full * after / 100}, notes
-
-
-def _together(table: Any) -> Floats:
-    return numbers(table, "df", 1) * numbers(table, "parallel", 1)
-
-
 def _couplers(net: Any, switches: Any, base_mva: float, columns: list[str]) -> dict[str, Any]:
     ends = [bus_places(net.bus, switches, column, "switch") for column in ("bus", "element")]
     kv, ratio = numbers(net.bus, "vn_kv")[ends[0]], option(net, "switch_rx_ratio")
     x = numbers(switches, "z_ohm", 0).clip(0) * base_mva / kv**2 / np.hypot(1, ratio)
-    full = np.nan_to_num(3**0.5 * kv * numbers(switches, "in_ka"), posinf=0)
     return dict.fromkeys(columns, np.zeros(len(switches))) | {
         "from_bus": ends[0],
         "to_bus": ends[1],
         "r": ratio * x,
         "x": x,
-        "rate_b": full,
-        "rate_c": full,
         "status": flags(switches, "closed") & (ends[0] != ends[1]),
     }

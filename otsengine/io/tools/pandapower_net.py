@@ -7,6 +7,7 @@ import numpy as np
 
 from otsengine.errors import CaseError
 from otsengine.io.causes import rows_named
+from otsengine.io.detail_rows import band_rows, control_rows
 from otsengine.io.tools.angles import with_unloaded_angles
 from otsengine.io.tools.frames import (
     NO_VOLTAGE_LIMITS,
@@ -25,13 +26,16 @@ from otsengine.io.tools.pandapower_circuit import (
     circuit_of,
     option,
 )
+from otsengine.io.tools.pandapower_costs import read_costs
+from otsengine.io.tools.pandapower_devices import read_devices
 from otsengine.io.tools.pandapower_units import (
     VOLTAGE_COLUMNS,
-    read_costs,
     read_dc_lines,
     read_units,
+    voltage_limits,
 )
 from otsengine.network import Branches, Buses, DcLines, Generators, Network
+from otsengine.network.details import Controls, Details
 from otsengine.network.end_shunts import added
 from otsengine.network.tables import ISOLATED, REFERENCE, REGULATED
 from otsengine.network.topology import label_islands
@@ -59,9 +63,10 @@ def from_pandapower(net: Any, name: str | None = None, notes: Sequence[str] = ()
     listed = np.concatenate(
         [flags(net[table], "in_service") for table in ("bus", "xward", "trafo3w")]
     )
-    branch, branch_names, shunts, branch_notes = read_branches(net, circuit, listed)
+    branch, branch_names, shunts, limits, banks, branch_notes = read_branches(net, circuit, listed)
     gencost, dclinecost, cost_notes = read_costs(net, gen_names)
 
+    controls = _controls(gen)
     control = {column: gen.pop(column) for column in VOLTAGE_COLUMNS}
     control |= {"bus": gen["bus"], "vg": gen["vg"]}
     control = {column: values[gen["status"]] for column, values in control.items()}
@@ -88,6 +93,18 @@ def from_pandapower(net: Any, name: str | None = None, notes: Sequence[str] = ()
     shunt = circuit.shunt
     bus |= {"pd": circuit.load.real, "qd": circuit.load.imag, "gs": shunt.real, "bs": shunt.imag}
     buses = [*(f"bus {index}" for index in net.bus.index), *inner]
+    devices, device_names = read_devices(net, circuit)
+    band = (numbers(net.bus, f"{side}_vm_nminus1_pu") for side in ("min", "max"))
+    details = Details(
+        limits=limits,
+        banks=banks,
+        controls=controls,
+        bands=band_rows(ids[: len(net.bus)], *band),
+        devices=devices,
+        bank_names=tuple(inner[len(net.xward) :]),
+        device_names=device_names,
+        dcline_names=tuple(links),
+    )
     with rows_named(bus=buses, gen=gen_names, branch=branch_names, dcline=links):
         network = Network(
             bus=Buses(ids, base_kv=circuit.base_kv, **bus),
@@ -101,6 +118,7 @@ def from_pandapower(net: Any, name: str | None = None, notes: Sequence[str] = ()
             bus_names=_bus_names(net, inner),
             branch_names=tuple(branch_names),
             gen_names=tuple(gen_names),
+            details=details,
             notes=(*notes, *_omissions(net), *branch_notes, *limit_notes, *cost_notes),
         )
     return with_unloaded_angles(network.replace(**added(network, *shunts * circuit.base_mva)))
@@ -147,9 +165,25 @@ def _omissions(net: Any) -> list[str]:
     left_out = [f"the option {name}" for name in UNUSED_OPTIONS if option(net, name)]
     if flags(net.controller, "in_service").any():
         left_out.append("controllers")
-    if any(flags(net[table], "reactive_capability_curve").any() for table in ("gen", "sgen")):
-        left_out.append("capability curves")
+    for table in ("gen", "sgen"):
+        notes += remark(
+            "not modelled: capability curves",
+            [f"{table} {index}" for index in net[table].index],
+            flags(net[table], "in_service") & flags(net[table], "reactive_capability_curve"),
+        )
     return notes + [f"not modelled: {what}" for what in left_out]
+
+
+def _controls(gen: dict[str, Any]) -> Controls:
+    """In `runpp` the slacks make up for a lost unit. Others help only where they state a range."""
+    has_reserve = np.isfinite(gen["pmax"]) & (gen["pmin"] < gen["pmax"])
+    slacks = np.unique(gen["bus"][gen["slack"] & gen["status"]])
+    return control_rows(
+        len(gen["bus"]),
+        regulates=gen["regulates"],
+        holds_angle=gen["slack"] & (len(slacks) > 1),
+        takes_share=gen["slack"] | has_reserve,
+    )
 
 
 def _set_points(count: int, control: dict[str, Any], dcline: dict[str, Any]) -> dict[str, Any]:
@@ -169,8 +203,8 @@ def _voltage_limits(
     net: Any, inner: int, control: dict[str, Any]
 ) -> tuple[Floats, Floats, list[str]]:
     low, high = (
-        np.r_[numbers(net.bus, column), np.full(inner, limit)]
-        for column, limit in zip(("min_vm_pu", "max_vm_pu"), INNER_LIMITS, strict=True)
+        np.r_[given, np.full(inner, limit)]
+        for given, limit in zip(voltage_limits(net.bus), INNER_LIMITS, strict=True)
     )
     np.fmax.at(low, control["bus"], control["vmin"])
     np.fmin.at(high, control["bus"], control["vmax"])
@@ -182,7 +216,8 @@ def _voltage_limits(
         [f"ext_grid {index}" for index in net.ext_grid.index],
         flags(net.ext_grid, "in_service") & ~flags(net.ext_grid, "controllable"),
     )
-    return np.nan_to_num(low, nan=VMIN), np.nan_to_num(high, nan=VMAX), notes
+    low = np.where(np.isnan(low), np.fmin(VMIN, high), low)
+    return low, np.where(np.isnan(high), np.maximum(VMAX, low), high), notes
 
 
 def _with_ids(columns: dict[str, Any], ids: Indices) -> dict[str, Any]:

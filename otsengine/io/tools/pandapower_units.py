@@ -1,20 +1,17 @@
-"""What `runopp` dispatches, as generators and DC lines with their costs."""
+"""What `runopp` dispatches, as generators and DC lines."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from otsengine.errors import CaseError
-from otsengine.io.tools.frames import bus_places, flags, numbers, polynomials, stacked
-from otsengine.io.tools.pandapower_circuit import CONTROLLABLE
+from otsengine.io.tools.frames import bus_places, flags, numbers, stacked
+from otsengine.io.tools.pandapower_circuit import CONTROLLABLE, option
 from otsengine.support.arrays import Floats
 
 CONSUMERS = ("load", "storage")  # pandapower counts what they draw as positive
-TERMS = {
-    "p": ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur"),
-    "q": ("cq2_eur_per_mvar2", "cq1_eur_per_mvar", "cq0_eur"),
-}
+# p.u.: what pandapower fills in for an element that is made with no voltage limits.
+NO_LIMITS = {"min_vm_pu": 0.0, "max_vm_pu": 2.0}
 
 
 class UnitRows(NamedTuple):
@@ -36,6 +33,7 @@ def read_units(net: Any) -> UnitRows:
     grid["slack"] = np.ones(len(net.ext_grid), bool)
     grid["fixes_voltage"] = ~flags(net.ext_grid, "controllable")
     grid["pg"] = numbers(net.res_ext_grid.reindex(net.ext_grid.index), "p_mw", 0)
+    grid["va"] = grid["va"] * bool(option(net, "calculate_voltage_angles"))
     gen["fixes_voltage"] = fixed = ~flags(net.gen, "controllable", default=True)
     gen |= {limit: np.where(fixed, gen["pg"], gen[limit]) for limit in ("pmin", "pmax")}
 
@@ -50,6 +48,14 @@ def read_units(net: Any) -> UnitRows:
     return UnitRows(stacked(list(parts.values())), names)
 
 
+def voltage_limits(table: Any) -> list[Floats]:
+    """The lower and the upper, with NaN for none."""
+    given = {column: numbers(table, column) for column in NO_LIMITS}
+    return [
+        np.where(given[column] == none, np.nan, given[column]) for column, none in NO_LIMITS.items()
+    ]
+
+
 def _columns(net: Any, name: str, table: Any) -> dict[str, Any]:
     sign = -1 if name in CONSUMERS else 1
     columns = {
@@ -59,8 +65,7 @@ def _columns(net: Any, name: str, table: Any) -> dict[str, Any]:
         "regulates": np.full(len(table), name not in CONTROLLABLE),
         "slack": flags(table, "slack"),
         "va": numbers(table, "va_degree", 0),
-        "vmin": numbers(table, "min_vm_pu"),
-        "vmax": numbers(table, "max_vm_pu"),
+        **dict(zip(("vmin", "vmax"), voltage_limits(table), strict=True)),
         "fixes_voltage": np.zeros(len(table), bool),
     }
     for power, column in (("p", "p_mw"), ("q", "q_mvar")):
@@ -96,53 +101,3 @@ def read_dc_lines(net: Any) -> dict[str, Any]:
         ends = np.array([read("from"), read("to")])
         columns |= dict(zip(names, np.where(forward, ends, ends[::-1]), strict=True))
     return columns
-
-
-def read_costs(net: Any, units: list[str]) -> tuple[Floats, Floats | None, list[str]]:
-    """`gencost`, `dclinecost` and notes."""
-    if not (len(net.poly_cost) or len(net.pwl_cost)):
-        zero = np.zeros(len(units))
-        note = "there are no costs, so every unit costs 1 $/MWh, as in runopp"
-        return polynomials(zero, zero + 1, zero), None, [note]
-    signs = np.array([-1 if name.split()[0] in CONSUMERS else 1 for name in units])
-    blocks = [_cost_rows(net, power, units, signs) for power in TERMS]
-    blocks = blocks if blocks[1][:, 4:].any() else blocks[:1]
-    width = max(block.shape[1] for block in blocks)
-    gencost = np.vstack([np.pad(block, ((0, 0), (0, width - block.shape[1]))) for block in blocks])
-
-    lines = [f"dcline {index}" for index in net.dcline.index]
-    terms = _cost_rows(net, "p", lines, np.ones(len(lines)))
-    if (terms[:, 0] == 1).any() or terms[:, 4].any():
-        raise CaseError("a dcline's cost can be modelled only where it is linear")
-    # The price is on what enters at pandapower's from bus, which a reversed line delivers there.
-    table, price = net.dcline, terms[:, 5]
-    backward, kept = ~sends_forward(table), 1 - numbers(table, "loss_percent", 0) / 100
-    constant = backward * price * numbers(table, "loss_mw", 0) - terms[:, 6]
-    dclinecost = polynomials(terms[:, 4], np.where(backward, -kept, 1) * price, constant)
-    return gencost, dclinecost if dclinecost[:, 4:].any() else None, []
-
-
-def _cost_rows(net: Any, power: str, names: list[str], signs: Floats) -> Floats:
-    """With pandapower's signs: a consumer's cost is its terms negated, in its own injection."""
-    row_of = {name: row for row, name in enumerate(names)}
-
-    def priced(table: Any) -> tuple[Any, list[int]]:
-        keys = [f"{kind} {int(index)}" for kind, index in zip(table.et, table.element, strict=True)]
-        known = np.array([key in row_of for key in keys], bool)
-        return table[known], [row_of[key] for key in keys if key in row_of]
-
-    terms, (table, rows) = np.zeros((3, len(names))), priced(net.poly_cost)
-    terms[:, rows] = [numbers(table, column, 0) for column in TERMS[power]]
-    costs = polynomials(*(terms * signs))
-    table, rows = priced(net.pwl_cost[net.pwl_cost.power_type == power])
-    costs = np.pad(costs, ((0, 0), (0, max([0, *(2 * len(one) - 1 for one in table.points)]))))
-    for row, segments in zip(rows, table.points, strict=True):
-        low, high, slope = np.array(segments, float).T
-        if (low[1:] != high[:-1]).any():
-            raise CaseError(f"the cost segments of {names[row]} do not follow one another")
-        values = signs[row] * np.cumsum(np.r_[low[0] * slope[0], (high - low) * slope])
-        points = np.column_stack([np.r_[low[0], high], values]).ravel()
-        costs[row] = np.pad(
-            np.r_[1, 0, 0, len(values), points], (0, costs.shape[1] - 4 - len(points))
-        )
-    return costs
