@@ -30,8 +30,9 @@ BLANKS = bytes(32 if chr(byte) in " \t\n,;+" else 120 for byte in range(256))  #
 SPELT = re.compile(r"(?:branch|gen|bus):[-0-9]*")
 ENTRY_AND_GAP = re.compile(r"\s*(?:\w+:)?[0-9]+\s")
 LIST = re.compile(r"""(?:[-–+0-9\s,;.:"'\[\]]++|branch:|gen:|bus:|all\b)*+""")
+RANGE = re.compile(r"\+?(0|[1-9][0-9]{0,8})(?:-([0-9]{1,9}))?")
 # Programs write whole numbers as 7.0 or 7.00, but 7.000 may be seven thousand.
-RANGE = re.compile(r"\+?(0|[1-9][0-9]{0,8})(?:\.0{1,2}|\.0{4,}|-([0-9]{1,9}))?")
+WITH_ZEROS = re.compile(r"(\+?[0-9]+)\.(?:0{1,2}|0{4,})")
 EXPONENT_FORM = re.compile(r"[1-9](\.[0-9]+)?[eE]\+?0?[0-8]")  # as numpy.savetxt writes
 
 
@@ -57,7 +58,7 @@ class Entries:
         self.are_outages, self._count = len(tables) > 1, 0
         self._prefixes = {
             f"{table}:": re.compile(
-                rf"\b(?:{WORDS[table]})[ \t_:]*+(?:{table}:)?(?=[0-9]|all\b)", re.I
+                rf"\b(?:{WORDS[table]})[\s_:]*+(?:{table}:)?(?=[0-9]|all\b)", re.I
             )
             for table in tables
         }
@@ -138,8 +139,9 @@ class Entries:
         network = self.names.network
         if text == "all" and network and self.are_outages and table in self.names.tables:
             return Span(table, 1, len(getattr(network, table)))
-        plain = repr(float(text)) if EXPONENT_FORM.fullmatch(text) else text
-        if not (match := RANGE.fullmatch(plain)) or (match[1] == "0" and table != "bus"):
+        if not (match := RANGE.fullmatch(plain_number(text))) or (
+            match[1] == "0" and table != "bus"
+        ):
             raise UsageError(self._not_a_row(text, line))
         if table not in self.names.tables:
             wanted = " or ".join(self.names.tables)
@@ -186,6 +188,12 @@ class Entries:
                     "write the word again",
                     f"gen {part}",
                 )
+
+
+def plain_number(text: str) -> str:
+    """Its digits alone, if it is a whole number as programs write them."""
+    decimal = repr(float(text)) if EXPONENT_FORM.fullmatch(text) else text
+    return whole[1] if (whole := WITH_ZEROS.fullmatch(decimal)) else text
 
 
 def check_words(text: str) -> None:

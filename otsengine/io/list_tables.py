@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from otsengine.errors import UsageError
+from otsengine.io.entries import COMMENT, plain_number
 from otsengine.io.list_notes import note
 from otsengine.io.spelling import Speller
 
@@ -25,9 +26,10 @@ ROLES = {
     "kind": "(?:element)?(?:type|kind)|table",
     "remark": "(?:remark|comment|note|description|reason)s?|(?:unnamed[0-9]+)?",
 }
+OPEN_QUOTE = re.compile(r"""(?:[^"]++|"[^"]*+")*+(?<![^,;\t|])"[^"]*+""")
+CLOSING_QUOTE = re.compile(r"""(?:[^"]++|"")*+"(?:[,;\t|]|$)""")
 TWO_WORDS = re.compile(r"\b(from|to) (bus|node)\b", re.I)
-COMMENT_AT_END = re.compile(r"\s[#%].*")
-WHOLE = re.compile(r"([0-9]{1,9})(?:\.0+)?")
+COMMENT_AT_END = re.compile(r"\s(?:#(?![A-Z/0]+[!?]|N/A)|%).*")
 
 
 class Table(NamedTuple):
@@ -48,7 +50,7 @@ class Table(NamedTuple):
         """Each line's entry. Among outages, lines with the same label fail together."""
         groups: dict[str, tuple[int, list[str]]] = {}
         known: dict[str, tuple[str, str]] = {}
-        for number, line in lines:
+        for number, line in _records(lines):
             if line not in known:
                 try:
                     known[line] = self._labelled(line, names, buses)
@@ -67,7 +69,7 @@ class Table(NamedTuple):
     def _labelled(self, line: str, names: Speller, buses: Speller) -> tuple[str, str]:
         line = COMMENT_AT_END.sub("", line) if "from" in self.columns else line
         cells = cells_of(line, self.delimiter)
-        if not any(cells) or (cells[0].startswith(("#", "%")) and not names.find(cells[0])):
+        if not any(cells) or (COMMENT.match(cells[0]) and not names.find(cells[0])):
             return "", ""
         last = max(k for k, heading in enumerate(self.headings) if heading)
         if any(cells[last + 1 :]) and _role(self.headings[last]) != "remark":
@@ -79,6 +81,20 @@ class Table(NamedTuple):
             raise UsageError(f"it has nothing under {self.headings[self.columns['entry']]!r}")
         kind = given.get("kind", "") if given["entry"].isdecimal() else ""
         return given.get("label", ""), f"{kind} {given['entry']}".strip()
+
+
+def _records(lines: Iterable[Line]) -> Iterator[Line]:
+    """A cell in quotes may hold line breaks."""
+    rest = iter(lines)
+    for number, line in rest:
+        parts, is_open = [line], '"' in line and bool(OPEN_QUOTE.fullmatch(line))
+        while is_open:
+            _, more = next(rest, (0, ""))
+            if not more or (more.count('"') % 2 and not CLOSING_QUOTE.match(more)):
+                raise UsageError(f"line {number}: a quote is not closed")
+            parts.append(more)
+            is_open = more.count('"') % 2 == 0
+        yield number, " ".join(parts)
 
 
 def table_under(header: str) -> Table | None:
@@ -127,8 +143,7 @@ def _role(heading: str) -> str:
 
 def _branch(given: dict[str, str], names: Speller, buses: Speller) -> int:
     one, other = (_bus(given[end], buses) for end in ("from", "to"))
-    circuit = given.get("circuit", "")
-    circuit = whole[1] if "." in circuit and (whole := WHOLE.fullmatch(circuit)) else circuit
+    circuit = plain_number(given.get("circuit", ""))
     if not (rows := names.between(one, other, circuit)):
         raise UsageError(
             f"no branch joins buses {one} and {other}{circuit and f' as circuit {circuit}'}"
@@ -139,8 +154,8 @@ def _branch(given: dict[str, str], names: Speller, buses: Speller) -> int:
 
 
 def _bus(cell: str, buses: Speller) -> int:
-    if whole := WHOLE.fullmatch(cell):
-        return int(whole[1])
+    if re.fullmatch("[0-9]{1,18}", number := plain_number(cell)):
+        return int(number)
     if not (found := buses.find(cell)):
         raise UsageError(buses.unknown(cell))
     return int(found.removeprefix("bus:"))

@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import chain, islice
 
 from otsengine.errors import UsageError
-from otsengine.io.entries import LIST, MAX_ROWS, WORDS, Entries, check_words
+from otsengine.io.entries import LIST, MAX_ROWS, WORDS, Entries, check_words, plain_number
 from otsengine.io.list_notes import note
 from otsengine.io.list_tables import Line, Table, delimiter_of, table_under
 from otsengine.io.spelling import Speller
@@ -204,7 +204,7 @@ def _check_one_column(entries: Entries, header: Line, first: Line) -> None:
 
 def _bare_table(entries: Entries, path: str, lines: list[Line]) -> Table | None:
     """Lines with several entries may be columns that have no header."""
-    rows = [_words(entries, line) or [] for _, line in lines]
+    rows = [[*map(plain_number, _words(entries, line) or ())] for _, line in lines]
     if len(rows) < 2 or len(rows[0]) < 2 or any(len(row) != len(rows[0]) for row in rows):
         return None
     if not entries.names.network:  # with no case, nothing can tell which they are

@@ -5,8 +5,8 @@ from typing import TypeVar
 import numpy as np
 
 from otsengine.io.tools.frames import numbers
-from otsengine.io.tools.pypsa_net import STORAGE, copy_of
-from otsengine.io.tools.pypsa_snapshot import Snapshot
+from otsengine.io.tools.pypsa_net import copy_of
+from otsengine.io.tools.pypsa_snapshot import STORAGE, Snapshot
 from otsengine.network import Network
 from otsengine.network.actions import BusSplit
 from otsengine.network.network import branch_names_of
@@ -27,6 +27,7 @@ def applied_to_pypsa(
 ) -> Net:
     now = Snapshot(copy_of(original), snapshot)
     elements = now.elements()
+    _keep_what_was_held(now)
     branches = [elements[name] for name in branch_names_of(network)]
     for row, closes in switched.items():
         kind, name = branches[row]
@@ -44,6 +45,16 @@ def applied_to_pypsa(
     _put(now, "Bus", "v_mag_pu_set", np.where(has_unit, result.bus.vm, np.nan))
     applied: Net = now.n
     return applied
+
+
+def _keep_what_was_held(now: Snapshot) -> None:
+    """The result has storage and phase shifts where the optimum put them, and `pf` would not."""
+    for kind in STORAGE:
+        held = now.set_points(kind)
+        _put(now, kind, "p_set", np.where(held != now.values(kind, "p_set", 0), held, np.nan))
+    shifts = now.shifts("Transformer")
+    is_moved = shifts != now.values("Transformer", "phase_shift", 0)
+    _put(now, "Transformer", "phase_shift", np.where(is_moved, shifts, np.nan))
 
 
 def _split(now: Snapshot, row: int, moved: list[tuple[str, str]], split: BusSplit) -> None:
@@ -73,10 +84,12 @@ def _put(now: Snapshot, component: str, attribute: str, values: Floats) -> None:
     table, series = now.table(component), now.n.components[component].dynamic
     known = ~np.isnan(values) & now.active(component)
     names = table.index[known]
+    if not known.any():
+        return
     if len(now.n.snapshots) == 1:
         table.loc[names, attribute] = values[known]
         series[attribute] = series[attribute].drop(columns=names, errors="ignore")
-    elif known.any():
+    else:
         dense = now.n.get_switchable_as_dense(component, attribute)
         dense.loc[now.label, names] = values[known]
         series[attribute] = dense.loc[:, known | table.index.isin(series[attribute].columns)]

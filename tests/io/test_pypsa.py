@@ -253,8 +253,9 @@ def test_what_cannot_be_modelled_is_refused_or_noted(tmp_path):
     n.add("Store", "Tank", bus="Town", e_nom=5)
     n.add("GlobalConstraint", "Carbon", sense="<=", constant=1)
     notes = "\n".join(ots.load(n).notes)
-    for text in ("taken as on: Coal", "ramps", "at 0: Tank", "global", "shifts", "optimize: Hydro"):
+    for text in ("taken as on: Coal", "ramps", "at 0: Tank", "global", "optimize: Hydro"):
         assert text in notes
+    assert ("leaves out phase shifts" in notes) == ("phase_shift_min" not in n.transformers)
     n.add("Link", "CHP", bus0="Hub", bus1="Town", bus2="Isle")
     with pytest.raises(ots.CaseError, match="more than two buses: CHP"):
         ots.load(n)

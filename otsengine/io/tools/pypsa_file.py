@@ -1,9 +1,11 @@
 """A saved PyPSA network, opened by PyPSA: netCDF, HDF5, or a folder of CSV files."""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from otsengine.io.text import MAX_FILE_BYTES
 from otsengine.support.extras import require
 
 NETCDF, HDF5 = (".nc",), (".h5", ".hdf5")
+CURVES = re.compile(r"(?:generators|links)(?:_pw_(?:marginal_cost|efficiency)$|-.+-pw\.csv$)")
 
 
 def is_pypsa_file(path: Path) -> bool:
@@ -44,6 +47,8 @@ def open_pypsa(path: Path) -> Any:
     # Otherwise each import asks GitHub for PyPSA's latest release.
     with pypsa.option_context("general.allow_network_requests", False):
         network = pypsa.Network()
+        if not hasattr(network.c.generators, "piecewise") and any(map(CURVES.match, _parts(path))):
+            raise CaseError("it has piecewise curves, which this PyPSA would drop: upgrade it")
         if path.is_dir():
             network.import_from_csv_folder(path.resolve())
         elif path.suffix.lower() in NETCDF:
@@ -52,6 +57,14 @@ def open_pypsa(path: Path) -> Any:
             with tempfile.TemporaryDirectory() as folder:
                 network.import_from_csv_folder(_from_hdf5(path, Path(folder)))
     return network
+
+
+def _parts(path: Path) -> Iterable[str]:
+    """The names of a folder's files, or of a netCDF file's variables."""
+    if path.suffix.lower() not in NETCDF or path.is_dir():
+        return [file.name for file in path.glob("*.csv")]
+    with require("xarray", "pypsa", "reading a PyPSA network").open_dataset(path) as saved:
+        return list(saved.data_vars)
 
 
 def _from_hdf5(path: Path, folder: Path) -> Path:

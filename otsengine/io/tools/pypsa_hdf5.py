@@ -39,6 +39,10 @@ def main(file: str, folder: str) -> None:
     pypsa.options.general.allow_network_requests = False
     network = pypsa.Network()
     sys.addaudithook(refuse_objects)
+    if not hasattr(network.c.generators, "piecewise"):
+        with import_module("tables").open_file(file) as saved:
+            if any(group in saved for group in ("/generators_p", "/links_p")):
+                sys.exit("it has piecewise curves, which this PyPSA would drop: upgrade it")
     network.import_from_hdf5(file)
     network.export_to_csv_folder(folder)
 

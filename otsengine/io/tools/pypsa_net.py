@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from otsengine.errors import CaseError
 from otsengine.io.causes import rows_named
 from otsengine.io.tools.angles import with_unloaded_angles
 from otsengine.io.tools.frames import (
@@ -15,18 +14,19 @@ from otsengine.io.tools.frames import (
     base_for,
     flags,
     numbers,
-    polynomials,
     remark,
     stacked,
 )
-from otsengine.io.tools.pypsa_snapshot import BRANCHES, Snapshot, label_text
+from otsengine.io.tools.pypsa_costs import costs_of
+from otsengine.io.tools.pypsa_notes import check_network, component_notes
+from otsengine.io.tools.pypsa_snapshot import BRANCHES, STORAGE, Snapshot, label_text
 from otsengine.network import Branches, Buses, DcLines, Generators, Network
 from otsengine.network.end_shunts import added
 from otsengine.network.tables import REFERENCE, REGULATED
 from otsengine.network.topology import label_islands
-from otsengine.support.arrays import Floats, Indices
+from otsengine.support.arrays import Floats, Indices, Mask
 
-STORAGE = ("StorageUnit", "Store")
+NO_FLOW = 1e-5  # MVA, since a rating of 0 is no limit
 
 
 def copy_of(n: Any) -> Any:
@@ -37,24 +37,22 @@ def copy_of(n: Any) -> Any:
 
 def from_pypsa(n: Any, snapshot: object = None, name: str | None = None) -> Network:
     now = Snapshot(copy_of(n), snapshot)
-    _check(now)
+    check_network(now)
     now.n.calculate_dependent_values()
     buses, names = now.table("Bus"), list(now.elements())
     load, shunt = _fixed_load(now), _shunts(now)
     ids, base = _bus_ids(buses.index), base_for(load)
     branch, shunts = _branches(now, base)
     ends, closed = np.array([branch["from_bus"], branch["to_bus"]]), branch["status"]
-    # Where every generator has a set point, those are a power flow's, and no limit on a dispatch.
-    holds = bool(np.isnan(now.values("Generator", "p_set")[now.active("Generator")]).any())
-    gen, dcline = _generators(now, holds), _links(now, holds)
-    kind, regulates = _bus_kinds(now, label_islands(len(ids), *ends[:, closed]))
+    gen, dcline = _generators(now), _links(now)
+    kind, regulates, slack = _bus_kinds(now, label_islands(len(ids), *ends[:, closed]))
     gen |= {
         "qmin": np.where(regulates, -np.inf, gen["qg"]),
         "qmax": np.where(regulates, np.inf, gen["qg"]),
     }
 
     vm, low, high = (now.values("Bus", f"v_mag_pu_{what}") for what in ("set", "min", "max"))
-    notes = _notes(now, names, holds, gen, branch)
+    notes = _notes(now, names, gen, branch, slack)
     if (low == 0).any() or np.isinf(high).any():
         notes.append(NO_VOLTAGE_LIMITS)
     if snapshot is None and now.suffix:
@@ -78,8 +76,8 @@ def from_pypsa(n: Any, snapshot: object = None, name: str | None = None) -> Netw
             dcline=DcLines(
                 ids[links[0]], ids[links[1]], vf=vm[links[0]], vt=vm[links[1]], **dcline
             ),
-            gencost=_costs(now, "Generator"),
-            dclinecost=_costs(now, "Link"),
+            gencost=costs_of(now, "Generator"),
+            dclinecost=costs_of(now, "Link"),
             base_mva=base,
             name=(name or str(n.name or "PyPSA network")) + now.suffix,
             bus_names=tuple(map(str, buses.index)),
@@ -89,30 +87,6 @@ def from_pypsa(n: Any, snapshot: object = None, name: str | None = None) -> Netw
         )
     own = shunts * base + 0j
     return with_unloaded_angles(network.replace(**added(network, own, 0 * own)))
-
-
-def _check(now: Snapshot) -> None:
-    if not len(now.table("Bus")):
-        raise CaseError("the network has no buses")
-    links, lines = now.table("Link"), now.table("Line")
-    ports = [
-        name for name in links if name[:3] == "bus" and name[3:].isdigit() and int(name[3:]) > 1
-    ]
-    is_dc = (now.table("Bus").carrier == "DC").to_numpy()[now.buses("Line", "bus0")]
-    faults = remark("lines between DC buses", lines.index, is_dc & now.active("Line"))
-    faults += remark(
-        "links with more than two buses",
-        links.index,
-        (links[ports].fillna("") != "").any(axis=1).to_numpy() & now.active("Link"),
-    )
-    if "Process" in now.n.all_components:
-        faults += remark("processes", now.table("Process").index, now.active("Process"))
-    generators = now.table("Generator")
-    faults += remark(
-        "generators with a sign of 0", generators.index, numbers(generators, "sign") == 0
-    )
-    if faults:
-        raise CaseError(f"these cannot be modelled: {faults[0]}")
 
 
 def _bus_ids(names: Any) -> Indices:
@@ -134,16 +108,20 @@ def _branches(now: Snapshot, base: float) -> tuple[dict[str, Any], Any]:
         ratio[ratio == 0] = 1
         # A tap on the to side is the inverse tap on the from side, with the circuit moved across.
         across = np.where(numbers(table, "tap_side", 0) == 1, ratio**2, 1)
+        circuit = {name: numbers(table, f"{name}_pu") for name in "rxgb"}
+        is_sound = np.isfinite(list(circuit.values())).all(axis=0)
+        # What is not there keeps its row, with both ends at one bus so that no plan closes it.
+        exists = now.exists(kind) & (is_sound | now.active(kind))
+        circuit = {name: np.where(exists, values, 0) for name, values in circuit.items()}
         parts.append(
             {
                 "from_bus": now.buses(kind, "bus0"),
-                "to_bus": now.buses(kind, "bus1"),
-                **{name: numbers(table, f"{name}_pu") * across * base for name in "rx"},
-                **{name: numbers(table, f"{name}_pu") / across / base for name in "gb"},
-                "rate_a": now.capacity(kind, "s_nom") * now.values(kind, "s_max_pu"),
-                "rate_b": now.capacity(kind, "s_nom"),
+                "to_bus": np.where(exists, now.buses(kind, "bus1"), now.buses(kind, "bus0")),
+                **{name: circuit[name] * across * base for name in "rx"},
+                **{name: circuit[name] / across / base for name in "gb"},
+                **_ratings(now, kind),
                 "tap": ratio / across,
-                "shift": now.values(kind, "phase_shift", 0),
+                "shift": now.shifts(kind),
                 "status": now.active(kind),
             }
         )
@@ -152,20 +130,34 @@ def _branches(now: Snapshot, base: float) -> tuple[dict[str, Any], Any]:
     return columns, np.array([half / columns["tap"] ** 2, half])
 
 
-def _dispatch(now: Snapshot, component: str, holds: bool) -> tuple[Floats, Floats, Floats]:
+def _ratings(now: Snapshot, kind: str) -> dict[str, Floats]:
+    """An s_nom of 0 is PyPSA's default, and no limit unless `optimize` chose it."""
+    size, share = now.capacity(kind, "s_nom"), now.values(kind, "s_max_pu")
+    is_chosen = flags(now.table(kind), "s_nom_extendable") & now.is_optimised
+    is_nil = is_chosen & (size < NO_FLOW)
+    return {
+        "rate_a": np.where(is_nil | (share == 0), NO_FLOW, size * np.where(share == 0, 1, share)),
+        "rate_b": np.where(is_nil, NO_FLOW, size),
+    }
+
+
+def _dispatch(now: Snapshot, component: str) -> tuple[Floats, Floats, Floats]:
     """The set point and the limits, in MW before the component's sign."""
     fixed, size = now.values(component, "p_set"), now.capacity(component, "p_nom")
-    shares = (now.values(component, name) for name in ("p_min_pu", "p_max_pu"))
+    least, most = (now.values(component, name) for name in ("p_min_pu", "p_max_pu"))
+    for attribute in ("marginal_cost", "efficiency") if component == "Link" else ("marginal_cost",):
+        for row, (share, _) in now.curves(component, attribute).items():  # it stays on its curve
+            least[row], most[row] = max(least[row], share[0]), min(most[row], share[-1])
     low, high = (
-        np.where(holds & ~np.isnan(fixed), fixed, share * np.where(share == 0, 0, size))
-        for share in shares
+        np.where(now.holds & ~np.isnan(fixed), fixed, share * np.where(share == 0, 0, size))
+        for share in (least, most)
     )
-    return np.nan_to_num(fixed), low, high
+    return now.set_points(component), low, high
 
 
-def _generators(now: Snapshot, holds: bool) -> dict[str, Any]:
+def _generators(now: Snapshot) -> dict[str, Any]:
     sign = numbers(now.table("Generator"), "sign")
-    p, low, high = (sign * values for values in _dispatch(now, "Generator", holds))
+    p, low, high = (sign * values for values in _dispatch(now, "Generator"))
     return {
         "bus": now.buses("Generator"),
         "status": now.active("Generator"),
@@ -176,27 +168,21 @@ def _generators(now: Snapshot, holds: bool) -> dict[str, Any]:
     }
 
 
-def _links(now: Snapshot, holds: bool) -> dict[str, Any]:
+def _links(now: Snapshot) -> dict[str, Any]:
+    efficiency = np.nan_to_num(now.efficiency(), nan=1)  # such a link is refused if it is active
     return {
         "ends": np.array([now.buses("Link", "bus0"), now.buses("Link", "bus1")]),
-        "status": now.active("Link") & (now.values("Link", "efficiency") != 0),
-        **dict(zip(("pf", "pmin", "pmax"), _dispatch(now, "Link", holds), strict=True)),
-        "loss1": 1 - now.values("Link", "efficiency"),
+        "status": now.active("Link") & (efficiency != 0),
+        **dict(zip(("pf", "pmin", "pmax"), _dispatch(now, "Link"), strict=True)),
+        "loss1": 1 - efficiency,
     }
 
 
-def _costs(now: Snapshot, component: str) -> Floats:
-    table = now.table(component)
-    sign = numbers(table, "sign", 1)
-    return polynomials(
-        now.values(component, "marginal_cost_quadratic", 0) / sign**2,
-        now.values(component, "marginal_cost", 0) / sign,
-        now.values(component, "stand_by_cost", 0) * flags(table, "committable"),
-    )
+def _bus_kinds(now: Snapshot, island: Indices) -> tuple[Indices, Mask, Mask]:
+    """And by generator, whether it holds a voltage, and whether it is a slack.
 
-
-def _bus_kinds(now: Snapshot, island: Indices) -> tuple[Indices, Any]:
-    """And by generator, whether it holds a voltage. An island's first is its slack, if none is."""
+    An island's first generator is its slack, if none is.
+    """
     control, at = now.table("Generator").control.to_numpy(), now.buses("Generator")
     rows = np.flatnonzero(now.active("Generator"))
     rows = rows[np.argsort(control[rows] != "Slack", kind="stable")]
@@ -206,13 +192,13 @@ def _bus_kinds(now: Snapshot, island: Indices) -> tuple[Indices, Any]:
     kind = np.ones(len(island), np.intp)
     kind[at[regulates & now.active("Generator")]] = REGULATED
     kind[at[slacks]] = REFERENCE
-    return kind, regulates
+    return kind, regulates, np.isin(np.arange(len(at)), slacks)
 
 
 def _fixed_load(now: Snapshot) -> Any:
     load = np.zeros(len(now.table("Bus")), complex)
     for kind in ("Load", *STORAGE):
-        power = now.values(kind, "p_set", 0) + 1j * now.values(kind, "q_set", 0)
+        power = now.set_points(kind) + 1j * now.values(kind, "q_set", 0)
         np.add.at(
             load, now.buses(kind), -numbers(now.table(kind), "sign") * power * now.active(kind)
         )
@@ -227,46 +213,34 @@ def _shunts(now: Snapshot) -> Any:
 
 
 def _notes(
-    now: Snapshot, names: list[str], holds: bool, gen: dict[str, Any], branch: dict[str, Any]
+    now: Snapshot, names: list[str], gen: dict[str, Any], branch: dict[str, Any], slack: Mask
 ) -> list[str]:
-    units, on = names[len(branch["status"]) :], gen["status"]
-    notes = remark(
-        "a rating of 0 is taken as no limit", names, branch["status"] & (branch["rate_a"] == 0)
+    closed, on = branch["status"], gen["status"]
+    units, shifts_count = (
+        names[len(closed) :],
+        "phase_shift_min" in now.n.c.transformers.defaults.index,
     )
-    notes += remark(
-        "optimize leaves out phase shifts, but pf and this model do not",
-        names,
-        branch["status"] & (branch["shift"] != 0),
+    remarks = (
+        ("a rating of 0 is taken as no limit", names, closed & (branch["rate_a"] == 0)),
+        (
+            f"a branch that may carry nothing is rated {NO_FLOW:g} MVA",
+            names,
+            closed & (branch["rate_a"] == NO_FLOW),
+        ),
+        (
+            "optimize leaves out phase shifts, but pf and this model do not",
+            names,
+            closed & (branch["shift"] != 0) & (not shifts_count),
+        ),
+        (
+            'with the control "PQ", reactive power stays at q_set',
+            units,
+            on & (gen["qmin"] == gen["qmax"]),
+        ),
+        (
+            "with no p_set, a generator makes nothing in a power flow",
+            units,
+            on & ~slack & np.isnan(now.values("Generator", "p_set")) & (not now.has_optimum),
+        ),
     )
-    notes += remark(
-        'with the control "PQ", reactive power stays at q_set',
-        units,
-        on & (gen["qmin"] == gen["qmax"]),
-    )
-    for kind in ("Generator", "Link", *BRANCHES, *STORAGE):
-        table, active = now.table(kind), now.active(kind)
-        if kind in STORAGE:
-            notes += remark(f"a {kind} stays at its p_set, or at 0", table.index, active)
-            continue
-        limits = (
-            "ramp_limit_up",
-            "ramp_limit_down",
-            "e_sum_min",
-            "e_sum_max",
-            "v_ang_min",
-            "v_ang_max",
-        )
-        remarks = {
-            "stays at its p_set, as in optimize": holds & ~np.isnan(now.values(kind, "p_set")),
-            "is not extended": flags(table, "p_nom_extendable") | flags(table, "s_nom_extendable"),
-            "that is committable is taken as on": flags(table, "committable"),
-            "has its limits on ramps, energy or angle left out": np.isfinite(
-                [now.values(kind, limit) for limit in limits]
-            ).any(axis=0),
-            "has its delay left out": numbers(table, "delay", 0) != 0,
-        }
-        for text, rows in remarks.items():
-            notes += remark(f"a {kind} {text}", table.index, active & rows)
-    if len(now.table("GlobalConstraint")):
-        notes.append("not modelled: global constraints")
-    return notes
+    return [note for one in remarks for note in remark(*one)] + component_notes(now)
