@@ -80,6 +80,8 @@ class Entries:
             for word in words:
                 self.add_word(word, line)
             self._sizes[line] = self._count - before
+            if self._table == "branch" and len(words) == 3:
+                self._note_buses_and_circuit(words)
             if self._table == "branch" and "gen:" in "".join(words):
                 self._note_rows_after_a_unit(line, words)
         else:
@@ -175,6 +177,16 @@ class Entries:
             remark = " (a remark goes after # or in brackets)" * bool(ENTRY_AND_GAP.match(cell))
             return self.names.unknown(name) + remark
         return f"{text[:40]!r} is neither a row, counted from 1, nor a range like 3-7"
+
+    def _note_buses_and_circuit(self, words: list[str]) -> None:
+        one, other, circuit = words
+        if one.isdecimal() and other.isdecimal():
+            for row in self.names.between(int(one), int(other), circuit):
+                note(
+                    "three numbers are read as three rows of the branch table, though they are "
+                    "also a branch's buses and circuit. For that branch, write its name",
+                    f"{self.names.branch_name(row)} for {','.join(words)}",
+                )
 
     def _note_rows_after_a_unit(self, line: str, words: list[str]) -> None:
         """In "gen 2,3" the 3 is a branch."""

@@ -83,6 +83,7 @@ def test_a_heading_says_what_its_numbers_are(read, text, labels):
     [
         ("4-5\n1-2\n", (4, 5, 1, 2), "write its name: 4-5-1 for 4-5"),
         ("line 5-6", (5, 6), "5-6-1 for 5-6"),
+        ("5 4 1", (5, 4, 1), "write its name: 4-5-1 for 5,4,1"),
         ("gen 2,3", ("gen 2", 3), "write the word again: gen 3"),
         ("4,5\n5,6\n", (4, 5, 6), "header from,to above them, or write their names: 4-5-1, 5-6-1"),
         ("4,5,1\n5,6,1\n", (2, 3), "is read as a table of from bus"),
