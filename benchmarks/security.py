@@ -37,9 +37,9 @@ def accuracy():
             ours = ots.flow(network, q_limits=limited).bus
             theirs = peers.pandapower_voltages(net, enforce_q_lims=limited)
             row[heading] = difference(peers.voltages(ours.vm, ours.va), theirs)
-        assessor = AcAssessor(Contingencies(network, ALL, None))
+        assessor = AcAssessor(Contingencies(network, ALL, islanding="skip"))
         point = assessor.solve(file_point(network), shared=False)
-        whole = np.flatnonzero(assessor.cut(point.closed)[: len(net.line), 0] == 0)
+        whole = np.flatnonzero(~assessor.aftermath(point.closed).splits[: len(net.line)])
         lines, found = whole[:: 1 + len(whole) // SAMPLE], []
         for line, ours in zip(lines, assessor.states(point, lines)[0], strict=True):
             net.line["in_service"] = np.arange(len(net.line)) != line

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from otsengine.network import Network
 from otsengine.network.actions import OPEN, BusSplit, Switching
+from otsengine.network.devices import further_names
 from otsengine.network.network import branch_names_of
 from otsengine.problem import Problem, Size
 from otsengine.support.arrays import Floats, Indices, Mask
@@ -121,10 +122,16 @@ class Names:
     branch: tuple[str, ...]
     gen: tuple[str, ...] | None = None
     bus: tuple[str, ...] | None = None
+    dcline: tuple[str, ...] | None = None
+    load: tuple[str, ...] | None = None
+    shunt: tuple[str, ...] | None = None
+    storage: tuple[str, ...] | None = None
 
     @staticmethod
     def of(network: Network) -> "Names":
-        return Names(branch_names_of(network), network.gen_names, network.bus_names)
+        return Names(
+            branch_names_of(network), network.gen_names, network.bus_names, **further_names(network)
+        )
 
 
 @dataclass(frozen=True)
@@ -196,6 +203,14 @@ class Severity:
 
 
 @dataclass(frozen=True)
+class LostLoad:
+    """The MW that one outage cuts off, or leaves the remaining units short of."""
+
+    outage: int | str
+    mw: float
+
+
+@dataclass(frozen=True)
 class Security:
     """What the listed outages do. docs/security.md defines each field."""
 
@@ -208,6 +223,7 @@ class Security:
     worst: tuple[Severity, ...] = ()
     beyond_q_limits: tuple[int, ...] = ()
     binding: tuple[Binding, ...] = ()
+    lost_load: tuple[LostLoad, ...] = ()
 
 
 @dataclass(frozen=True)

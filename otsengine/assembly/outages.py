@@ -14,9 +14,10 @@ from scipy import sparse
 from otsengine.assembly.dc import dc_law
 from otsengine.kernels.flow.dc import DcFlow, Singular
 from otsengine.kernels.flow.model import slack_buses
+from otsengine.network.case import POWSYBL
 from otsengine.network.contingencies import Contingencies
-from otsengine.network.outages import NONE_WATCHED, Watched, cut_off
-from otsengine.network.set_points import regulating
+from otsengine.network.islanding import Aftermath
+from otsengine.network.outages import NONE_WATCHED, Watched
 from otsengine.problem import Owners, Problem
 from otsengine.problem.editing import OUTAGE_ROWS
 from otsengine.support.arrays import Floats, Indices, Mask
@@ -26,7 +27,7 @@ NEGLIGIBLE = 1e-12  # of a distribution factor
 
 
 def contingencies_of(problem: Problem) -> Contingencies:
-    return Contingencies(problem.network, problem.options.outages or (), problem.options.monitor)
+    return problem.options.study(problem.network)
 
 
 def secured(problem: Problem, *, every_row: bool = True) -> Problem:
@@ -50,11 +51,18 @@ def secured(problem: Problem, *, every_row: bool = True) -> Problem:
         implied=np.pad(problem.implied, room),
         columns={**problem.columns, "overload": span},
         owners={**problem.owners, "overload": Owners("branch", monitored)},
-        notes=problem.notes + study.notes,
+        notes=problem.notes + study.notes + _sharing_notes(problem),
     )
     if problem.curves or not every_row or len(study.labels) * len(monitored) > MOST_PAIRS:
         return replace(without_rows(problem), lacks_outage_rows=True)
     return _with_every_dc_row(problem, study, monitored)
+
+
+def _sharing_notes(problem: Problem) -> tuple[str, ...]:
+    if problem.network.rules != POWSYBL:
+        return ()
+    beyond = "" if problem.curves else ", even beyond its limits"
+    return (f"after an outage in a dispatch, a unit at 0 MW takes a share too{beyond}",)
 
 
 def with_rows(problem: Problem, watched: Watched, flows: sparse.csr_array, room: Floats) -> Problem:
@@ -93,40 +101,45 @@ def overload_columns(problem: Problem, branches: Indices) -> Indices:
     return positions + int(problem.columns["overload"].start)
 
 
-def dc_flows_after(
-    problem: Problem, study: Contingencies, flow: DcFlow, watched: Watched
-) -> sparse.csr_array:
-    """In the problem's columns: the flow before + Σ distribution factor × what has failed."""
-    factors = flow.factors(study.outages, watched).tocoo()
+def dc_rows(
+    problem: Problem, study: Contingencies, flow: DcFlow, after: Aftermath, watched: Watched
+) -> tuple[sparse.csr_array, Floats]:
+    """The flow before + Σ distribution factor × what has failed, and the room for it.
+
+    The first is in the problem's columns. The room is the rating, less what failed loads add.
+    """
+    factors = sparse.diags_array(1.0 - 2 * watched.end) @ flow.factors(after, watched)
+    constant, factors = factors[:, [-1]].toarray().ravel(), factors[:, :-1].tocoo()
     column = np.r_[problem.columns["pf"], problem.columns["pg"]][factors.col]
-    values = np.where(np.abs(factors.data) > NEGLIGIBLE, factors.data, 0) * (
-        1 - 2 * watched.end[factors.row]
-    )
+    values = np.where(np.abs(factors.data) > NEGLIGIBLE, factors.data, 0)
     flows = sparse.csr_array(
         (values, (factors.row, column)), shape=(len(watched.end), len(problem.cost))
     )
     flows.eliminate_zeros()
-    return flows
+    return flows, study.emergency[watched.branch] - constant
 
 
 def dc_flow(study: Contingencies, dc_model: str, closed: Mask) -> DcFlow:
-    slack = slack_buses(study.grid, regulating(study.network), closed)
-    return DcFlow(study.grid, dc_law(study.grid, dc_model), closed, slack)
+    grid, rules, held = study.grid, study.rules, None
+    if rules.holds_angle.any():
+        held, at = np.full(grid.buses, np.nan), grid.unit.bus[rules.holds_angle]
+        held[at] = np.radians(study.network.bus.va[grid.service.bus[at]])
+    slack = slack_buses(grid, rules.regulates, closed)
+    return DcFlow(grid, dc_law(grid, dc_model), closed, slack, rules, study.draws, held)
 
 
 def _with_every_dc_row(problem: Problem, study: Contingencies, monitored: Indices) -> Problem:
     """But for those that the bounds on the flows and outputs already imply."""
-    closed, outages = np.ones(study.grid.branches, bool), study.outages
+    closed = np.ones(study.grid.branches, bool)
     try:
         flow = dc_flow(study, problem.options.dc_model, closed)
     except Singular:
         return without_rows(problem)
-    whole = np.flatnonzero(
-        (np.diff(outages.start) > 0) & (cut_off(study.grid, outages, closed)[:, 0] == 0)
-    )
-    regular = [whole[part][found.regular] for part, found in flow.distributions(outages, whole)]
-    pairs = np.meshgrid(np.concatenate([whole[:0], *regular]), monitored, [0, 1], indexing="ij")
+    after = study.aftermath(closed)
+    wanted = np.flatnonzero(study.takes_any_out(closed) & ~after.left_out)
+    regular = [wanted[part][found.regular] for part, found in flow.distributions(after, wanted)]
+    pairs = np.meshgrid(np.concatenate([wanted[:0], *regular]), monitored, [0, 1], indexing="ij")
     watched = Watched._make(part.ravel() for part in pairs)
-    flows, room = dc_flows_after(problem, study, flow, watched), study.emergency[watched.branch]
+    flows, room = dc_rows(problem, study, flow, after, watched)
     needed = np.flatnonzero(abs(flows) @ np.maximum(-problem.lower, problem.upper) > room)
     return with_rows(problem, watched.only(needed), flows[needed], room[needed])

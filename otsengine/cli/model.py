@@ -28,6 +28,9 @@ class ModelFlags:
     monitor: flags.Monitor = None
     overload_price: flags.OverloadPrice = 2000.0
     snapshot: flags.Snapshot = None
+    islanding: flags.Islanding = "solve"
+    q_limits: flags.QLimits = False
+    rules: flags.Rules = None
 
     def assemble(self) -> "tuple[ots.Problem, tuple[int, ...], float]":
         """The problem, the rows of --open, and the seconds that the case took to read."""
@@ -54,6 +57,9 @@ class ModelFlags:
             outages=self.outages,
             monitor=self.monitor,
             overload_price=self.overload_price,
+            islanding=self.islanding,
+            q_limits=self.q_limits,
+            rules=self.rules,
         )
         return problem, opened, seconds
 

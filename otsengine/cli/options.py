@@ -73,6 +73,15 @@ Monitor = Annotated[
 OverloadPrice = Annotated[
     float, Option(metavar="PRICE", help="$/MVAh of overload after an outage; inf forbids any.")
 ]
+Islanding = Annotated[
+    str, Option(metavar="solve|skip", help="What to do with an outage that cuts something off.")
+]
+QLimits = Annotated[
+    bool, Option("--q-limits", help="A unit at its reactive limit lets go of its voltage.")
+]
+Rules = Annotated[
+    str | None, Option(metavar="matpower|powsybl", help="Of the power flow; by default the file's.")
+]
 Objective = Annotated[str, Option(metavar="cost|losses|overload", help="What a plan minimises.")]
 Actions = Annotated[str, Option(metavar="LIST", help="Any of open,close,split.")]
 MaxActions = Annotated[int | None, Option(metavar="N", help="Take at most N actions in all.")]

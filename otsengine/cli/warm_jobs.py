@@ -32,6 +32,12 @@ def ac_outages() -> None:
 
 
 @job
+def reactive_limits() -> None:
+    ots.flow(ots.load("case9"), outages="all", q_limits=True, workers=1)
+    _switch(objective="overload", outages="all", q_limits=True)
+
+
+@job
 def ac_switching() -> None:
     _switch("case118", condition=True)
 

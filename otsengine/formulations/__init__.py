@@ -1,6 +1,6 @@
 """Each formulation as a short list of blocks. docs/formulations.md has the equations."""
 
-from otsengine.formulations.building import assemble, build, formulate, switchable_rows
+from otsengine.formulations.building import assemble, build, formulate, switchable_rows, with_rules
 from otsengine.formulations.formulation import AC_FEASIBLE, APPROXIMATION, LOWER_BOUND
 from otsengine.formulations.registry import FORMULATIONS, PAPER_CONES, find_formulation
 
@@ -15,4 +15,5 @@ __all__ = [
     "find_formulation",
     "formulate",
     "switchable_rows",
+    "with_rules",
 ]

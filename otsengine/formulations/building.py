@@ -12,6 +12,7 @@ from otsengine.io.list_notes import with_list_notes
 from otsengine.io.outages import OutageList, RowList, read_branches, read_outages
 from otsengine.network import Network
 from otsengine.problem import Options, Problem
+from otsengine.problem.options import NEEDS_AC
 from otsengine.support.clock import now
 
 
@@ -30,6 +31,9 @@ def assemble(
     outages: OutageList | None = None,
     monitor: RowList | None = None,
     overload_price: float = 2000.0,
+    islanding: str = "solve",
+    q_limits: bool = False,
+    rules: str | None = None,
 ) -> Problem:
     """Build the matrices of a formulation, given by name or by the paper's number.
 
@@ -44,19 +48,19 @@ def assemble(
     outages: for `dc` and `ac`: "all", a file, or a list such as [3, (4, 7), "gen 2"].
     monitor: the branches whose overload after an outage counts, as rows, a mask or a file.
     overload_price: $/MVAh. Infinity forbids any overload.
+    islanding: "solve" the part that an outage leaves with the most Pmax, or "skip" that outage.
+    q_limits: after an outage, a unit at its reactive limit lets go of its voltage.
+    rules: of the power flow, "matpower" or "powsybl". By default, the network's own.
 
     A formulation ignores the other options that it has no use for.
     """
-    rows = switchable_rows(network, switchable)
+    rows, network = switchable_rows(network, switchable), with_rules(network, rules)
     options = Options(big_m, max_open, rows, allow_islands, dc_model, angle_limit, variables)
     if outages is None and monitor is not None:
         raise UsageError("monitored branches need outages to be monitored after")
     listed, watched = read_outages(network, outages), read_branches(network, monitor)
-    return formulate(
-        network,
-        formulation,
-        replace(options, outages=listed, monitor=watched, overload_price=overload_price),
-    )
+    options = replace(options, outages=listed, monitor=watched, overload_price=overload_price)
+    return formulate(network, formulation, replace(options, islanding=islanding, q_limits=q_limits))
 
 
 def formulate(network: Network, name: str | int, options: Options) -> Problem:
@@ -67,6 +71,8 @@ def formulate(network: Network, name: str | int, options: Options) -> Problem:
         raise UsageError(
             f"outages are modelled in dc and ac, not in {name}: for a secure plan use switch"
         )
+    if options.q_limits and name == "dc":
+        raise UsageError(NEEDS_AC)
     from otsengine.assembly.outages import secured  # here, so that other problems never load it
 
     started = now()
@@ -80,6 +86,10 @@ def switchable_rows(network: Network, switchable: ArrayLike | None) -> tuple[int
         given = name if package == "builtins" else f"{package}'s {name}"
         raise UsageError(f"expected a Network, as from load(), not {given}: pass it to load first")
     return read_branches(network, switchable, "branch rows")
+
+
+def with_rules(network: Network, rules: str | None) -> Network:
+    return network if rules is None or rules == network.rules else network.replace(rules=rules)
 
 
 def build(network: Network, name: str | int, options: Options) -> Problem:

@@ -15,7 +15,7 @@ LIMITS = {
     "dcline": [("pmin", "pmax"), ("qminf", "qmaxf"), ("qmint", "qmaxt")],
 }
 MAY_BE_INFINITE = ("rate_a", "rate_b", "rate_c", "angmin", "angmax")
-MAY_BE_NAN = ("q_key", "p_low", "p_high", "vmin", "vmax")  # among the details
+MAY_BE_NAN = ("q_key", "p_low", "p_high", "vmin", "vmax", "number")  # among the details
 # No model reads it, and pandapower leaves it NaN.
 UNCHECKED = ("mbase",)
 

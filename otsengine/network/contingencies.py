@@ -1,20 +1,28 @@
 """The outages that a study covers, and the limits that it holds them to."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from otsengine.network.devices import DEVICE_KINDS, devices_of, draws_of, further_names
+from otsengine.network.gauges import gauges_of
 from otsengine.network.grid import Grid
+from otsengine.network.islanding import SOLVE, Aftermath, aftermath_of
 from otsengine.network.network import Network, branch_names_of, unpriced_grid_of
-from otsengine.network.outages import Outages
+from otsengine.network.outages import NO_DRAWS, Draws, Outages
+from otsengine.network.rules import Rules, rules_of
 from otsengine.network.service import some
-from otsengine.support.arrays import Floats, Indices
+from otsengine.network.tables import bus_rows
+from otsengine.support.arrays import Floats, Indices, Mask
 
 # A branch's row, or text such as "gen 3" or "4+7+gen 3". Rows count from 1.
 Label = int | str
+# What can fail. A load, a shunt or a storage unit goes by its number in `devices_of`.
+KINDS = ("branch", "gen", "dcline", *DEVICE_KINDS)
 ALL = "all"
+BAND = 0.05  # p.u. beyond its limits, within which a voltage may lie after an outage
 UNRATED = "no branch has a rating, so no overload can be found"
 UNRATED_MONITORED = "no monitored branch has a rating, so no overload can be found"
 
@@ -23,72 +31,113 @@ class ByRow(str):
     """A label's text. Its "gen 3" is a row, even where some generator has that for a name."""
 
 
-def label_of(branches: Iterable[int], generators: Iterable[int] = ()) -> Label:
+def label_of(
+    branches: Iterable[int], generators: Iterable[int] = (), **others: Iterable[int]
+) -> Label:
+    """The `others` go by their kinds."""
+    given = {"gen": generators, **others}
     parts: list[Label] = [
         *sorted(set(branches)),
-        *(f"gen {row}" for row in sorted(set(generators))),
+        *(f"{kind} {row}" for kind in KINDS[1:] for row in sorted(set(given.get(kind, ())))),
     ]
     is_one_branch = len(parts) == 1 and not isinstance(parts[0], str)
     return parts[0] if is_one_branch else ByRow("+".join(map(str, parts)))
 
 
-def rows_of(label: Label) -> tuple[list[int], list[int]]:
-    """Those of its branches, and those of its generators."""
-    parts = str(label).split("+")
-    generators = [int(part.removeprefix("gen ")) for part in parts if part.startswith("gen ")]
-    return [int(part) for part in parts if not part.startswith("gen ")], generators
+def parts_of(label: Label) -> list[tuple[str, int]]:
+    """The kind and the number of each element."""
+    words = (part.rpartition(" ") for part in str(label).split("+"))
+    return [(kind or "branch", int(number)) for kind, _, number in words]
 
 
-def outage_name(label: Label, branches: Sequence[str] | None, units: Sequence[str] | None) -> str:
-    """In these names by row, or by row where there are none."""
-    parts = zip(("branch", "gen"), (branches, units), rows_of(label), strict=True)
+def outage_name(label: Label, names: Mapping[str, Sequence[str] | None]) -> str:
+    """In these names by kind and row, or by number where there are none."""
     return " + ".join(
-        names[row - 1] if names else f"{table} {row}"
-        for table, names, rows in parts
-        for row in rows
+        known[number - 1] if (known := names.get(kind)) else f"{kind} {number}"
+        for kind, number in parts_of(label)
     )
+
+
+def with_listed_devices(network: Network, labels: Iterable[Label]) -> Network:
+    """If these fail loads or shunts by their bus, so that they still can after a split."""
+    if not any(kind in DEVICE_KINDS for label in labels for kind, _ in parts_of(label)):
+        return network
+    return network.replace(details=network.details.replace(devices=devices_of(network)))
 
 
 @dataclass(frozen=True, eq=False)
 class Contingencies:
     """`listed` is "all" or labels. `monitor` has 1-based rows, or is None for every branch.
 
-    Elements that are out of service cannot fail, so an outage may be left with none.
+    Elements that are out of service cannot fail, so an outage may be left with none. A study
+    `at_set_points` is of the file's own power flow, and judges each limit in its own unit. Any
+    other is of a dispatch.
     """
 
     network: Network
     listed: str | tuple[Label, ...]
     monitor: tuple[int, ...] | None = None
+    islanding: str = SOLVE
+    q_limits: bool = False
+    at_set_points: bool = False
 
     @property
     def grid(self) -> Grid:
         return unpriced_grid_of(self.network)
 
     @cached_property
-    def labels(self) -> tuple[Label, ...]:
-        if isinstance(self.listed, str):
-            return tuple((self.grid.service.branch + 1).tolist())
-        return self.listed
+    def rules(self) -> Rules:
+        return rules_of(self.network, q_limits=self.q_limits, at_set_points=self.at_set_points)
 
     @cached_property
+    def labels(self) -> tuple[Label, ...]:
+        if isinstance(self.listed, str):
+            return tuple((self.grid.service.branch[self.outages.element] + 1).tolist())
+        return self.listed
+
+    @property
     def outages(self) -> Outages:
         """One for each label, and last the outage of nothing."""
-        grid, branches = self.grid, len(self.network.branch)
+        return self._failures[0]
+
+    @property
+    def draws(self) -> Draws:
+        return self._failures[1]
+
+    @cached_property
+    def _failures(self) -> tuple[Outages, Draws]:
+        grid, service, breakers = self.grid, self.grid.service, self.network.details.breakers
         if isinstance(self.listed, str):
-            return Outages(np.r_[: grid.branches + 1, grid.branches], np.arange(grid.branches))
-        element = np.full(branches + len(self.network.gen), -1)
-        serving = np.r_[grid.service.branch, branches + grid.service.gen]
-        element[serving] = np.arange(len(serving))
+            lines = np.flatnonzero(
+                ~np.isin(service.branch + 1, breakers.branch if breakers else ())
+            )
+            return Outages(np.r_[: len(lines) + 1, len(lines)], lines), NO_DRAWS
         entries = [
-            (outage, row - 1 + offset)
+            (outage, KINDS.index(kind), number)
             for outage, label in enumerate(self.listed)
-            for offset, rows in zip((0, branches), rows_of(label), strict=True)
-            for row in rows
+            for kind, number in parts_of(label)
         ]
-        owner, position = np.array(entries, np.intp).reshape(-1, 2).T
-        serves = element[position] >= 0
-        start = np.searchsorted(owner[serves], np.arange(len(self.listed) + 2))
-        return Outages(start, element[position[serves]])
+        owner, kind, number = np.array(entries, np.intp).reshape(-1, 3).T
+        first = np.cumsum([0, grid.branches, len(service.gen), len(service.dcline)])
+        pairs = []
+        for code, rows, start in zip(
+            (0, 1, 2, 2), (service.branch, service.gen, *[service.dcline] * 2), first, strict=True
+        ):
+            serves = (kind == code) & np.isin(number - 1, rows)
+            pairs.append([owner[serves], start + np.searchsorted(rows, number[serves] - 1)])
+        draws, is_device = NO_DRAWS, kind >= KINDS.index(DEVICE_KINDS[0])
+        if is_device.any():
+            draws, draw = draws_of(self.network, kind[is_device] - 3, number[is_device])
+            start = grid.branches + grid.units + grid.buses
+            pairs.append([owner[is_device][draw >= 0], start + draw[draw >= 0]])
+        return Outages.of(len(self.listed) + 1, *np.hstack(pairs)), draws
+
+    def aftermath(self, closed: Mask) -> Aftermath:
+        return aftermath_of(self.grid, self.outages, closed, self.draws, self.islanding)
+
+    def takes_any_out(self, closed: Mask) -> Mask:
+        """By outage, whether it has more than open branches."""
+        return np.diff(self.outages.start) > self.outages.counting(~closed)
 
     @property
     def intact(self) -> int:
@@ -105,6 +154,23 @@ class Contingencies:
         table, grid = self.network.branch, self.grid
         rating = np.where(table.rate_c > 0, table.rate_c, table.rate_a)[grid.service.branch]
         return self._monitored(np.where(rating > 0, rating / grid.base_mva, np.inf))
+
+    @cached_property
+    def gauges(self) -> tuple[Floats, Floats] | None:
+        """Of the normal and of the emergency limits, if they are judged in their own units."""
+        return gauges_of(self.network) if self.at_set_points else None
+
+    @cached_property
+    def band(self) -> Floats:
+        """By bus, its lowest and its highest voltage after an outage, in p.u."""
+        bus, bands = self.grid.bus, self.network.details.bands
+        band = np.array([bus.vmin - BAND, bus.vmax + BAND])
+        if bands is None:
+            return band
+        given = np.full((2, len(self.network.bus)), np.nan)
+        given[:, bus_rows(self.network.bus, bands.bus)] = bands.vmin, bands.vmax
+        given = given[:, self.grid.service.bus]
+        return np.where(np.isnan(given), band, given)
 
     @property
     def unrated(self) -> str | None:
@@ -123,8 +189,9 @@ class Contingencies:
         return tuple(self.labels[outage] for outage in outages.tolist())
 
     def named(self, outages: Indices) -> list[str]:
-        names = branch_names_of(self.network), self.network.gen_names
-        return [outage_name(label, *names) for label in self.labelled(outages)]
+        names = {"branch": branch_names_of(self.network), "gen": self.network.gen_names}
+        names |= further_names(self.network)
+        return [outage_name(label, names) for label in self.labelled(outages)]
 
     def _monitored(self, rating: Floats) -> Floats:
         if self.monitor is None:

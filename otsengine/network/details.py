@@ -132,7 +132,10 @@ class Bands(Table):
 
 @dataclass(frozen=True, eq=False)
 class Devices(Table):
-    """Each LOAD, SHUNT and STORAGE unit that a bus's Pd, Qd, Gs and Bs are the sums of."""
+    """Each LOAD, SHUNT and STORAGE unit that a bus's Pd, Qd, Gs and Bs are the sums of.
+
+    Its `number` in an outage is its place among those of its kind, unless one is given.
+    """
 
     label = "device"
     whole_numbers = ("bus", "kind")
@@ -143,6 +146,7 @@ class Devices(Table):
     qd: Floats = column(0)
     gs: Floats = column(0)
     bs: Floats = column(0)
+    number: Floats = column(np.nan)
 
 
 TABLES: dict[str, type[Table]] = {

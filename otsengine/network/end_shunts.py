@@ -52,7 +52,8 @@ def while_open(case: Case) -> Complexes:
 def counted(case: Case, status: Floats | None = None) -> Complexes:
     """Those that Gs and Bs count under these statuses, by default the case's own."""
     status = case.branch.status if status is None else status
-    return np.where(status > 0, while_closed(case), while_open(case)) + staying(case)
+    shunts = np.where(status > 0, while_closed(case), while_open(case)) + staying(case)
+    return np.asarray(shunts, complex)
 
 
 def by_bus(bus: Buses, ends: Indices, shunts: Complexes) -> Complexes:

@@ -1,17 +1,17 @@
-"""Elements that fail, alone or together, and what each failure cuts off."""
+"""Elements that fail, alone or together."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from otsengine.network.grid import Grid
-from otsengine.network.topology import find_bridges, island_roots
-from otsengine.support.arrays import Floats, Indices, Mask
-from otsengine.support.jit import kernel
+from otsengine.support.arrays import Complexes, Indices, Mask
 
 
 class Outages(NamedTuple):
-    """Outage k takes out element[start[k]:start[k + 1]], which counts branches, then units."""
+    """Outage k takes out element[start[k]:start[k + 1]].
+
+    An element counts the branches, then the units, the buses, and the `Draws`.
+    """
 
     start: Indices
     element: Indices
@@ -32,8 +32,18 @@ class Outages(NamedTuple):
         return Outages(np.r_[0, np.cumsum(counts)], self.element[entries])
 
     def counting(self, marked: Mask) -> Indices:
-        """By outage, how many of its elements are marked."""
-        return np.diff(np.concatenate([[0], np.cumsum(marked[self.element])])[self.start])
+        """By outage, how many of its elements are marked. Those beyond the mask are not."""
+        counts = np.append(marked, False)[self.element.clip(max=len(marked))]
+        return np.diff(np.concatenate([[0], np.cumsum(counts)])[self.start])
+
+    def includes(self, outage: Indices, element: Indices) -> Mask:
+        return np.isin(outage << 32 | element, self.owner << 32 | self.element)
+
+    @staticmethod
+    def of(count: int, outage: Indices, element: Indices) -> "Outages":
+        """From pairs in any order."""
+        keys = np.unique(outage << 32 | element)
+        return Outages(np.searchsorted(keys >> 32, np.arange(count + 1)), keys & 0xFFFFFFFF)
 
 
 INTACT = Outages(np.zeros(2, np.intp), np.zeros(0, np.intp))  # one outage, of nothing
@@ -62,41 +72,12 @@ class Watched(NamedTuple):
 NONE_WATCHED = Watched.of(np.zeros(0, np.intp))
 
 
-def cut_off(grid: Grid, outages: Outages, closed: Mask) -> Floats:
-    """By outage: the buses, the load and the capacity, in p.u., that it parts from their island.
+class Draws(NamedTuple):
+    """Loads and shunts that can fail: each one's `bus`, its `load`, and its `shunt` at 1 p.u."""
 
-    Of the pieces of an island, the one with the most buses counts as the island.
-    """
-    no_unit = np.zeros(grid.units, bool)
-    bridges = outages.counting(np.r_[find_bridges(grid.adjacency, closed), no_unit])
-    suspects = np.flatnonzero((bridges > 0) | (outages.counting(np.r_[closed, no_unit]) > 1))
-    capacity = np.bincount(grid.unit.bus, grid.unit.pmax.clip(0, 1e9), grid.buses)
-    weights = np.column_stack([np.ones(grid.buses), np.abs(grid.bus.pd), capacity])
-    lost = np.zeros((len(bridges), 3))
-    _weigh_pieces(grid.service.branch_ends, closed.copy(), outages, suspects, weights, lost)
-    return lost
+    bus: Indices
+    load: Complexes
+    shunt: Complexes
 
 
-@kernel
-def _weigh_pieces(
-    ends: Indices, closed: Mask, outages: Outages, suspects: Indices, weights: Floats, lost: Floats
-) -> None:
-    buses = len(weights)
-    island = island_roots(buses, ends, closed)
-    for outage in suspects:
-        left = closed.copy()
-        for k in range(outages.start[outage], outages.start[outage + 1]):
-            if outages.element[k] < len(left):
-                left[outages.element[k]] = False
-        piece = island_roots(buses, ends, left)
-        size = np.zeros(buses, np.intp)
-        largest = island.copy()
-        for bus in range(buses):
-            size[piece[bus]] += 1
-        for bus in range(buses):
-            if size[bus] > size[largest[island[bus]]]:
-                largest[island[bus]] = bus
-        for bus in range(buses):
-            if piece[bus] != largest[island[bus]]:
-                for kind in range(3):
-                    lost[outage, kind] += weights[bus, kind]
+NO_DRAWS = Draws(np.zeros(0, np.intp), np.zeros(0, complex), np.zeros(0, complex))

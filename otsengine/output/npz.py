@@ -16,6 +16,7 @@ from otsengine.formulations import FORMULATIONS, formulate
 from otsengine.io.outages import read_outages
 from otsengine.io.text import MAX_FILE_BYTES, read_bytes
 from otsengine.network.case import MATPOWER
+from otsengine.network.islanding import SKIP
 from otsengine.output.network import (
     Arrays,
     network_arrays,
@@ -27,11 +28,12 @@ from otsengine.problem import ONE, Cones, Options, Owners, Problem, Semidefinite
 from otsengine.problem.curves import Arctangent, PolarFlow, Product
 from otsengine.support.files import PathLike
 
-# Version 2 adds outages, 3 tightening and names, and 4 a network's rules and details. A problem is
-# written in the lowest that can hold it.
+# Version 2 adds outages, 3 tightening and names, and 4 details and the rules of outages. A problem
+# is written in the lowest that can hold it.
 VERSION = 4
 TIGHTENED_OPTIONS = ("open_angles", "tightened")
 OUTAGE_OPTIONS = ("outages", "monitor", "overload_price")
+RULE_OPTIONS = ("islanding", "q_limits")
 MAX_UNPACKED_BYTES = 8 * MAX_FILE_BYTES
 BY_ROW = ("row_lower", "row_upper")
 BY_COLUMN = ("lower", "upper", "cost", "quadratic")
@@ -50,14 +52,17 @@ def write_npz(problem: Problem, path: Path) -> None:
     tightened = problem.options.tightened or problem.options.open_angles is not None
     additions = network.branch_names, network.gen_names, network.iron_losses
     has_additions = any(addition is not None for addition in additions)
+    has_later_rules = secure and (problem.options.islanding != SKIP or problem.options.q_limits)
     needs = {
         2: secure,
         3: tightened or has_additions or problem.formulation in ("qc", "sdp"),
-        4: network.rules != MATPOWER or any(network.details.parts()),
+        4: has_later_rules or network.rules != MATPOWER or any(network.details.parts()),
     }
     unwritten = ["dc_losses"]
     if not secure:
         unwritten += OUTAGE_OPTIONS
+    if not has_later_rules:
+        unwritten += RULE_OPTIONS
     if not tightened:
         unwritten += TIGHTENED_OPTIONS
     about = _structure(problem) | {

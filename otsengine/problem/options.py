@@ -5,6 +5,11 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from otsengine.errors import UsageError
+from otsengine.network import Network
+from otsengine.network.contingencies import Contingencies
+from otsengine.network.islanding import ISLANDING, SKIP
+
+NEEDS_AC = "reactive limits need the ac model"
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,8 @@ class Options:
     dc_losses: bool = False
     open_angles: tuple[float, ...] | None = None
     tightened: bool = False
+    islanding: str = SKIP  # as in every problem that was stored before there was a choice
+    q_limits: bool = False
 
     def __post_init__(self) -> None:
         if self.big_m != "auto" and not _between(0, self.big_m, math.inf):
@@ -49,6 +56,12 @@ class Options:
             raise UsageError(
                 f"the overload price must be positive or inf, not {self.overload_price!r}"
             )
+        if self.islanding not in ISLANDING:
+            raise UsageError(f"islanding must be solve or skip, not {self.islanding!r}")
+
+    def study(self, network: Network, *, at_set_points: bool = False) -> Contingencies:
+        listed, q_limits = self.outages or (), bool(self.q_limits)
+        return Contingencies(network, listed, self.monitor, self.islanding, q_limits, at_set_points)
 
     def big_m_is_below(self, valid: float | None) -> bool:
         """Whether M is fixed, and at less than this."""

@@ -44,12 +44,11 @@ class SecureAc:
 
     def __init__(self, assessor: AcAssessor, price: float) -> None:
         self.assessor, self.price = assessor, price
-        grid, regulates = assessor.grid, assessor.flow.regulates
+        grid, regulates = assessor.grid, assessor.study.rules.regulates
         moves = np.r_[
             grid.unit.pmin < grid.unit.pmax, (grid.unit.qmin < grid.unit.qmax) & ~regulates
         ]
-        held = np.unique(grid.unit.bus[regulates])
-        self.controls: Indices = np.r_[np.flatnonzero(moves), len(moves) + held]
+        self.controls: Indices = np.r_[np.flatnonzero(moves), len(moves) + assessor.flow.held]
         self._weights = np.where(self.controls < len(moves), 1.0, MAGNITUDE_WEIGHT)
 
     def solve(
@@ -127,7 +126,7 @@ class SecureAc:
 
     def sensitivities(self, step: Step, *, curvature: bool = False) -> Sensitivities:
         prices = np.where(step.flow_prices > PRICED_ABOVE * self.price, step.flow_prices, 0)
-        flow, outages = self.assessor.flow, self.assessor.study.outages
+        flow, outages = self.assessor.flow, self.assessor.outages(step.point.closed)
         every = np.eye(len(self.controls) * curvature)
         return flow.differentiate(step.point, outages, step.watched, prices, self.controls, every)
 

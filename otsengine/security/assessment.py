@@ -8,33 +8,34 @@ import numpy as np
 
 from otsengine.kernels.flow.extremes import (
     ALREADY_OUT,
-    ISLANDING,
     UNSOLVED,
     UNTRIED,
     Extremes,
     Ratings,
 )
-from otsengine.network.contingencies import Contingencies, Label
+from otsengine.network.contingencies import BAND, Contingencies, Label
 from otsengine.network.grid import OperatingPoint
+from otsengine.network.islanding import Aftermath, lost_load
 from otsengine.network.outages import Watched
+from otsengine.network.rules import UNLIMITED
 from otsengine.network.service import some
-from otsengine.result import Security, Severity, Violation
+from otsengine.network.set_points import file_outputs
+from otsengine.result import LostLoad, Security, Severity, Violation
 from otsengine.solvers.base import TOLERANCE
 from otsengine.support.arrays import Floats, Indices, Mask
 
-BAND = 0.05  # p.u. beyond its limits, within which a voltage may lie after an outage
 WORST_LISTED = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """Per unit. `flow` is by end and branch, before any outage. `cut` is from `cut_off`."""
+    """Per unit. `flow` is by end and branch, before any outage."""
 
     study: Contingencies
     point: OperatingPoint
     flow: Floats
     ratings: Ratings
-    cut: Floats
+    aftermath: Aftermath
     extremes: Extremes
 
     @property
@@ -57,7 +58,14 @@ class Assessment:
 
     @property
     def out_of_band(self) -> Mask:
-        return self._beyond_band(self.extremes.lowest, self.extremes.highest)
+        low, high = self.study.band
+        return np.asarray((self.extremes.lowest < low) | (self.extremes.highest > high))
+
+    @property
+    def lost(self) -> Floats:
+        """By outage, the load that it loses."""
+        lost = lost_load(self.study.grid, self.aftermath, self.study.draws, self.point.p)
+        return np.where((lost > TOLERANCE) & (self.extremes.status != ALREADY_OUT), lost, 0)
 
     @property
     def worst_first(self) -> Indices:
@@ -84,7 +92,7 @@ class Assessment:
         """The ways, overload aside, in which it is less safe than `before` on the same list."""
         for outages, harm in (
             (
-                cuts_more(self.cut, before.cut, len(self.point.va) - len(before.point.va)),
+                cuts_more(*(cuts_of(one.study, one.aftermath) for one in (self, before))),
                 "split the grid, or cut more of it off",
             ),
             (
@@ -110,10 +118,13 @@ class Assessment:
         worst = np.argsort(-extremes.severity, kind="stable")[:WORST_LISTED]
         worst = worst[extremes.severity[worst] > TOLERANCE]
         unit, q = grid.unit, self.point.q
-        beyond = np.fmax(extremes.beyond[unit.bus], np.maximum(unit.qmin - q, q - unit.qmax))
+        beyond = extremes.beyond[unit.bus] * study.rules.regulates
+        on_curve = np.diff(study.rules.curves.start) > 0
+        beyond = np.fmax(beyond, np.where(on_curve, 0, np.maximum(unit.qmin - q, q - unit.qmax)))
+        losing = np.flatnonzero(lost := self.lost * grid.base_mva)
         return Security(
             outages=int((extremes.status != ALREADY_OUT).sum()),
-            islanding=study.labelled(np.flatnonzero(extremes.status == ISLANDING)),
+            islanding=study.labelled(np.flatnonzero(self.aftermath.splits)),
             unsolved=study.labelled(np.flatnonzero(self.unsolved)),
             overload=self.overload * grid.base_mva,
             out_of_band=tuple(study.network.bus.id[grid.service.bus[self.out_of_band]].tolist()),
@@ -128,6 +139,7 @@ class Assessment:
             beyond_q_limits=tuple(
                 (grid.service.gen[beyond[: len(grid.service.gen)] > TOLERANCE] + 1).tolist()
             ),
+            lost_load=tuple(map(LostLoad, study.labelled(losing), lost[losing].tolist())),
         )
 
     def _violations(self) -> Iterator[Violation]:
@@ -149,11 +161,16 @@ class Assessment:
         return (lowest < bus.vmin - BAND) | (highest > bus.vmax + BAND)
 
 
-def cuts_more(cut: Floats, before: Floats, new_buses: int) -> Mask:
-    """By outage, whether it parts more buses, load or capacity from the grid than it did.
+def cuts_of(study: Contingencies, after: Aftermath) -> Floats:
+    """By outage: 1 if it splits an island, the load that it loses, and the capacity that it takes
+    out unseen, if it is left out of the study."""
+    grid, out = study.grid, after.outages
+    lost = lost_load(grid, after, study.draws, file_outputs(study.network).real)
+    capacity = np.r_[np.zeros(grid.branches), grid.unit.pmax.clip(0, UNLIMITED), 0]
+    gone = np.bincount(out.owner, capacity[out.element.clip(max=len(capacity) - 1)], len(lost))
+    return np.column_stack([after.splits, lost, gone * after.left_out])
 
-    Where it did before, the halves of split buses do not count as more.
-    """
-    allowed = before * (1 + 1e-12) + 1e-9
-    allowed[:, 0] += new_buses * (before[:, 0] > 0)
-    return np.asarray((cut > allowed).any(axis=1))
+
+def cuts_more(cut: Floats, before: Floats) -> Mask:
+    """By outage, whether any of `cuts_of` has grown."""
+    return np.asarray((cut > before * (1 + 1e-12) + 1e-9).any(axis=1))

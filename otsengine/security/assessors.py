@@ -9,6 +9,7 @@ from otsengine.assembly.outages import dc_flow
 from otsengine.kernels.flow.dc import DcFlow, Singular
 from otsengine.kernels.flow.extremes import (
     ALREADY_OUT,
+    IN_MVA,
     ISLANDING,
     UNSOLVED,
     UNTRIED,
@@ -16,12 +17,13 @@ from otsengine.kernels.flow.extremes import (
     Ratings,
 )
 from otsengine.kernels.flow.kernel import PowerFlow
-from otsengine.kernels.flow.model import capacities, slack_shares
+from otsengine.kernels.flow.model import shares
 from otsengine.kernels.flow.sensitivities import Sensitivities
 from otsengine.network.contingencies import Contingencies
+from otsengine.network.gauges import gauged
 from otsengine.network.grid import OperatingPoint
-from otsengine.network.outages import Watched, cut_off
-from otsengine.network.set_points import regulating
+from otsengine.network.islanding import Aftermath
+from otsengine.network.outages import Outages, Watched
 from otsengine.security.assessment import Assessment
 from otsengine.support.arrays import Complexes, Floats, Indices, Mask
 from otsengine.support.budget import Budget
@@ -37,7 +39,7 @@ class Assessor(ABC):
 
     def __init__(self, study: Contingencies, threads: int = 1) -> None:
         self.study, self.grid, self.threads = study, study.grid, threads
-        self._cut: tuple[Mask, Floats] | None = None
+        self._aftermath: tuple[Mask, Aftermath] | None = None
 
     @abstractmethod
     def solve(self, point: OperatingPoint, *, shared: bool) -> OperatingPoint | None:
@@ -72,14 +74,18 @@ class Assessor(ABC):
         budget: Budget,
     ) -> Extremes: ...
 
-    def cut(self, closed: Mask) -> Floats:
-        if self._cut is None or not np.array_equal(self._cut[0], closed):
-            self._cut = closed, cut_off(self.grid, self.study.outages, closed)
-        return self._cut[1]
+    def aftermath(self, closed: Mask) -> Aftermath:
+        if self._aftermath is None or not np.array_equal(self._aftermath[0], closed):
+            self._aftermath = closed, self.study.aftermath(closed)
+        return self._aftermath[1]
 
-    def takes_any_out(self, closed: Mask) -> Mask:
-        """By outage, whether it has a unit or a closed branch."""
-        return self.study.outages.counting(np.r_[closed, np.ones(self.grid.units, bool)]) > 0
+    def outages(self, closed: Mask) -> Outages:
+        """Each with all that it cuts off."""
+        return self.aftermath(closed).outages
+
+    def counts(self, closed: Mask) -> Mask:
+        """By outage, whether it is to be solved."""
+        return self.study.takes_any_out(closed) & ~self.aftermath(closed).left_out
 
     def assess(
         self,
@@ -89,37 +95,31 @@ class Assessor(ABC):
         cutoff: float = math.inf,
     ) -> Assessment:
         """In this `order`. It ends incomplete once time is up, or the overload past `cutoff`."""
-        study, cut, flow = self.study, self.cut(point.closed), np.abs(self.end_powers(point))
-        ratings = Ratings(study.emergency, (flow.max(axis=0) - study.normal).clip(min=0))
-        status = np.where(cut[:, 0] > 0, ISLANDING, UNTRIED)
-        status[~self.takes_any_out(point.closed)] = ALREADY_OUT
+        study, after, power = self.study, self.aftermath(point.closed), self.end_powers(point)
+        flow, gauge = np.abs(power), IN_MVA
+        if self.dc_model is None and study.gauges:
+            normal, gauge = study.gauges
+            flow = gauged(normal, power, point.vm[self.grid.service.branch_ends])
+        ratings = Ratings(study.emergency, (flow.max(axis=0) - study.normal).clip(min=0), gauge)
+        status = np.where(after.left_out, ISLANDING, UNTRIED)
+        status[~study.takes_any_out(point.closed)] = ALREADY_OUT
         order = np.arange(len(status)) if order is None else order
         extremes = self._scan(
             point, status, ratings, order[status[order] == UNTRIED], cutoff, budget
         )
-        return Assessment(study, point, flow, ratings, cut, extremes)
+        return Assessment(study, point, flow, ratings, after, extremes)
 
     def seconds_needed(self, point: OperatingPoint) -> float:
-        whole = np.flatnonzero(self.cut(point.closed)[:, 0] == 0)
-        sample, started = whole[:: 1 + len(whole) // SAMPLE], now()
+        wanted = np.flatnonzero(~self.aftermath(point.closed).left_out)
+        sample, started = wanted[:: 1 + len(wanted) // SAMPLE].copy(), now()
         self.states(point, sample)
-        return (now() - started) * len(whole) / len(sample) / self.threads
+        return (now() - started) * len(wanted) / len(sample) / self.threads
 
 
 class AcAssessor(Assessor):
-    """`set_points`, by bus, are the voltages to go back to where `q_limits` have released them."""
-
-    def __init__(
-        self,
-        study: Contingencies,
-        threads: int = 1,
-        *,
-        q_limits: bool = False,
-        set_points: Floats | None = None,
-    ) -> None:
+    def __init__(self, study: Contingencies, threads: int = 1) -> None:
         super().__init__(study, threads)
-        self.flow = PowerFlow(study.grid, regulating(study.network), q_limits)
-        self._set_points = set_points
+        self.flow = PowerFlow(study.network, study.rules, study.draws)
 
     def solve(self, point: OperatingPoint, *, shared: bool) -> OperatingPoint | None:
         return self.flow.solve(point, shared=shared)
@@ -128,7 +128,7 @@ class AcAssessor(Assessor):
         return np.array(self.grid.end_powers(point.vm, point.va)) * point.closed
 
     def states(self, point: OperatingPoint, chosen: Indices) -> tuple[Complexes, None]:
-        return self.flow.voltages(self._held(point), self.study.outages, chosen), None
+        return self.flow.voltages(point, self.outages(point.closed), chosen), None
 
     def by_status(self, point: OperatingPoint, watched: Watched, prices: Floats) -> Floats:
         return self._sensitivities(point, watched, prices).by_status
@@ -147,29 +147,16 @@ class AcAssessor(Assessor):
         cutoff: float,
         budget: Budget,
     ) -> Extremes:
-        return self.flow.scan(
-            self._held(point),
-            self.study.outages,
-            status,
-            order,
-            ratings,
-            budget,
-            cutoff,
-            self.threads,
-        )
+        outages = self.outages(point.closed)
+        return self.flow.scan(point, outages, status, order, ratings, budget, cutoff, self.threads)
 
     def _sensitivities(
         self, point: OperatingPoint, watched: Watched, prices: Floats
     ) -> Sensitivities:
         no_controls = np.zeros(0, np.intp)
-        return self.flow.differentiate(point, self.study.outages, watched, prices, no_controls)
-
-    def _held(self, point: OperatingPoint) -> OperatingPoint:
-        if self._set_points is None:
-            return point
-        vm, held = point.vm.copy(), self.grid.unit.bus[self.flow.regulates]
-        vm[held] = self._set_points[held]
-        return point._replace(vm=vm)
+        return self.flow.differentiate(
+            point, self.outages(point.closed), watched, prices, no_controls
+        )
 
 
 class DcAssessor(Assessor):
@@ -189,11 +176,12 @@ class DcAssessor(Assessor):
         return self._factored[1]
 
     def solve(self, point: OperatingPoint, *, shared: bool) -> OperatingPoint | None:
-        grid, flow = self.grid, self.flow(point.closed)
+        grid, rules, flow = self.grid, self.study.rules, self.flow(point.closed)
         if flow is None or not np.isin(flow.slack, grid.unit.bus).all():
             return None
-        p = flow.balanced(point.p, capacities(grid) if shared else slack_shares(grid, flow.slack))
-        va = flow.solve(p)[: grid.buses] + point.va[flow.slack]
+        p = flow.balanced(point.p, shares(grid, rules, flow.slack, shared=shared))
+        is_held = np.isin(flow.slack, flow.slack[grid.unit.bus[rules.holds_angle]])
+        va = flow.solve(p)[: grid.buses] + point.va[flow.slack] * ~is_held
         return OperatingPoint(va * np.nan, va, p, p * np.nan, point.closed)
 
     def end_powers(self, point: OperatingPoint) -> Complexes:
@@ -203,17 +191,16 @@ class DcAssessor(Assessor):
 
     def states(self, point: OperatingPoint, chosen: Indices) -> tuple[Complexes, Floats]:
         grid = self.grid
-        after = np.full((len(chosen), self.grid.buses + self.grid.branches), np.nan)
+        after = np.full((len(chosen), grid.buses + grid.branches), np.nan)
         if flow := self.flow(point.closed):
-            state = flow.solve(point.p)
-            for part, distribution in flow.distributions(self.study.outages, chosen):
-                after[part] = flow.after(state, point.p, distribution).T
+            for part, unknowns, _ in flow.states(point.p, self.aftermath(point.closed), chosen):
+                after[part] = unknowns.T
         return after[:, : grid.buses], after[:, grid.buses :]
 
     def by_status(self, point: OperatingPoint, watched: Watched, prices: Floats) -> Floats:
         flow = self.flow(point.closed)
         return (
-            flow.by_status(point.p, self.study.outages, watched, prices)
+            flow.by_status(point.p, self.aftermath(point.closed), watched, prices)
             if flow
             else np.zeros(self.grid.branches)
         )
@@ -223,7 +210,7 @@ class DcAssessor(Assessor):
     ) -> tuple[Complexes, Floats]:
         flow = self.flow(point.closed)
         assert flow is not None
-        price, turn = flow.by_load(point.p, self.study.outages, watched, prices)
+        price, turn = flow.by_load(point.p, self.aftermath(point.closed), watched, prices)
         return price.astype(complex), turn
 
     def _scan(
@@ -237,7 +224,7 @@ class DcAssessor(Assessor):
     ) -> Extremes:
         found = Extremes.before_any(status, self.grid.buses, self.grid.branches)
         if flow := self.flow(point.closed):
-            flow.scan(point.p, self.study.outages, order, ratings, found, budget, cutoff)
+            flow.scan(point.p, self.aftermath(point.closed), order, ratings, found, budget, cutoff)
         else:
             found.status[order] = UNSOLVED
         return found

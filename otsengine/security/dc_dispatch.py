@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from otsengine.assembly.lift import operating_point
-from otsengine.assembly.outages import dc_flows_after, with_rows, without_rows
+from otsengine.assembly.outages import dc_rows, with_rows, without_rows
 from otsengine.network.outages import NONE_WATCHED, Watched
 from otsengine.opf.candidate import Candidate
 from otsengine.opf.continuous import best_continuous
@@ -58,9 +58,8 @@ def secure_dc(
         near = monitored[worst > WATCH_ABOVE * (rating + x[span])]
         more = Watched(found.extremes.cause[0, near], near, 0 * near)
         if len(near) and (flow := assessor.flow(closed)):
-            more = more._replace(
-                end=1 * (dc_flows_after(problem, assessor.study, flow, more) @ x < 0)
-            )
+            flows, room = dc_rows(problem, assessor.study, flow, assessor.aftermath(closed), more)
+            more = more._replace(end=1 * (flows @ x < room - assessor.study.emergency[near]))
         watched = step.watching(more).watched
         if (worst <= rating + x[span] + TOLERANCE).all() or len(watched.end) == len(prices):
             return dispatch._replace(converged=last.solution.status == OPTIMAL), last
@@ -79,9 +78,5 @@ def with_dc_rows(problem: Problem, assessor: DcAssessor, closed: Mask, watched: 
     flow, study = assessor.flow(closed), assessor.study
     if flow is None:
         return without_rows(problem)
-    return with_rows(
-        problem,
-        watched,
-        dc_flows_after(problem, study, flow, watched),
-        study.emergency[watched.branch],
-    )
+    rows = dc_rows(problem, study, flow, assessor.aftermath(closed), watched)
+    return with_rows(problem, watched, *rows)

@@ -51,12 +51,16 @@ class Fences(NamedTuple):
         for width in 0.5 ** np.arange(1, HALVINGS + 1):
             reached += width if np.isfinite(flows(reached + width)).all() else 0
         carries = safe.closed.copy()
-        failed = assessor.study.outages.only(only).element
+        failed = assessor.outages(safe.closed).only(only).element
         carries[failed[failed < len(carries)]] = False
         change = np.nan_to_num(flows(reached) - flows(reached - width)) * carries
         end, branch = np.divmod([np.abs(change).argmax()], len(carries))
         found = assessor.flow.differentiate(
-            at(reached), assessor.study.outages, Watched(only, branch, end), np.zeros(1), controls
+            at(reached),
+            assessor.outages(safe.closed),
+            Watched(only, branch, end),
+            np.zeros(1),
+            controls,
         )
         normal = (change[end, branch].conj() * found.gradient[0]).real
         normal *= STEEPNESS / (np.linalg.norm(normal) or 1.0)

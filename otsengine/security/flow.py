@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from otsengine.errors import CaseError, UsageError
-from otsengine.formulations import AC_FEASIBLE, APPROXIMATION, switchable_rows
+from otsengine.formulations import AC_FEASIBLE, APPROXIMATION, switchable_rows, with_rules
 from otsengine.io.list_notes import with_list_notes
 from otsengine.io.outages import OutageList, RowList, read_branches, read_outages
 from otsengine.network import Network
-from otsengine.network.contingencies import Contingencies
 from otsengine.network.grid import OperatingPoint
+from otsengine.network.islanding import SOLVE
 from otsengine.network.network import grid_of
 from otsengine.network.service import some
 from otsengine.network.set_points import file_point
@@ -21,6 +21,7 @@ from otsengine.opf.file_rows import PointRows
 from otsengine.opf.outcome import account
 from otsengine.opf.verify import ac_violations
 from otsengine.problem import Options, Size
+from otsengine.problem.options import NEEDS_AC
 from otsengine.result import (
     POWER_FLOW,
     SOLVED,
@@ -32,7 +33,7 @@ from otsengine.result import (
     Result,
     Seconds,
 )
-from otsengine.security.assessors import AcAssessor, Assessor, DcAssessor
+from otsengine.security.assessors import Assessor, assessor_for
 from otsengine.solvers.base import TOLERANCE
 from otsengine.support.arrays import Floats
 from otsengine.support.budget import Budget, Listener, Progress
@@ -48,6 +49,8 @@ def flow(
     outages: OutageList | None = None,
     monitor: RowList | None = None,
     q_limits: bool = False,
+    islanding: str = SOLVE,
+    rules: str | None = None,
     open: ArrayLike | None = None,
     dc_model: str = "matpower",
     workers: int | None = None,
@@ -58,29 +61,28 @@ def flow(
     """Solve the power flow at the file's outputs and voltage set points. It needs no costs.
 
     model: "ac" or "dc".
-    outages, monitor, dc_model: as in `assemble`.
+    outages, monitor, islanding, rules, dc_model: as in `assemble`.
     q_limits: a unit at its reactive limit lets go of its voltage. The reference never does.
+        Under PowSyBl's rules the limits always bind.
     open: branch rows to take out first.
     workers: threads for the AC outages; by default one a core.
     time_limit, progress, stop: as in `solve`.
     """
     started, budget = now(), Budget.of(time_limit, stop, progress)
+    network = with_rules(network, rules)
     if opened := switchable_rows(network, open):
         network = network.open(opened)
-    check_model(model)
+    check_model(model, q_limits)
     check_count("workers", workers)
-    if q_limits and model == "dc":
-        raise UsageError("reactive limits need the ac model")
-    study = Contingencies(
-        network, read_outages(network, outages) or (), read_branches(network, monitor)
+    options = Options(
+        dc_model=dc_model,
+        outages=read_outages(network, outages),
+        monitor=read_branches(network, monitor),
+        islanding=islanding,
+        q_limits=q_limits,
     )
-    Options(dc_model=dc_model)  # refuses an unknown one
-    start = file_point(network)
-    assessor: Assessor
-    if model == "ac":
-        assessor = AcAssessor(study, workers or cores(), q_limits=q_limits, set_points=start.vm)
-    else:
-        assessor = DcAssessor(study, dc_model)
+    study, start = options.study(network, at_set_points=True), file_point(network)
+    assessor = assessor_for(study, model, dc_model, workers or cores())
     budget.report(Progress("power flow"))
     point = assessor.solve(start, shared=False)
     result = replace(flow_result(assessor, point), opened_first=opened or ())
@@ -97,9 +99,11 @@ def flow(
     return account(result, started, assemble=0.0)
 
 
-def check_model(model: str) -> None:
+def check_model(model: str, q_limits: bool) -> None:
     if model not in ("ac", "dc"):
         raise UsageError(f"the model must be ac or dc, not {model!r}")
+    if q_limits and model == "dc":
+        raise UsageError(NEEDS_AC)
 
 
 def flow_result(assessor: Assessor, point: OperatingPoint | None) -> Result:

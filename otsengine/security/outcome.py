@@ -8,7 +8,8 @@ from scipy import sparse
 
 from otsengine.assembly.outages import with_rows
 from otsengine.kernels.newton import Answer
-from otsengine.network.contingencies import Label, rows_of
+from otsengine.network.contingencies import Label, parts_of
+from otsengine.network.islanding import SKIP
 from otsengine.network.service import some
 from otsengine.opf.candidate import Candidate, check
 from otsengine.opf.market import CONGESTED_ABOVE
@@ -23,6 +24,7 @@ from otsengine.security.dispatch import Dispatch
 from otsengine.security.fences import values_of
 from otsengine.security.subproblems import control_columns
 from otsengine.security.verify_outages import outage_violations
+from otsengine.security.verify_units import Terms
 from otsengine.solvers.base import FAILED, FEASIBLE, LOCALLY_OPTIMAL, OPTIMAL, TOLERANCE, Solution
 from otsengine.solvers.newton import to_solution
 from otsengine.support.arrays import Complexes, Floats
@@ -43,7 +45,8 @@ def of_dc(assessor: DcAssessor, found: Dispatch) -> Secured:
     step, last = found.step, found.step.state
     problem, solution = last.problem, _with_overloads(last.problem, last.solution, found, OPTIMAL)
     rows = problem.A[problem.rows[OUTAGE_ROWS]]
-    flows = rows @ solution.x + found.assessment.excess[step.watched.branch]
+    spare = problem.row_upper[problem.rows[OUTAGE_ROWS]] - rows @ solution.x
+    flows = (assessor.study.emergency + found.assessment.excess)[step.watched.branch] - spare
     return Secured(check(problem, solution), assessor, found.assessment, _binding(found, flows))
 
 
@@ -112,9 +115,12 @@ def check_outages(result: Result, assessor: Assessor, assessment: Assessment) ->
         return by_bus, by_branch
 
     listed = (
-        None if isinstance(study.listed, str) else {label: rows_of(label) for label in study.listed}
+        None
+        if isinstance(study.listed, str)
+        else {label: parts_of(label) for label in study.listed}
     )
-    errors = outage_violations(network, result, listed, study.monitor, assessor.dc_model, states)
+    terms = Terms(assessor.dc_model, study.islanding == SKIP, study.q_limits, study.at_set_points)
+    errors = outage_violations(network, result, listed, study.monitor, terms, states)
     result.seconds.add("verify", now() - started)
     kind, error = max(errors.items(), key=lambda item: item[1])
     return (

@@ -11,6 +11,7 @@ from otsengine.assembly.dc import dc_law
 from otsengine.kernels.flow.dc import DcFlow, Singular
 from otsengine.network import Network
 from otsengine.network.contingencies import Contingencies
+from otsengine.network.islanding import unparted
 from otsengine.network.network import unpriced_grid_of
 from otsengine.network.outages import Outages
 from otsengine.network.topology import find_bridges, island_roots
@@ -82,7 +83,7 @@ class Screener:
         grid, flow = self._grid, self._flow(closed)
         each = Outages(np.arange(grid.branches + 1), np.arange(grid.branches))
         chosen, before = np.flatnonzero(closed & ~bridges), np.r_[np.zeros(grid.buses), flows]
-        for part, distribution in flow.distributions(each, chosen):
+        for part, distribution in flow.distributions(unparted(each), chosen):
             after = np.abs(flow.after(before, np.zeros(grid.units), distribution)[grid.buses :])
             after[:, ~distribution.regular] = UNBOUNDED
             yield chosen[part], after.T - self._emergency

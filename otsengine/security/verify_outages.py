@@ -4,66 +4,66 @@ Like the AC check, it shares no code with the models. It solves nothing either: 
 state for each outage, and works out from that alone whether it is the power flow, and its overload.
 """
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from otsengine.network import Network
+from otsengine.network.devices import DEVICE_KINDS, devices_of
 from otsengine.network.end_shunts import counted, while_closed
 from otsengine.network.ties import reactance
 from otsengine.result import Result
+from otsengine.security.verify_units import Terms, Units, pieces, rows_at, summing
 from otsengine.support.arrays import Complexes, Floats, Indices, Mask
 
 CHUNK = 400_000  # outages times branches at a time
 # A row for each label: the complex voltages by bus, or in DC the angles, and the flows by branch.
 States = Callable[[list[Any]], tuple[Complexes, Floats]]
+Parts = list[tuple[str, int]]  # the kind and the number of each element that fails
 
 
 def outage_violations(
     network: Network,
     result: Result,
-    listed: Mapping[Any, tuple[list[int], list[int]]] | None,
+    listed: Mapping[Any, Parts] | None,
     monitor: Sequence[int] | None,
-    dc_model: str | None,
+    terms: Terms,
     states: States,
 ) -> dict[str, float]:
-    """The worst error of each kind, per unit. `listed` has the 1-based rows of the branches and the
-    generators of each outage, or is None for each branch alone. `dc_model` is None in AC."""
-    case, claimed = _Case(network, result), result.security
+    """The worst error of each kind, per unit. With None `listed`, each branch fails alone."""
+    case, claimed, base = _Case(network, result, terms), result.security, network.base_mva
     assert claimed is not None
     if listed is None:
-        listed = {row: ([row], []) for row in (np.flatnonzero(case.on) + 1).tolist()}
-    left_out: set[Hashable] = {*claimed.islanding, *claimed.unsolved}
-    labels = [
-        label for label, rows in listed.items() if label not in left_out and case.fails(*rows)
-    ]
-    errors = {"the count of outages": float(abs(len(labels) + len(left_out) - claimed.outages))}
-    errors["an outage that is called islanding"] = float(
-        not all(case.splits(case.left([listed[label]])[0][0]) for label in claimed.islanding)
-    )
-    worst, size = np.zeros(len(case.on)), 1 + CHUNK // (len(case.on) + 1)
+        breakers = network.details.breakers
+        rows = np.setdiff1d(np.flatnonzero(case.on) + 1, breakers.branch if breakers else [])
+        listed = {row: [("branch", row)] for row in rows.astype(int).tolist()}
+    islanding, lost = set(claimed.islanding), {one.outage: one.mw for one in claimed.lost_load}
+    left_out = {*claimed.unsolved, *(islanding if terms.skips_islanding else ())}
+    errors: dict[str, float] = {}
+    worst, size, count = np.zeros(len(case.on)), 1 + CHUNK // (len(case.on) + 1), 0
+    labels = list(listed)
     for first in range(0, len(labels), size):
         some = labels[first : first + size]
-        closed, running = case.left([listed[label] for label in some])
-        voltage, flow = states(some)
-        if dc_model is None:
-            loading, found = case.in_ac(voltage, closed, running)
-        else:
-            loading, found = case.in_dc(voltage.real, flow, closed, running, dc_model)
-        worst = np.maximum(worst, loading.max(axis=0))
-        errors |= {
-            kind: max(errors.get(kind, 0.0), _largest(values)) for kind, values in found.items()
-        }
+        splits = np.array([label in islanding for label in some])
+        left, fails, found = case.left([listed[label] for label in some], splits)
+        count += fails.sum()
+        reported = np.array([lost.get(label, 0.0) for label in some]) / base
+        found["the lost load"] = (case.lost_load(left) - reported)[fails] / 2
+        solved = np.flatnonzero(fails & [label not in left_out for label in some])
+        if solved.size:
+            left = _Left._make(part[solved] for part in left)
+            loading, more = case.flows(*states([some[k] for k in solved]), left)
+            worst, found = np.maximum(worst, loading.max(axis=0)), found | more
+        errors |= {kind: max(errors.get(kind, 0.0), _largest(found[kind])) for kind in found}
+    errors["the count of outages"] = float(abs(count - claimed.outages))
     excess = case.excess(worst, monitor)
     reported = np.zeros(len(excess))
     for violation in claimed.violations:
-        reported[violation.branch - 1] = (violation.flow - violation.rating) / network.base_mva
+        reported[violation.branch - 1] = (violation.flow - violation.rating) / base
     # A branch may be left out for an excess of up to the tolerance itself.
     errors["a branch's overload"] = _largest((excess - reported) / 2)
-    errors["the overload"] = abs(reported.sum() - claimed.overload / network.base_mva)
+    errors["the overload"] = abs(reported.sum() - claimed.overload / base)
     return errors
 
 
@@ -72,137 +72,169 @@ def _largest(values: Floats) -> float:
     return np.inf if np.isnan(largest) else largest
 
 
+class _Left(NamedTuple):
+    """A row for each outage: what is still in service, and each bus's load and shunt."""
+
+    closed: Mask
+    running: Mask
+    live: Mask
+    load: Complexes
+    shunt: Complexes
+
+
 class _Case:
     """By row of the file, in p.u. A matrix `at_*` sums a row of values into their buses."""
 
-    def __init__(self, network: Network, result: Result) -> None:
-        self.network, self.result, self.live = network, result, ~np.isnan(result.bus.va)
-        bus, gen, branch, line = network.bus, network.gen, network.branch, network.dcline
-        order = np.argsort(bus.id)
-        self.f, self.t, self.g, sender, receiver = (
-            order[np.searchsorted(bus.id, ids, sorter=order)]
-            for ids in (branch.from_bus, branch.to_bus, gen.bus, line.from_bus, line.to_bus)
-        )
-        self.at_from, self.at_to, self.at_gen = map(self._summing, (self.f, self.t, self.g))
+    def __init__(self, network: Network, result: Result, terms: Terms) -> None:
+        self.network, self.result, self.terms = network, result, terms
+        bus, branch, base = network.bus, network.branch, network.base_mva
+        self.live = ~np.isnan(result.bus.va)
+        self.f, self.t = rows_at(network, branch.from_bus), rows_at(network, branch.to_bus)
+        self.at_from, self.at_to = summing(self.f, len(bus)), summing(self.t, len(bus))
         self.on = result.branch.closed & self.live[self.f] & self.live[self.t]
-        self.running = (gen.status > 0) & self.live[self.g]
-        self.islands, self.island = self._pieces(self.on)
-        self.own = while_closed(network).conj() * self.on / network.base_mva  # drawn at 1 p.u.
-        self.shunt = (bus.gs - 1j * bus.bs) / network.base_mva
-        iron = counted(network).real / network.base_mva
-        self.iron = iron[0] @ self.at_from + iron[1] @ self.at_to
-        linked, flow = (line.status > 0) & self.live[sender] & self.live[receiver], result.dcline
-        at_sender, at_receiver = self._summing(sender), self._summing(receiver)
-        self.ends = (linked @ at_sender + linked @ at_receiver) > 0
-        taken, given = -flow.pf + 1j * np.nan_to_num(flow.qf), flow.pt + 1j * np.nan_to_num(flow.qt)
-        fixed = (linked * taken) @ at_sender + (linked * given) @ at_receiver
-        self.fixed = (fixed - bus.pd - 1j * bus.qd) * self.live / network.base_mva
-
-    def fails(self, branches: list[int], generators: list[int]) -> bool:
-        return any(self.on[row - 1] for row in branches) or any(
-            self.running[row - 1] for row in generators
+        self.island = pieces(len(bus), self.f[self.on], self.t[self.on])
+        self.whole, self.units = (
+            summing(self.island, len(bus)),
+            Units(network, result, terms, self.island),
         )
+        self.own = while_closed(network).conj() * self.on / base  # by end: drawn at 1 p.u.
+        ends = counted(network).real / base if terms.dc_model else self.own
+        self.shunt = (bus.gs - 1j * bus.bs) / base - ends[0] @ self.at_from - ends[1] @ self.at_to
+        self.devices = devices_of(network)
 
-    def left(self, outages: list[tuple[list[int], list[int]]]) -> tuple[Mask, Mask]:
-        """A row for each outage: the branches that are closed, and the generators that run."""
-        closed, running = (np.tile(mask, (len(outages), 1)) for mask in (self.on, self.running))
-        for k, (branches, generators) in enumerate(outages):
-            closed[k, np.array(branches, int) - 1] = False
-            running[k, np.array(generators, int) - 1] = False
-        return closed, running
+    def left(self, outages: list[Parts], splits: Mask) -> tuple[_Left, Mask, dict[str, Floats]]:
+        """With the outages that take anything out, and the errors in those said to split it."""
+        network, units, devices, base = (
+            self.network,
+            self.units,
+            self.devices,
+            self.network.base_mva,
+        )
+        load = (network.bus.pd + 1j * network.bus.qd) / base
+        before = self.on, units.running, self.live, load * self.live, self.shunt * self.live
+        left = _Left._make(np.tile(part, (len(outages), 1)) for part in before)
+        gens, lines = len(network.gen), len(network.dcline)
+        for k, parts in enumerate(outages):
+            for kind, number in parts:
+                if kind == "branch":
+                    left.closed[k, number - 1] = False
+                elif kind in ("gen", "dcline"):
+                    rows = [0] if kind == "gen" else [gens, gens + lines]
+                    left.running[k, np.add(rows, number - 1)] = False
+                else:
+                    its = (devices.kind == DEVICE_KINDS.index(kind)) & (devices.number == number)
+                    at = rows_at(network, devices.bus[its])
+                    left.load[k, at] -= (devices.pd + 1j * devices.qd)[its] * self.live[at] / base
+                    left.shunt[k, at] -= (devices.gs - 1j * devices.bs)[its] * self.live[at] / base
+        fails = np.any(
+            [(part != old).any(axis=1) for part, old in zip(left, before, strict=True)], 0
+        )
+        is_whole = np.zeros(len(outages))
+        for k in np.flatnonzero(splits).tolist():
+            piece = pieces(len(self.live), self.f[left.closed[k]], self.t[left.closed[k]])
+            is_whole[k] = piece.max() == self.island.max()
+            left.live[k] &= self._goes_on(piece, left.running[k])
+        # An island that has lost all its capacity, or else its last unit, is dark.
+        by_island = units.into @ self.whole
+        for supply in (units.capacity > 0, np.ones(len(units.at), bool)):
+            had = (units.running * supply) @ by_island > 0
+            has = (left.running * left.live[:, units.at] * supply) @ by_island > 0
+            left.live[:] &= (has | ~had)[:, self.island]
+        left.closed[:] &= left.live[:, self.f] & left.live[:, self.t]
+        left.running[:] &= left.live[:, units.at]
+        return left, fails, {"an outage that is called islanding": is_whole}
 
-    def splits(self, closed: Mask) -> bool:
-        return self._pieces(closed)[0] > self.islands
+    def lost_load(self, left: _Left) -> Floats:
+        units, cut = self.units, self.live & ~left.live
+        supply = np.where(np.arange(len(units.at)) < len(self.network.gen), units.capacity, units.p)
+        short = (left.live * left.load.real - (left.running * supply) @ units.into) @ self.whole
+        dark = cut @ self.network.bus.pd.clip(min=0) / self.network.base_mva
+        return np.asarray(dark + short.clip(min=0).sum(axis=1))
 
-    def in_ac(
-        self, voltage: Complexes, closed: Mask, running: Mask
+    def flows(
+        self, voltage: Complexes, flow: Floats, left: _Left
     ) -> tuple[Floats, dict[str, Floats]]:
         """The loading of each branch, and the errors."""
-        branch, base = self.network.branch, self.network.base_mva
-        ratio = np.where(branch.tap == 0, 1, branch.tap) * np.exp(1j * np.radians(branch.shift))
-        near, far, charging = voltage[:, self.f] / ratio, voltage[:, self.t], 0.5j * branch.b
-        current = (near - far) / (branch.r + 1j * reactance(self.network))
-        size, own = np.abs(voltage), self.own
-        s_from = closed * (
-            near * np.conj(current + charging * near) + own[0] * size[:, self.f] ** 2
-        )
-        s_to = closed * (far * np.conj(charging * far - current) + own[1] * size[:, self.t] ** 2)
-        needed = (
-            s_from @ self.at_from
-            + s_to @ self.at_to
-            + (self.shunt - own[0] @ self.at_from - own[1] @ self.at_to) * size**2
-            - self.fixed
-        )
-        regulated = self._regulated() & (self.ends | (running @ self.at_gen > 0))
-        reactive = needed.imag - (running * self.result.gen.qg / base) @ self.at_gen
-        return np.maximum(np.abs(s_from), np.abs(s_to)), {
-            "real power": self._unshared(needed.real, running),
-            "reactive power": np.where(regulated, 0, reactive),
-            "a voltage set point": np.where(regulated, size - self.result.bus.vm, 0),
-        }
-
-    def in_dc(
-        self, angle: Floats, flow: Floats, closed: Mask, running: Mask, dc_model: str
-    ) -> tuple[Floats, dict[str, Floats]]:
-        branch = self.network.branch
-        across, x = angle[:, self.f] - angle[:, self.t], reactance(self.network)
-        if dc_model == "admittance":
-            law = flow - across * x / (branch.r**2 + x**2)
+        units, size = self.units, np.abs(voltage) * left.live
+        if self.terms.dc_model:
+            sent, errors = self._in_dc(voltage.real, flow, left.closed)
+            loading = np.abs(flow)
+            needed: Any = sent + left.live * (left.load + left.shunt).real
         else:
-            law = (
-                flow * x * np.where(branch.tap == 0, 1, branch.tap)
-                - across
-                + np.radians(branch.shift)
-            )
-        needed = (
-            flow @ (self.at_from - self.at_to)
-            + self.live * (self.shunt.real - self.iron)
-            - self.fixed.real
+            at_from, at_to = self._in_ac(voltage, left.closed)
+            needed = at_from @ self.at_from + at_to @ self.at_to
+            needed += left.live * left.load + left.shunt * size**2
+            loading, errors = self._loading(np.array([at_from, at_to]), size, "C"), {}
+        slacks = units.slacks(left.running)
+        outputs = units.outputs(needed.real, left.running)
+        outputs = np.where(
+            (slacks @ self.whole)[:, self.island[units.at]], left.running * units.p, outputs
         )
-        return np.abs(flow), {
-            "real power": self._unshared(needed, running),
-            "a flow": np.where(closed, law, flow),
-        }
+        errors["real power"] = np.where(slacks, 0, needed.real - outputs @ units.into)
+        if not self.terms.dc_model:
+            errors |= units.voltage_errors(needed.imag, size, outputs, left.running)
+        return loading, errors
 
     def excess(self, worst: Floats, monitor: Sequence[int] | None) -> Floats:
         """By branch, over its rating before any outage and over its emergency rating after."""
         table, flow, base = self.network.branch, self.result.branch, self.network.base_mva
-        before = np.hypot([flow.pf, flow.pt], np.nan_to_num([flow.qf, flow.qt])).max(axis=0)
+        power = np.array([[flow.pf], [flow.pt]]) + 1j * np.nan_to_num([[flow.qf], [flow.qt]])
+        before = self._loading(power, np.nan_to_num(self.result.bus.vm)[None], self.network.rating)
         normal = {"A": table.rate_a, "B": table.rate_b, "C": table.rate_c}[self.network.rating]
         emergency = np.where(table.rate_c > 0, table.rate_c, table.rate_a)
         excess = np.maximum(
-            self.on * (normal > 0) * (before - normal), (emergency > 0) * (worst * base - emergency)
+            self.on * (normal > 0) * (before[0] - normal),
+            (emergency > 0) * (worst * base - emergency),
         )
         watched = True if monitor is None else np.isin(np.arange(len(excess)) + 1, monitor)
         return np.asarray(excess.clip(min=0) * watched / base)
 
-    def _unshared(self, needed: Floats, running: Mask) -> Floats:
-        """By bus, what is left once each island's change is shared in proportion to Pmax."""
-        base, whole = self.network.base_mva, self._summing(self.island)
-        extra = needed - (running * self.result.gen.pg / base) @ self.at_gen
-        share = (
-            running * self.network.gen.pmax.clip(1e-12 * base, 1e9 * base)
-        ) @ self.at_gen + 1e-12 * base * self.ends
-        total = (share @ whole)[:, self.island]
-        return np.asarray(
-            extra - (extra @ whole)[:, self.island] * share / np.where(total > 0, total, 1)
+    def _goes_on(self, piece: Indices, running: Mask) -> Mask:
+        """By bus, whether its piece has the most Pmax of its island, or else the most buses."""
+        supply = np.bincount(
+            piece[self.units.at], running * (self.units.capacity + 1e-12), len(piece)
         )
+        rounded = np.where(supply > 1e-9, supply.round(9), supply)
+        ranked = np.lexsort((-np.bincount(piece)[piece], -rounded[piece], self.island))
+        best = ranked[np.unique(self.island[ranked], return_index=True)[1]]
+        return np.asarray(piece == piece[best[self.island]])
 
-    def _regulated(self) -> Mask:
-        """Buses of type 2 or 3, and in an island with no unit at one, the first that has a unit."""
-        supplied = self.ends | (self.running @ self.at_gen > 0)
-        marked = np.isin(self.network.bus.kind, (2, 3))
-        others = np.flatnonzero(supplied & ~np.isin(self.island, self.island[supplied & marked]))
-        marked[others[np.unique(self.island[others], return_index=True)[1]]] = True
-        return marked
+    def _in_ac(self, voltage: Complexes, closed: Mask) -> tuple[Complexes, Complexes]:
+        branch, size = self.network.branch, np.abs(voltage)
+        ratio = np.where(branch.tap == 0, 1, branch.tap) * np.exp(1j * np.radians(branch.shift))
+        near, far, charging = voltage[:, self.f] / ratio, voltage[:, self.t], 0.5j * branch.b
+        current = (near - far) / (branch.r + 1j * reactance(self.network))
+        at_from = near * np.conj(current + charging * near) + self.own[0] * size[:, self.f] ** 2
+        at_to = far * np.conj(charging * far - current) + self.own[1] * size[:, self.t] ** 2
+        return closed * at_from, closed * at_to
 
-    def _summing(self, buses: Indices) -> sparse.csr_array:
-        entries = np.ones(len(buses)), (np.arange(len(buses)), buses)
-        return sparse.csr_array(entries, shape=(len(buses), len(self.live)))
+    def _in_dc(self, angle: Floats, flow: Floats, closed: Mask) -> tuple[Floats, dict[str, Floats]]:
+        branch = self.network.branch
+        across, x = angle[:, self.f] - angle[:, self.t], reactance(self.network)
+        if self.terms.dc_model == "admittance":
+            law = flow - across * x / (branch.r**2 + x**2)
+        else:
+            tap = np.where(branch.tap == 0, 1, branch.tap)
+            law = flow * x * tap - across + np.radians(branch.shift)
+        return flow @ (self.at_from - self.at_to), {"a flow": np.where(closed, law, flow)}
 
-    def _pieces(self, closed: Mask) -> tuple[int, Indices]:
-        joined = sparse.coo_array(
-            (np.ones(closed.sum()), (self.f[closed], self.t[closed])), (len(self.live),) * 2
-        )
-        count, labels = connected_components(joined.tocsr(), directed=False)
-        return int(count), labels.astype(np.intp)
+    def _loading(self, power: Complexes, vm: Floats, rating: str) -> Floats:
+        """From the power by end, outage and branch. A limit in its own unit counts by the share of
+        it that is used, times the branch's tightest limit."""
+        loading, limits = np.abs(power).max(axis=0), self.network.details.limits
+        if limits is None or self.terms.dc_model or not self.terms.at_set_points:
+            return np.asarray(loading)
+        row, most = limits.branch - 1, limits.permanent
+        if rating == "C":
+            is_raised = np.isfinite(limits.temporary) & (self.network.branch.rate_c[row] > 0)
+            most = np.where(is_raised, limits.temporary, most)
+        at = np.where(limits.end, self.t[row], self.f[row])
+        most = most * np.where(limits.kind == 1, 3**0.5 * self.network.bus.base_kv[at] / 1000, 1)
+        most = np.where(most > 0, most, np.inf)
+        own, size = power[limits.end, :, row], np.where(vm > 0, vm, 1).T[at]
+        used = np.abs(np.choose(limits.kind[:, None], [own, own / size, own.real])) / most[:, None]
+        tightest, share = np.full(len(self.on), np.inf), np.zeros(loading.T.shape)
+        np.minimum.at(tightest, row, most)
+        np.maximum.at(share, row, used)
+        has_limit = np.isfinite(tightest)
+        return np.where(has_limit, share.T * np.where(has_limit, tightest, 0), loading)

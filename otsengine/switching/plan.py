@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from otsengine.conditioning.of_result import with_condition
 from otsengine.errors import UsageError
-from otsengine.formulations import switchable_rows
+from otsengine.formulations import switchable_rows, with_rules
 from otsengine.io.list_notes import note, with_list_notes
 from otsengine.io.outages import OutageList, RowList, read_branches, read_buses, read_outages
 from otsengine.network import Network
-from otsengine.network.contingencies import Contingencies
+from otsengine.network.contingencies import Contingencies, with_listed_devices
 from otsengine.opf.outcome import account
 from otsengine.problem import Options
 from otsengine.result import COST, LOSSES, OVERLOAD, UNITS, Result
@@ -48,6 +48,9 @@ def switch(
     outages: OutageList | None = None,
     monitor: RowList | None = None,
     overload_price: float = 2000.0,
+    islanding: str = "solve",
+    q_limits: bool = False,
+    rules: str | None = None,
     open: ArrayLike | None = None,
     time_limit: float | None = 60.0,
     workers: int | None = None,
@@ -69,6 +72,7 @@ def switch(
     radial: feed each bus from one reference bus, by one path.
     max_open, switchable, dc_model: as in `assemble`. `switchable` limits closings too.
     outages, monitor, overload_price: as in `assemble`. The plan is then no less safe on that list.
+    islanding, q_limits, rules: as in `assemble`.
     open: branch rows that have failed: they are taken out first, and never closed.
     time_limit: seconds for everything. With None the search runs until it stalls.
     workers: threads: by default 2, or 1 under 200 buses. With one,
@@ -94,6 +98,9 @@ def switch(
         overload_price,
         open,
         dc_model,
+        islanding,
+        q_limits,
+        rules,
     )
     check_count("workers", workers)
     check_count("trials", max_trials)
@@ -137,10 +144,14 @@ def plan_space(
     overload_price: float,
     open: ArrayLike | None,
     dc_model: str,
+    islanding: str,
+    q_limits: bool,
+    rules: str | None,
 ) -> Actions:
     """The topologies that these arguments of `switch` allow, once they are checked."""
     faulted = switchable_rows(network, open) or ()
-    check_model(model)
+    check_model(model, q_limits)
+    network = with_rules(network, rules)
     if objective not in UNITS:
         raise UsageError(f"the objective must be cost, losses or overload, not {objective!r}")
     options = Options(
@@ -151,7 +162,11 @@ def plan_space(
         monitor=read_branches(network, monitor),
         overload_price=overload_price,
         dc_losses=objective == LOSSES and model == "dc",
+        islanding=islanding,
+        q_limits=q_limits,
     )
+    if isinstance(options.outages, tuple) and network.details.devices is None:
+        network = with_listed_devices(network, options.outages)
     scope = Scope(
         read_kinds(actions), max_actions, read_buses(network, splittable), bool(radial), faulted
     )

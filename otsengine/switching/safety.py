@@ -1,9 +1,10 @@
 """How safe a plan is beside its baseline: by the DC screen, and by AC power flows."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 
-from otsengine.network.contingencies import ALL, Contingencies
+from otsengine.network.contingencies import ALL
 from otsengine.security.assessment import Assessment
 from otsengine.security.assessors import AcAssessor
 from otsengine.security.screen import Findings, Screener
@@ -85,7 +86,7 @@ class Safety:
         options = self._space.options
         if options.outages is not None or not self._is_ac:
             return self._model.assessment(trial)
-        study = Contingencies(self._space.wiring(trial.topology).network, ALL, options.monitor)
+        study = replace(options, outages=ALL).study(self._space.wiring(trial.topology).network)
         assessor, point = AcAssessor(study, self._threads), self._model.point(trial)
         if budget.spent or assessor.seconds_needed(point) > budget.remaining:
             return None

@@ -9,14 +9,20 @@ from otsengine.support.arrays import Floats, Indices
 
 SOLVED, UNSOLVED, ISLANDING, ALREADY_OUT, UNTRIED = range(5)
 NO_CAUSE = -1
+IN_MVA = np.zeros((0, 2, 3))
 
 
 class Ratings(NamedTuple):
     """By branch, in p.u.: the `emergency` rating, which is infinite where it is not monitored,
-    and the `excess` over the normal one before any outage."""
+    and the `excess` over the normal one before any outage.
+
+    Where limits have their own units, `gauge` has the factors on |S|, |I| and |P| by branch, end
+    and kind. The largest product is the flow that is held against the rating.
+    """
 
     emergency: Floats
     excess: Floats
+    gauge: Floats = IN_MVA
 
     def overload(self, flow: Floats) -> Floats:
         """By branch, its worst excess, given its largest `flow` at each end after an outage."""

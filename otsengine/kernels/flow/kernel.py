@@ -8,13 +8,16 @@ import numpy as np
 from scipy.sparse.linalg import spsolve
 
 from otsengine.kernels.blocks.factor import aligned
+from otsengine.kernels.flow.control import Aims, Control, Wiring, empty_control, wiring_of
 from otsengine.kernels.flow.extremes import SOLVED, UNSOLVED, UNTRIED, Extremes, Ratings
 from otsengine.kernels.flow.lanes import LANES, Lanes, empty_lanes
-from otsengine.kernels.flow.model import Setting, model_of, setting_of, slack_buses, slack_shares
+from otsengine.kernels.flow.model import Setting, model_of, setting_of, shares, slack_buses
 from otsengine.kernels.flow.scan import scan
 from otsengine.kernels.flow.sensitivities import Room, Sensitivities, differentiate
-from otsengine.network.grid import Grid, OperatingPoint
-from otsengine.network.outages import INTACT, Outages, Watched
+from otsengine.network.grid import OperatingPoint
+from otsengine.network.network import Network, unpriced_grid_of
+from otsengine.network.outages import INTACT, NO_DRAWS, Draws, Outages, Watched
+from otsengine.network.rules import Rules, share_out
 from otsengine.network.topology import island_roots
 from otsengine.support.arrays import Complexes, Floats, Indices, Mask
 from otsengine.support.budget import Budget
@@ -26,44 +29,41 @@ NOT_KEPT, NO_DIRECTIONS = np.empty((0, 0), complex), np.empty((0, 0))
 
 
 class PowerFlow:
-    """Orders the buses once. One thread may use it at a time.
+    """Orders the buses once. One thread may use it at a time."""
 
-    `regulates` says by unit whether it holds its bus's voltage, or else its reactive output.
-    Under `q_limits` it holds the voltage only within its reactive range, unless it is the slack.
-    """
-
-    def __init__(self, grid: Grid, regulates: Mask, q_limits: bool = False) -> None:
-        self.grid, self.regulates, self._q_limits = grid, regulates, q_limits
-        self._model = model_of(grid, regulates)
+    def __init__(self, network: Network, rules: Rules, draws: Draws = NO_DRAWS) -> None:
+        grid = unpriced_grid_of(network)
+        self.grid, self.rules = grid, rules
+        self._wiring: Wiring | None = None
+        edges, self._groups = np.zeros((2, 0), np.intp), np.zeros(0, np.intp)
+        if rules.q_limits or (rules.regulated != grid.unit.bus).any():
+            self._wiring = wiring_of(network, rules)
+            edges, self._groups = self._wiring.edges(grid.buses), self._wiring.regulated
+        nodes = grid.buses + len(self._groups)
+        self._model, blocks = model_of(grid, rules.regulates, draws, nodes, edges)
+        self._wiring = self._wiring and self._wiring._replace(blocks=blocks)
         self._lanes = empty_lanes(self._model)
         self._slacks: dict[bytes, Indices] = {}
+
+    @property
+    def held(self) -> Indices:
+        """The buses whose voltage some unit holds."""
+        return np.unique(self.rules.regulated[self.rules.regulates])
 
     def solve(self, point: OperatingPoint, *, shared: bool) -> OperatingPoint | None:
         """From these set points and this first guess. None if no solution is found.
 
-        The imbalance is `shared` in proportion to capacity, or else goes to the first unit at
-        each island's slack bus.
+        The imbalance is `shared`, as after a change to a solved state, or else is a file's own.
         """
         grid, slack = self.grid, self.slack(point.closed)
-        share = self._model.capacity if shared else slack_shares(grid, slack)
         ratings, only = Ratings(*np.zeros((2, grid.branches))), np.zeros(1, np.intp)
         for start, careful in self._starts(point, slack):
-            setting = setting_of(start, slack, share, self._q_limits)
+            setting, control = self._setting(start, shared=shared)
             found = Extremes.before_any(only + UNTRIED, grid.buses, grid.branches)
-            scan(
-                self._model,
-                setting,
-                INTACT,
-                only,
-                careful,
-                ratings,
-                math.inf,
-                self._lanes,
-                found,
-                NOT_KEPT,
-            )
+            work = self._model, setting, control, INTACT, only
+            scan(*work, careful, ratings, math.inf, self._lanes, found, NOT_KEPT)
             if found.status[0] == SOLVED:
-                return self._point(start, share)
+                return self._point(start, setting.share, control)
         return None
 
     def scan(
@@ -81,17 +81,19 @@ class PowerFlow:
 
         Some stay untried if time runs out, or once the overload has passed `cutoff`, in p.u.
         """
-        setting, grid = self._setting(point), self.grid
+        grid = self.grid
+        self.slack(point.closed)  # once, and not by each thread
         size = LANES * (1 + SLICE // (LANES * grid.buses))
         slices = [waiting[first : first + size] for first in range(0, len(waiting), size)]
         queue = iter(slices)
 
         def work(lanes: Lanes) -> Extremes:
             found = Extremes.before_any(status.copy(), grid.buses, grid.branches)
+            start = self._setting(point)
             for chosen in queue:
                 if (
                     budget.spent
-                    or self._try(setting, outages, chosen, ratings, cutoff, lanes, found) > cutoff
+                    or self._try(start, outages, chosen, ratings, cutoff, lanes, found) > cutoff
                 ):
                     break
             return found
@@ -107,7 +109,7 @@ class PowerFlow:
         return found
 
     def voltages(self, point: OperatingPoint, outages: Outages, chosen: Indices) -> Complexes:
-        """A row by bus for each of the `chosen` outages: NaN if it has no solution."""
+        """A row by bus for each of the `chosen` outages: NaN if it has no solution, 0 if dead."""
         grid, voltages = self.grid, np.full((len(chosen), self.grid.buses), np.nan, complex)
         found = Extremes.before_any(
             np.full(len(outages.start) - 1, UNTRIED), grid.buses, grid.branches
@@ -143,13 +145,14 @@ class PowerFlow:
         )
         shapes = (grid.branches, 4), (grid.branches, 2), (grid.buses,), (width,)
         room = Room._make([*(aligned(*shape, LANES) for shape in shapes), np.zeros(width, np.intp)])
-        setting = self._setting(point)
+        setting, control = self._setting(point)
         for k in range(0, len(first) - 1, LANES):
             span = first[k : k + LANES + 1]
             group = watched.outage[span[:-1]]
             differentiate(
                 self._model,
                 setting,
+                control,
                 outages,
                 watched,
                 span,
@@ -169,15 +172,36 @@ class PowerFlow:
         # Most changes of status leave the islands as they are, and that is quick to see.
         key = island_roots(self.grid.buses, self.grid.service.branch_ends, closed).tobytes()
         if key not in self._slacks:
-            self._slacks = {key: slack_buses(self.grid, self.regulates, closed)}
+            self._slacks = {key: slack_buses(self.grid, self.rules.regulates, closed)}
         return self._slacks[key]
 
-    def _setting(self, point: OperatingPoint) -> Setting:
-        return setting_of(point, self.slack(point.closed), self._model.capacity, self._q_limits)
+    def _setting(
+        self, point: OperatingPoint, *, shared: bool = True
+    ) -> tuple[Setting, Control | None]:
+        """With room of its own for the control, if the rules need one."""
+        grid, rules, wiring, slack = self.grid, self.rules, self._wiring, self.slack(point.closed)
+        share, several = shares(grid, rules, slack, shared=shared), grid.unit.bus[rules.holds_angle]
+        setting = setting_of(point, slack, share, several, self._groups)
+        if wiring is None:
+            return setting, None
+        vm = point.vm if rules.set_point is None else rules.set_point
+        origin, low, high = rules.reach(point.p)
+        aims = Aims(
+            vm[wiring.regulated],
+            origin.copy(),
+            low,
+            high,
+            exempt=(setting.slack[wiring.bus] == wiring.bus) & (not rules.is_powsybl),
+            q_limits=bool(rules.q_limits),
+            releases=bool(shared or rules.is_powsybl),
+            warm=shared,
+            keeps_one=rules.is_powsybl,
+        )
+        return setting, empty_control(wiring, aims, grid.buses)
 
     def _try(
         self,
-        setting: Setting,
+        start: tuple[Setting, Control | None],
         outages: Outages,
         chosen: Indices,
         ratings: Ratings,
@@ -187,25 +211,13 @@ class PowerFlow:
         voltages: Complexes = NOT_KEPT,
     ) -> float:
         """Directly, then carefully where that fails. Returns the overload so far."""
-        overload = scan(
-            self._model, setting, outages, chosen, False, ratings, cutoff, lanes, found, voltages
-        )
+        work = self._model, *start, outages
+        overload = scan(*work, chosen, False, ratings, cutoff, lanes, found, voltages)
         hard = np.flatnonzero(found.status[chosen] == UNSOLVED)
         if overload > cutoff or not hard.size:
             return overload
         again = voltages[hard] if len(voltages) else voltages
-        overload = scan(
-            self._model,
-            setting,
-            outages,
-            chosen[hard],
-            True,
-            ratings,
-            math.inf,
-            lanes,
-            found,
-            again,
-        )
+        overload = scan(*work, chosen[hard], True, ratings, math.inf, lanes, found, again)
         voltages[hard[: len(again)]] = again
         return overload
 
@@ -235,31 +247,43 @@ class PowerFlow:
             np.r_[branch.f, branch.t], np.r_[weight, -weight] * np.tile(branch.shift, 2), grid.buses
         )
         va = spsolve(grid.laplacian(weight, np.unique(slack)), pull) + point.va[slack]
-        held = np.isin(np.arange(grid.buses), grid.unit.bus[self.regulates])
+        held = np.isin(np.arange(grid.buses), self.held)
         return point._replace(vm=np.where(held, point.vm, 1.0), va=va)
 
-    def _point(self, start: OperatingPoint, share: Floats) -> OperatingPoint:
+    def _point(
+        self, start: OperatingPoint, share: Floats, control: Control | None
+    ) -> OperatingPoint:
         """The first lane, with each bus's output divided among its units."""
-        lanes, unit, buses = self._lanes, self.grid.unit, self.grid.buses
+        lanes, at, buses = self._lanes, self.grid.unit.bus, self.grid.buses
         voltage = lanes.voltage[:, 0, 0] + 1j * lanes.voltage[:, 1, 0]
-        rough = start.va + lanes.angle[:, 0]  # it counts the whole turns
-        made = lanes.power[:, 0, 0] + 1j * lanes.power[:, 1, 0] + self._model.load
-        extra = made.real - np.bincount(unit.bus, start.p, buses)
-        p = (
-            start.p
-            + extra[unit.bus]
-            * share
-            / np.bincount(unit.bus, share + (share == 0) * 1e-300)[unit.bus]
-        )
-        q = np.where(self.regulates, _same_share_of_range(self.grid, made.imag), start.q)
+        rough = start.va + lanes.angle[:buses, 0]  # it counts the whole turns
+        made = lanes.power[:buses, 0, 0] + 1j * lanes.power[:buses, 1, 0] + self._model.load
+        p = start.p if control is None else control.output[:, 0]
+        extra, share = made.real - np.bincount(at, p, buses), share + (share == 0) * 1e-300
+        p = p + extra[at] * share / np.bincount(at, share)[at]
+        q, regulates = start.q.copy(), self.rules.regulates
+        total = made.imag - np.bincount(at, q * ~regulates, buses)
+        q[regulates] = self._reactive_outputs(total, control)
         return OperatingPoint(
             np.abs(voltage), rough + np.angle(voltage * np.exp(-1j * rough)), p, q, start.closed
         )
 
+    def _reactive_outputs(self, total: Floats, control: Control | None) -> Floats:
+        """Of the units that regulate, from the `total` of those at each bus."""
+        rules, unit = self.rules, self.grid.unit
+        limits = np.array([unit.qmin, unit.qmax])
+        if control and len(rules.curves.points):
+            limits = control.range[:, :, 0].T
+        at, (low, high) = unit.bus[rules.regulates], limits[:, rules.regulates]
+        if not rules.is_powsybl:
+            return _same_share_of_range(at, np.array([low, high]), total)
+        return share_out(
+            total, at, rules.key[rules.regulates], ((0 * at).clip(low, high), low, high)
+        )
 
-def _same_share_of_range(grid: Grid, total: Floats) -> Floats:
+
+def _same_share_of_range(at: Indices, limits: Floats, total: Floats) -> Floats:
     """By unit, its part of its bus's reactive output, so that all there reach a limit together."""
-    at, limits = grid.unit.bus, np.array([grid.unit.qmin, grid.unit.qmax])
 
     def at_bus(values: Floats) -> Floats:
         return np.bincount(at, values)[at].astype(float)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from otsengine.kernels.blocks.lu import add_pair, clear, pair, put_pair
 from otsengine.kernels.blocks.pattern import Places
 from otsengine.kernels.blocks.quads import Quad, dot, in_place, load, splat, store
+from otsengine.kernels.flow.control import Control
 from otsengine.kernels.flow.equations import (
     end_powers,
     factorise_jacobian,
@@ -54,6 +55,7 @@ class Room(NamedTuple):
 def differentiate(
     model: Model,
     setting: Setting,
+    control: Control | None,
     outages: Outages,
     watched: Watched,
     first: Indices,
@@ -72,10 +74,12 @@ def differentiate(
     slack, count = setting.slack, len(group)
     for attempt in range(2):
         fill(model, setting, outages, group, lanes)
-        if converge(model, setting, lanes, attempt > 0) == (1 << LANES) - 1:
+        if converge(model, setting, control, lanes, attempt > 0) == (1 << LANES) - 1:
             break
-    factorise_jacobian(model, slack, lanes)
+    factorise_jacobian(model, control, lanes)
     _find_effects(model, setting, controls, lanes, room)
+    if control is not None:
+        _controlled_effects(model, control, controls, lanes, room)
     longest = 0
     for lane in range(count):
         longest = max(longest, first[lane + 1] - first[lane])
@@ -85,6 +89,8 @@ def differentiate(
         )
     if _price(model, slack, watched, first, prices, lanes, room, found):
         _weigh_branches(model, lanes, room, found)
+        if control is not None:
+            _weigh_groups(control, lanes, room)
         for k in range(len(directions)):
             _curvature(model, slack, directions[k], lanes, room, found.curvature[k])
 
@@ -104,6 +110,25 @@ def _find_effects(
             store(
                 room.effect, k, 1 / abs(setting.voltage[bus]) * (splat(1.0) - load(lanes.free, bus))
             )
+
+
+@in_place
+def _controlled_effects(
+    model: Model, control: Control, controls: Indices, lanes: Lanes, room: Room
+) -> None:
+    """A set point acts at its group's node, and not once that has let go. Nor does a unit's
+    output, once its share has taken it to a limit."""
+    units, regulated = len(model.bus), control.wiring.regulated
+    for g in range(len(regulated)):
+        control.root[regulated[g]] = g
+    for k in range(len(controls)):
+        if controls[k] < units:
+            store(room.effect, k, load(room.effect, k) * load(control.follows, controls[k]))
+        elif controls[k] >= 2 * units:
+            g = control.root[controls[k] - 2 * units]
+            node = len(lanes.voltage) + g
+            room.row[k] = 2 * node + 1
+            store(room.effect, k, control.aims.set_point[g] * load(lanes.free, node))
 
 
 @in_place
@@ -198,9 +223,9 @@ def _total(lanes: Quad) -> float:
 def _weigh_branches(model: Model, lanes: Lanes, room: Room, found: Sensitivities) -> None:
     """ψ = Σ own + Σ Re(mutual), which vary as e^(2ρ) and as e^(ρf + ρt + j (θf - θt))."""
     for i in range(len(room.own)):
-        (p, q), free, shunt = pair(lanes.offset, i), load(lanes.free, i), model.shunt[i]
+        (p, q), free, shunt = pair(lanes.offset, i), load(lanes.free, i), pair(lanes.shunt, i)
         found.by_load[i] -= complex(_total(p), _total(free * q))
-        drawn = shunt.real * p + shunt.imag * free * q
+        drawn = shunt[0] * p + shunt[1] * free * q
         # A held magnitude is set as |V| and not as ρ, whose own curvature this takes back.
         held = 0.25 * (splat(1.0) - free) * q
         store(room.own, i, -1.0 * drawn * square(pair(lanes.voltage, i)) - held)
@@ -221,6 +246,15 @@ def _weigh_branches(model: Model, lanes: Lanes, room: Room, found: Sensitivities
 
 
 @in_place
+def _weigh_groups(control: Control, lanes: Lanes, room: Room) -> None:
+    """As for a held magnitude, with the multiplier of the group's own node."""
+    for g, i in enumerate(control.wiring.regulated):
+        node = len(lanes.voltage) + g
+        held = load(lanes.free, node) * load(lanes.offset, 2 * node + 1)
+        store(room.own, i, load(room.own, i) - 0.25 * held * square(pair(lanes.voltage, i)))
+
+
+@in_place
 def _curvature(
     model: Model, slack: Places, direction: Floats, lanes: Lanes, room: Room, hessian: Floats
 ) -> None:
@@ -231,7 +265,8 @@ def _curvature(
         row = room.row[control]
         store(move, row, load(move, row) + direction[control] * load(room.effect, control))
     solve(model, slack, lanes, move)
-    for i in range(len(move)):
+    clear(pull)
+    for i in range(len(room.own)):
         put_pair(pull, i, splat(0.0), 4.0 * load(room.own, i) * load(move, 2 * i + 1))
     for b in range(len(model.f)):
         (turn_f, grow_f), (turn_t, grow_t) = pair(move, model.f[b]), pair(move, model.t[b])

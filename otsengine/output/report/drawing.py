@@ -7,7 +7,7 @@ import numpy as np
 
 from otsengine.network import Network
 from otsengine.network.actions import CLOSE, BusSplit, Switching
-from otsengine.network.contingencies import rows_of
+from otsengine.network.contingencies import parts_of
 from otsengine.network.network import branch_names_of, service_of
 from otsengine.network.tables import bus_rows
 from otsengine.opf.market import CONGESTED_ABOVE
@@ -167,7 +167,9 @@ def _marked(result: Result) -> Iterator[tuple[str, int, str]]:
     security, branch, naming = result.security, result.branch, Naming(result)
     for worst in security.worst[:WORST_MARKED] if security else ():
         remark = f"losing {naming.outage(worst.outage)} overloads by {worst.overload:,.1f} MVA"
-        yield from (("outage", row - 1, remark) for row in rows_of(worst.outage)[0])
+        yield from (
+            ("outage", row - 1, remark) for kind, row in parts_of(worst.outage) if kind == "branch"
+        )
     for one in security.violations if security else ():
         cause = "" if one.outage is None else f" after losing {naming.outage(one.outage)}"
         yield "overloaded", one.branch - 1, f"{one.flow:,.1f} of {one.rating:,.1f} MVA{cause}"

@@ -25,4 +25,4 @@ class Naming:
         return f"{number} ({name})" if name not in ("", str(number)) else str(number)
 
     def outage(self, label: Label) -> str:
-        return outage_name(label, self._names.branch, self._names.gen)
+        return outage_name(label, vars(self._names))

@@ -20,8 +20,10 @@ def _findings(result: Result, before: Security | None, after: Security) -> list[
         lines = [(when, _counts(security)) for when, security in both if security]
         return [*lines, *(("LESS SAFE", way) for way in result.plan.less_safe)]
     naming = Naming(result)
+    by_size = sorted(after.lost_load, key=lambda one: -one.mw)
     listed = {
         "islanding": [*map(naming.outage, after.islanding)],
+        "lost load": [f"{one.mw:,.1f} MW after {naming.outage(one.outage)}" for one in by_size],
         "unsolved": [*map(naming.outage, after.unsolved)],
         "out of band": [f"bus {naming.bus(bus)}" for bus in after.out_of_band],
         "gens past Q limits": [*map(naming.gen, after.beyond_q_limits)],
@@ -76,4 +78,7 @@ def _counts(security: Security) -> str:
         return f"{overload}, with no outages"
     left_out = f"{len(security.islanding)} islanding, {len(security.unsolved)} unsolved"
     voltages = f"buses out of band: {len(security.out_of_band)}"
+    if security.lost_load:
+        most = max(one.mw for one in security.lost_load)
+        left_out += f"; {len(security.lost_load)} lose load, up to {most:,.1f} MW"
     return f"{overload}; {security.outages:,} outages, {left_out}; {voltages}"

@@ -10,7 +10,7 @@ from otsengine.network import Network
 from otsengine.network.contingencies import Contingencies
 from otsengine.network.grid import OperatingPoint
 from otsengine.network.outages import Watched
-from otsengine.security.assessment import Assessment, cuts_more
+from otsengine.security.assessment import Assessment, cuts_more, cuts_of
 from otsengine.security.assessors import Assessor, assessor_for
 from otsengine.support.arrays import Floats
 from otsengine.switching.actions import Actions
@@ -22,11 +22,14 @@ MOST_STATES = 6  # outages whose flows rank the splits
 
 
 class OutageModel(GridModel):
+    at_set_points = False
+
     def __init__(self, space: Actions, pricing: Pricing = as_it_is) -> None:
         super().__init__(space, pricing)
         self._strict = True
         self._baseline: list[Assessment] = []  # in a list, so that its copies see it too
-        self._cut = self.new_assessor(space.whole).cut(space.closed(UNCHANGED))
+        study = self._study(space.whole)
+        self._cut = cuts_of(study, study.aftermath(space.closed(UNCHANGED)))
 
     @abstractmethod
     def assessor(self, topology: Topology) -> Assessor: ...
@@ -35,9 +38,10 @@ class OutageModel(GridModel):
     def assessment(self, trial: Trial) -> Assessment: ...
 
     def new_assessor(self, network: Network) -> Assessor:
-        options = self.space.options
-        study = Contingencies(network, options.outages or (), options.monitor)
-        return assessor_for(study, self.formulation, options.dc_model)
+        return assessor_for(self._study(network), self.formulation, self.space.options.dc_model)
+
+    def _study(self, network: Network) -> Contingencies:
+        return self.space.options.study(network, at_set_points=self.at_set_points)
 
     def compare_with(self, baseline: Trial) -> None:
         self._baseline[:] = [self.assessment(baseline)]
@@ -49,10 +53,9 @@ class OutageModel(GridModel):
 
     def cuts_off_more(self, topology: Topology) -> bool:
         """That takes no solve to see."""
-        cut = self.assessor(topology).cut(self.space.closed(topology))
-        return self._strict and bool(
-            cuts_more(cut, self._cut, len(self.space.wiring(topology).splits)).any()
-        )
+        assessor = self.assessor(topology)
+        cut = cuts_of(assessor.study, assessor.aftermath(self.space.closed(topology)))
+        return self._strict and bool(cuts_more(cut, self._cut).any())
 
     def is_less_safe(self, found: Assessment) -> bool:
         return self._strict and any(any(found.setbacks(before)) for before in self._baseline)
@@ -109,6 +112,6 @@ class OutageModel(GridModel):
         if flows is not None:
             return dc_priced(flows[0], turn, price.real)
         closed, on_size = point.closed.copy(), np.zeros((2, grid.branches))
-        failed = assessor.study.outages.only(only).element
+        failed = assessor.outages(point.closed).only(only).element
         closed[failed[failed < grid.branches]], on_size[watched.end, watched.branch] = False, prices
         return ac_priced(grid, voltages[0], closed, price, on_size)

@@ -27,6 +27,8 @@ from otsengine.switching.wiring import Wiring
 class OverloadModel(OutageModel):
     """A trial's state is its assessment. The reference takes the file's imbalance, not a plan's."""
 
+    at_set_points = True
+
     def __init__(self, space: Actions) -> None:
         super().__init__(space)
         self.effort = 1 if space.options.outages is None else 5

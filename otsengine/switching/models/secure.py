@@ -105,11 +105,10 @@ class SecureModel(OutageModel):
         problem, (outage, branch, end) = self.problem(trial.topology), trial.state.step.watched
         number = np.cumsum(self.space.closed(trial.topology)) - 1
         assessor = self.new_assessor(problem.network)
-        watched = Watched(
-            number[outage] if isinstance(assessor.study.listed, str) else outage,
-            number[branch],
-            end,
-        )
+        if isinstance(assessor.study.listed, str):  # it no longer has the branches that are open
+            before = trial.state.assessment.study.labelled(outage)
+            outage = np.searchsorted(assessor.study.labels, before).astype(np.intp)
+        watched = Watched(outage, number[branch], end)
         result = secure_result(self._carried_out(trial, problem, watched, assessor))
         return Verified(trial, result.problem, result)
 
@@ -213,8 +212,7 @@ class SecureDcModel(SecureModel):
         closed = self.space.closed(topology)
         watched = NONE_WATCHED
         if warm:
-            step, whole = warm.state.step, assessor.cut(closed)[:, 0] == 0
-            counts = whole & assessor.takes_any_out(closed)
+            step, counts = warm.state.step, assessor.counts(closed)
             watched = step.watched.only(
                 (step.prices > 0) & closed[step.watched.branch] & counts[step.watched.outage]
             )

@@ -15,6 +15,7 @@ from otsengine.errors import UsageError
 from otsengine.formulations import assemble, switchable_rows
 from otsengine.io.outages import read_branches, read_buses, read_outages
 from otsengine.network import Network
+from otsengine.network.islanding import SKIP
 from otsengine.output.network import network_arrays, network_settings
 from otsengine.output.stored import plain, to_json
 from otsengine.result import Result
@@ -44,6 +45,9 @@ ADDED = (
     "radial",
     "open",
     "tighten",
+    "islanding",
+    "q_limits",
+    "rules",
 )
 
 
@@ -82,6 +86,8 @@ class Job:
     def key(self, network: Network) -> str:
         """A digest of everything that the result depends on."""
         usual = _defaults(solve) | _defaults(switch)
+        if self.options["outages"] is not None:  # earlier results left such outages out
+            usual["islanding"] = SKIP
         options = {k: v for k, v in self.options.items() if k not in ADDED or v != usual[k]}
         about: list[object] = [RELEASE, self.command, options, network_settings(network)]
         if "actions" in options:
