@@ -99,19 +99,20 @@ def share_out(total: Floats, group: Indices, weight: Floats, reach: tuple[Floats
 
     What is beyond all the limits is shared by weight alone.
     """
-    (origin, low, high), level = reach, np.zeros(len(total))
+    origin, low, high = reach
+    output, moves = origin.clip(low, high), weight > 0
+
+    def parts(weight: Floats) -> Floats:
+        gap = (total - np.bincount(group, output, len(total)))[group]
+        whole = np.bincount(group, weight, len(total))[group]
+        return np.asarray(gap * weight / np.where(whole > 0, whole, 1))
+
     while True:
-        output = (origin + level[group] * weight).clip(low, high)
-        gap = total - np.bincount(group, output, len(total))
-        has_room = np.where(gap[group] > 0, output < high, output > low)
-        slope = np.bincount(group, weight * has_room, len(total))
-        step = np.divide(gap, slope, out=np.zeros(len(gap)), where=slope > 0)
-        moved = origin + (level + step)[group] * weight
-        if not (has_room & ((moved < low) | (moved > high))).any():
-            weight = weight * (has_room | (slope == 0)[group])
-            whole = np.bincount(group, weight, len(total))[group]
-            return np.asarray(output + gap[group] * weight / np.where(whole > 0, whole, 1))
-        level += step
+        wanted = output + parts(weight * moves)
+        output = wanted.clip(low, high)
+        if not (is_stopped := moves & ((wanted < low) | (wanted > high))).any():
+            return output + parts(weight * ~np.isin(group, group[moves]))
+        moves &= ~is_stopped
 
 
 def _by_droop(
