@@ -60,7 +60,8 @@ def assemble(
         raise UsageError("monitored branches need outages to be monitored after")
     listed, watched = read_outages(network, outages), read_branches(network, monitor)
     options = replace(options, outages=listed, monitor=watched, overload_price=overload_price)
-    return formulate(network, formulation, replace(options, islanding=islanding, q_limits=q_limits))
+    secure = replace(options, islanding=islanding, q_limits=q_limits)  # checked, even if unused
+    return formulate(network, formulation, options if listed is None else secure)
 
 
 def formulate(network: Network, name: str | int, options: Options) -> Problem:

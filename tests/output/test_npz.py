@@ -62,7 +62,7 @@ def test_arrays_changed_with_numpy_are_honoured(stored):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 4}, "later otsengine"),
+        ({"version": 5}, "later otsengine"),
         ({"cost": np.zeros(3)}, "cost must have the shape"),
         ({"curves/pf_law/columns": np.full((9, 5), 999)}, "outside the columns"),
         ({"about": np.array([{}], object)}, "not an otsengine problem"),

@@ -87,10 +87,10 @@ def test_units_and_groups_fail_with_the_balance_shared(seed):
     assert by_branch(network, dc.security) == pytest.approx(expected, abs=2e-4)
 
 
-def test_islanding_and_unsolved_outages_are_listed_and_left_out():
+def test_skipped_and_unsolved_outages_are_listed_and_left_out():
     network = ots.load("case9")
     network = network.replace(bus={"pd": 2 * network.bus.pd, "qd": 2 * network.bus.qd})
-    security = ots.flow(network, outages="all").security
+    security = ots.flow(network, outages="all", islanding="skip").security
     assert (security.outages, security.islanding) == (9, (1, 4, 7))
     assert sorted({*range(1, 10)} - {*single_outages(network)}) == [1, 4, 7]
     assert 9 in security.unsolved

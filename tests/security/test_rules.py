@@ -55,11 +55,12 @@ def flowed(network, **options):
     return result
 
 
-def assert_equals_plain_flows(network, result, pg, **rules):
-    outages = every_outage(network)
-    after = [plain_flow(network, pg, network.gen.vg, *outage, **rules) for outage in outages]
-    if result.security.unsolved or any(state is None for state in after):
-        return
+def assert_equals_plain_flows(network, pg, outages, **rules):
+    """On the outages that the root finder solves, which must be most."""
+    found = [(one, plain_flow(network, pg, network.gen.vg, *one, **rules)) for one in outages]
+    labels, after = zip(*((label_of(*one), state) for one, state in found if state), strict=True)
+    result = ots.flow(network, outages=labels, q_limits="q_limits" in rules)
+    assert len(labels) > len(outages) / 2 and result.security.unsolved == ()
     before = np.hypot([result.branch.pf, result.branch.pt], [result.branch.qf, result.branch.qt])
     excess = [flows - network.branch.rate_c for flows, _ in after]
     expected = np.max([before.max(axis=0) - network.branch.rate_a, *excess], axis=0).clip(min=0)
@@ -72,7 +73,7 @@ def test_the_piece_with_the_most_capacity_goes_on_in_ac(seed):
     network = with_spurs(seed)
     result = flowed(network)
     assert result.security.unsolved == ()
-    assert_equals_plain_flows(network, result, result.gen.pg)
+    assert_equals_plain_flows(network, result.gen.pg, every_outage(network))
     expected = {label_of(*one): lost_load(network, *one) for one in every_outage(network)}
     lost = {one.outage: one.mw for one in result.security.lost_load}
     assert lost == pytest.approx({label: mw for label, mw in expected.items() if mw})
@@ -108,7 +109,8 @@ def test_units_let_go_at_their_reactive_limits_after_an_outage(seed):
     network = with_narrow_ranges(tight_network(seed, share=0.4))
     result = flowed(network, q_limits=True)
     assert result.security.overload != pytest.approx(flowed(network).security.overload)
-    assert_equals_plain_flows(network, result, result.gen.pg, q_limits=True)
+    with_reference = [outage for outage in every_outage(network) if 1 not in outage[1]]
+    assert_equals_plain_flows(network, result.gen.pg, with_reference, q_limits=True)
 
 
 def remotely(network):
@@ -136,7 +138,7 @@ def test_powsybl_shares_within_the_units_limits_and_holds_remote_buses(seed):
     result = flowed(network)
     assert result.bus.vm[regulated] == pytest.approx(gen.vg)
     assert result.gen.pg[1] <= gen.pg[1] + 3 + 1e-6
-    assert_equals_plain_flows(network, result, gen.pg, regulated=regulated)
+    assert_equals_plain_flows(network, gen.pg, every_outage(network), regulated=regulated)
     flowed(network, model="dc")
 
 

@@ -49,7 +49,6 @@ class Aims(NamedTuple):
 
     Reactive limits bind if `q_limits`, but on no regulator that is `exempt`. One that has let go
     holds its voltage again if it `releases`. In a `warm` start, those at a limit begin there.
-    If it `keeps_one`, the strongest goes on holding where all would let go.
     """
 
     set_point: Floats
@@ -60,7 +59,6 @@ class Aims(NamedTuple):
     q_limits: bool
     releases: bool
     warm: bool
-    keeps_one: bool
 
 
 class Control(NamedTuple):

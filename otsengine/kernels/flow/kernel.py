@@ -195,7 +195,6 @@ class PowerFlow:
             q_limits=bool(rules.q_limits),
             releases=bool(shared or rules.is_powsybl),
             warm=shared,
-            keeps_one=rules.is_powsybl,
         )
         return setting, empty_control(wiring, aims, grid.buses)
 

@@ -125,6 +125,7 @@ def _side(lanes: Lanes, i: int, lane: int, beyond: float) -> float:
 
 @in_place
 def _switch(control: Control, lanes: Lanes, lane: int) -> bool:
+    """Where all would let go, the strongest goes on holding: else nothing sets the voltages."""
     aims, holding, changes, strongest = control.aims, 0, 0, -1
     _sum_holding(control, lanes, lane)
     for c, i in enumerate(control.wiring.bus):
@@ -140,7 +141,7 @@ def _switch(control: Control, lanes: Lanes, lane: int) -> bool:
             strongest = c if strongest < 0 else strongest
         else:
             holding += 1
-    if aims.keeps_one and strongest >= 0 and not holding:
+    if strongest >= 0 and not holding:
         control.side[strongest, lane], changes = 0.0, changes - 1
         control.switched[strongest, lane] -= 1
     return changes > 0
