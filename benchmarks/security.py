@@ -26,6 +26,9 @@ SMALL = (
 )
 PLANNED = dict.fromkeys(SMALL[1:-1], 15) | {"case118_ieee": 30, "case300_ieee": 60}  # seconds
 PLANNED |= {"case500_goc": 60, "case1354_pegase": 120, "case2000_goc": 180}
+LARGE = (("case1354_pegase", "ac"), ("case2869_pegase", "ac"), ("case9241_pegase", "dc"))
+PRICES = (1, 2000, 1e5, 1e7, 1e9)  # $/MVAh
+LIMITS = (30, 60, 120)  # seconds
 SAMPLE = 10  # outages of each case
 
 
@@ -73,7 +76,9 @@ def outages():
 
 
 def secure(network, formulation):
-    return ots.solve(ots.assemble(network, formulation, outages="all"), condition=False)
+    """The peers leave out the outages that cut something off."""
+    problem = ots.assemble(network, formulation, outages="all", islanding="skip")
+    return ots.solve(problem, condition=False)
 
 
 def dispatch():
@@ -100,7 +105,7 @@ def dispatch():
 
 def large():
     """It must come first: a child starts with its parent's peak memory."""
-    for case in (("case1354_pegase", "ac"), ("case9241_pegase", "dc")):
+    for case in LARGE:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             yield fresh.submit(measure_alone, *case).result()
 
@@ -119,6 +124,30 @@ def measure_alone(name, formulation):
         "seconds": seconds,
         "peak GB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
     }
+
+
+def prices():
+    for name in SMALL:
+        network, row = ots.load(PREFIX + name), {"case": name}
+        for price in PRICES:
+            problem = ots.assemble(network, "ac", outages="all", overload_price=price)
+            seconds, result = timed(lambda p=problem: ots.solve(p, condition=False))
+            stalled = any("stalled" in note for note in result.notes)
+            row[f"{price:g}"] = f"{result.cost:,.0f} in {seconds:.2f} s" + ", stalled" * stalled
+        yield row
+
+
+def limits():
+    secure(ots.load("case9"), "ac")
+    problem = ots.assemble(ots.load(PREFIX + "case8387_pegase"), "ac", outages="all")
+    for limit in LIMITS:
+        seconds, result = timed(lambda t=limit: ots.solve(problem, time_limit=t, condition=False))
+        yield {
+            "limit, s": limit,
+            "seconds": seconds,
+            "status": result.status,
+            "objective": result.objective,
+        }
 
 
 def plans():
@@ -143,4 +172,4 @@ def overloads(result):
 
 if __name__ == "__main__":
     peers.hush()
-    run_tables(__doc__, "security", [large, accuracy, outages, dispatch, plans])
+    run_tables(__doc__, "security", [large, accuracy, outages, dispatch, prices, limits, plans])

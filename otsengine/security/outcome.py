@@ -1,5 +1,7 @@
 """From a secure dispatch to a result, with its outage rows, their prices and the final check."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,8 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from otsengine.assembly.outages import with_rows
+from otsengine.kernels.flow.extremes import ALREADY_OUT
 from otsengine.kernels.newton import Answer
-from otsengine.network.contingencies import Label, parts_of
+from otsengine.network.contingencies import Contingencies, Label, parts_of
 from otsengine.network.islanding import SKIP
 from otsengine.network.service import some
 from otsengine.opf.candidate import Candidate, check
@@ -20,15 +23,19 @@ from otsengine.result import Binding, Result
 from otsengine.security.ac_dispatch import SecureAc
 from otsengine.security.assessment import Assessment
 from otsengine.security.assessors import Assessor, DcAssessor
-from otsengine.security.dispatch import Dispatch
-from otsengine.security.fences import values_of
+from otsengine.security.dispatch import Dispatch, set_points
 from otsengine.security.subproblems import control_columns
 from otsengine.security.verify_outages import outage_violations
 from otsengine.security.verify_units import Terms
 from otsengine.solvers.base import FAILED, FEASIBLE, LOCALLY_OPTIMAL, OPTIMAL, TOLERANCE, Solution
 from otsengine.solvers.newton import to_solution
-from otsengine.support.arrays import Complexes, Floats
+from otsengine.support.arrays import Complexes, Floats, Indices
+from otsengine.support.budget import Budget
 from otsengine.support.clock import now
+
+# The final check is whole up to so many outages times buses, however late it is. Beyond that, a
+# sample tells how many outages fit in the time that is left, or in the least that it is given.
+ALWAYS_CHECKED, SAMPLE, LEAST_SECONDS = 1_000_000, 64, 0.5
 
 
 class Secured(NamedTuple):
@@ -51,31 +58,40 @@ def of_dc(assessor: DcAssessor, found: Dispatch) -> Secured:
 
 
 def of_ac(
-    problem: Problem, method: SecureAc, found: Dispatch, *, out_of_time: bool = False
+    problem: Problem,
+    method: SecureAc,
+    found: Dispatch,
+    budget: Budget,
+    *,
+    out_of_time: bool = False,
 ) -> Secured:
-    """`problem` gets the tangents of the watched flows, which are exact at this dispatch."""
-    step, study = found.step, method.assessor.study
+    """`problem` gets the tangents of the watched flows, which are exact at this dispatch.
+
+    One that has not converged needs them for no price, and goes without if time runs out.
+    """
+    study, controls = method.assessor.study, method.expansion.controls
+    budget = Budget() if found.converged else budget
+    at = method.expansion.sensitivities(found.step, method.price, np.eye(0), budget)
+    if budget.spent:
+        found = found._replace(step=method.expansion.without_flows(found.step)[0])
+        at = method.expansion.sensitivities(found.step, method.price, np.eye(0), budget)
+    step = found.step
     solution = to_solution(problem, step.state) if isinstance(step.state, Answer) else step.state
     solution = _with_overloads(problem, solution, found, LOCALLY_OPTIMAL)
-    at, columns = method.sensitivities(step), control_columns(problem, method.controls)
+    solution = replace(solution, out_of_time=out_of_time and not found.converged)
+    columns = control_columns(problem, controls)
     sizes = np.abs(at.flow)
     slopes = (at.gradient * np.exp(-1j * np.angle(at.flow))[:, None]).real
     tangents = sparse.csr_array(slopes) @ sparse.eye_array(len(problem.cost), format="csr")[columns]
-    room = (
-        study.emergency[step.watched.branch]
-        - sizes
-        + slopes @ values_of(step.point, method.controls)
-    )
+    room = study.emergency[step.watched.branch] - sizes + slopes @ set_points(step.point, controls)
     if solution.duals:
         # A tangent holds the loads at their values, so their part in the prices comes on top.
         rows = solution.duals.rows.copy()
         rows[problem.rows["p_balance"]] += at.by_load.real
         rows[problem.rows["q_balance"]] += at.by_load.imag
-        solution = replace(
-            solution, duals=replace(solution.duals, rows=np.r_[rows, -step.flow_prices])
-        )
-    if found.fenced:
-        outages = some(study.labelled(np.array(found.fenced)))
+        solution = replace(solution, duals=replace(solution.duals, rows=np.r_[rows, -step.prices]))
+    if found.held_by:
+        outages = some(study.labelled(np.array(found.held_by)))
         solution = solution.noting(
             f"the dispatch stops short of leaving these outages unsolved: {outages}"
         )
@@ -85,7 +101,7 @@ def of_ac(
     return Secured(candidate, method.assessor, found.assessment, _binding(found, sizes))
 
 
-def secure_result(secured: Secured) -> Result:
+def secure_result(secured: Secured, budget: Budget | None = None) -> Result:
     candidate, assessor, assessment, binding, _ = secured
     result = result_of(candidate)
     if assessor is None or assessment is None or result.objective is None:
@@ -93,13 +109,51 @@ def secure_result(secured: Secured) -> Result:
     result = replace(
         result, security=replace(assessment.security(), binding=binding), problem=candidate.problem
     )
-    if objection := check_outages(result, assessor, assessment):
+    chosen = _affordable(result, assessor, assessment, budget or Budget())
+    if chosen is not None:
+        note = f"there was time for the final check of only the worst {len(chosen):,} outages"
+        result = replace(result, notes=(*result.notes, note))
+    if objection := check_outages(result, assessor, assessment, chosen):
         return result_of(candidate.amended(status=FAILED, x=None, duals=None).noting(objection))
     return result
 
 
-def check_outages(result: Result, assessor: Assessor, assessment: Assessment) -> str | None:
-    """What the independent check has against the result's security, if anything."""
+def _affordable(
+    result: Result, assessor: Assessor, assessment: Assessment, budget: Budget
+) -> Indices | None:
+    """The outages that there is time to check, or None for all."""
+    worst = np.argsort(-assessment.extremes.severity, kind="stable")
+    worst = worst[assessment.extremes.status[worst] != ALREADY_OUT]
+    if budget.remaining == math.inf or len(worst) * assessor.grid.buses < ALWAYS_CHECKED:
+        return None
+    started, sample = now(), worst[:SAMPLE]
+    check_outages(result, assessor, assessment, sample)
+    count = budget.extended(LEAST_SECONDS).remaining * len(sample) / (now() - started)
+    return None if count >= len(worst) else worst[: int(count) + 1]
+
+
+def _claims_on(
+    result: Result, study: Contingencies, labels: set[Label]
+) -> tuple[Result, Sequence[int]]:
+    """What the result says of these outages alone, and the branches for which that is all."""
+    claimed = result.security
+    assert claimed is not None
+    own = tuple(one for one in claimed.violations if one.outage is None or one.outage in labels)
+    others = {one.branch for one in claimed.violations} - {one.branch for one in own}
+    monitor = range(1, len(study.network.branch) + 1) if study.monitor is None else study.monitor
+    claimed = replace(
+        claimed,
+        outages=len(labels),
+        violations=own,
+        overload=sum(one.flow - one.rating for one in own),
+    )
+    return replace(result, security=claimed), sorted(set(monitor) - others)
+
+
+def check_outages(
+    result: Result, assessor: Assessor, assessment: Assessment, chosen: Indices | None = None
+) -> str | None:
+    """What the independent check of all or the `chosen` outages has against the result."""
     started, study, service = now(), assessor.study, assessor.grid.service
     network, position = study.network, {label: k for k, label in enumerate(study.labels)}
 
@@ -114,13 +168,13 @@ def check_outages(result: Result, assessor: Assessor, assessment: Assessment) ->
             by_branch[:, service.branch] = flows
         return by_bus, by_branch
 
-    listed = (
-        None
-        if isinstance(study.listed, str)
-        else {label: parts_of(label) for label in study.listed}
+    labels = study.listed if chosen is None else study.labelled(chosen)
+    listed = None if isinstance(labels, str) else {label: parts_of(label) for label in labels}
+    claims, monitor = (
+        (result, study.monitor) if chosen is None else _claims_on(result, study, {*labels})
     )
     terms = Terms(assessor.dc_model, study.islanding == SKIP, study.q_limits, study.at_set_points)
-    errors = outage_violations(network, result, listed, study.monitor, terms, states)
+    errors = outage_violations(network, claims, listed, monitor, terms, states)
     result.seconds.add("verify", now() - started)
     kind, error = max(errors.items(), key=lambda item: item[1])
     return (
@@ -137,16 +191,24 @@ def _with_overloads(
     assert solution.x is not None
     x = solution.x.copy()
     x[problem.columns["overload"]] = found.assessment.excess[problem.owners["overload"].elements]
-    if found.converged:
-        return replace(solution, x=x, status=if_converged)
-    return replace(solution, x=x, status=FEASIBLE, duals=None, bound=None)
+    solution = replace(solution, x=x, status=if_converged)
+    if found.assessment.unsolved.any():
+        solution = replace(solution, status=FEASIBLE).noting(not_secure(found.assessment))
+    if not found.converged:
+        solution = replace(solution, status=FEASIBLE, duals=None, bound=None)
+    return solution
+
+
+def not_secure(found: Assessment) -> str:
+    outages = some(found.study.named(np.flatnonzero(found.unsolved)))
+    return f"not secure: no dispatch was found with a power flow solution after {outages}"
 
 
 def _binding(found: Dispatch, flows: Floats) -> tuple[Binding, ...]:
     """The dearest first, with the two ends of a branch as one."""
     study, step, base = found.assessment.study, found.step, found.assessment.study.grid.base_mva
     _, first, pair = np.unique(step.watched.keys >> 1, return_index=True, return_inverse=True)
-    price, flow = np.bincount(pair, step.flow_prices) / base, np.zeros(len(first))
+    price, flow = np.bincount(pair, step.prices) / base, np.zeros(len(first))
     np.maximum.at(flow, pair, flows * base)
     count = (price > CONGESTED_ABOVE).sum() if found.converged else 0
     chosen = np.argsort(-price, kind="stable")[:count]

@@ -15,11 +15,11 @@ from otsengine.network.service import some
 from otsengine.opf.candidate import Candidate
 from otsengine.opf.continuous import best_continuous
 from otsengine.problem import Problem
-from otsengine.security.ac_dispatch import SecureAc, Subproblem, working_price
+from otsengine.security.ac_dispatch import SecureAc
 from otsengine.security.assessors import AcAssessor, DcAssessor
 from otsengine.security.dc_dispatch import secure_dc
-from otsengine.security.dispatch import Dispatch, Step
-from otsengine.security.outcome import Secured, of_ac, of_dc
+from otsengine.security.dispatch import Dispatch, Step, Subproblem
+from otsengine.security.outcome import LEAST_SECONDS, Secured, not_secure, of_ac, of_dc
 from otsengine.security.subproblems import by_ipopt, by_kernel, step_of
 from otsengine.solvers import choose_solver
 from otsengine.solvers.base import (
@@ -30,9 +30,12 @@ from otsengine.solvers.base import (
     Request,
     Solution,
 )
+from otsengine.support.clock import now
 from otsengine.support.workers import cores
 
 MOST_THREADS = 8
+# The final check takes about as long as so many scans on one thread. It gets at most this share.
+CHECK_SCANS, CHECK_SHARE = 3.5, 0.3
 
 
 def best_secure(problem: Problem, solver: str | None, request: Request) -> Secured:
@@ -47,6 +50,8 @@ def _dc(problem: Problem, solver: str | None, request: Request) -> Secured:
     assessor = DcAssessor(contingencies_of(problem), problem.options.dc_model)
     closed, span = np.ones(assessor.grid.branches, bool), problem.columns["overload"]
     found, last = secure_dc(problem, assessor, closed, solver, request)
+    if found and problem.options.overload_price == math.inf and found.assessment.unsolved.any():
+        return _refused(problem, last.solution.solver, (not_secure(found.assessment),))
     if found:
         return of_dc(assessor, found)
     if last.solution.x is not None:
@@ -72,20 +77,34 @@ def _ac(problem: Problem, solver: str | None, request: Request) -> Secured:
         return Secured(start)
     name, step, subproblem = start
     assessor = AcAssessor(contingencies_of(problem), min(cores(), MOST_THREADS))
-    method = SecureAc(
-        assessor, working_price(grid_of(problem.network), problem.options.overload_price)
-    )
-    found = method.solve(step, subproblem, budget)
-    if hard:
-        found = method.without_overload(found, subproblem, budget)
-    if found is None or (hard and found.assessment.overload and budget.spent):
+    method = SecureAc(assessor, problem.options.overload_price)
+    started = now()
+    if (first := method.assessed(step, budget)) is None:
         return Secured(Candidate(problem, Solution(name, LIMIT)))
-    if hard and found.assessment.overload:
-        return Secured(
-            Candidate(problem, Solution(name, LOCALLY_INFEASIBLE, notes=(overload_left(found),))),
-            explained=True,
-        )
-    return of_ac(without_rows(problem), method, found, out_of_time=budget.spent)
+    for_check = min(
+        CHECK_SCANS * assessor.threads * (now() - started), CHECK_SHARE * budget.remaining
+    )
+    rounds = replace(budget, deadline=budget.deadline - for_check)
+    found = method.solve(first, subproblem, rounds)
+    if hard and (causes := _forbidden(found)):
+        if rounds.spent:
+            return Secured(Candidate(problem, Solution(name, LIMIT, out_of_time=True)))
+        return _refused(problem, name, causes)
+    tangents = budget.share(0.5).extended(LEAST_SECONDS)
+    return of_ac(without_rows(problem), method, found, tangents, out_of_time=rounds.spent)
+
+
+def _forbidden(found: Dispatch) -> tuple[str, ...]:
+    """What an infinite price does not allow in it."""
+    overload = (overload_left(found),) if found.assessment.overload else ()
+    return (
+        (*overload, not_secure(found.assessment)) if found.assessment.unsolved.any() else overload
+    )
+
+
+def _refused(problem: Problem, solver: str, causes: tuple[str, ...]) -> Secured:
+    solution = Solution(solver, LOCALLY_INFEASIBLE, notes=causes)
+    return Secured(Candidate(problem, solution), explained=True)
 
 
 def _start(

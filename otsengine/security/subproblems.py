@@ -10,8 +10,7 @@ from otsengine.assembly.outages import overload_columns
 from otsengine.kernels.newton import Kernel
 from otsengine.kernels.newton.border import Border
 from otsengine.problem import Cones, Problem
-from otsengine.security.ac_dispatch import Subproblem
-from otsengine.security.dispatch import Step
+from otsengine.security.dispatch import Step, Subproblem
 from otsengine.solvers import run
 from otsengine.solvers.base import LOCALLY_OPTIMAL, Request, Solution
 from otsengine.support.arrays import Indices
@@ -26,14 +25,16 @@ def by_kernel(kernel: Kernel, *, rough: bool = False) -> Subproblem:
             border,
             start.point.closed,
             start.state,
-            start.prices,
+            np.pad(start.prices, (0, len(border.flow) - len(start.prices))),
             cutoff=cutoff,
             rough=rough,
             budget=budget,
         )
         if answer.status != LOCALLY_OPTIMAL or answer.cost + model > cutoff:
             return None
-        return Step(answer.point, answer.cost, answer, model, start.watched, prices)
+        return Step(
+            answer.point, answer.cost, answer, model, start.watched, prices[: len(start.prices)]
+        )
 
     return solve
 
@@ -58,7 +59,9 @@ def by_ipopt(problem: Problem, request: Request) -> Subproblem:
             found.duals, rows=found.duals.rows[:height], columns=found.duals.columns[:width]
         )
         step = step_of(problem, replace(found, x=found.x[:width], duals=duals))
-        prices = found.duals.radii.get("outage_rating", start.prices).clip(min=0)
+        prices = found.duals.radii.get("outage_rating", start.prices)[: len(start.prices)].clip(
+            min=0
+        )
         return step._replace(
             model=bordered.objective(found.x) - step.cost, watched=start.watched, prices=prices
         )
@@ -80,22 +83,32 @@ def control_columns(problem: Problem, controls: Indices) -> Indices:
 def _bordered(problem: Problem, border: Border, branches: Indices) -> Problem:
     """With columns for the border's flows and radii, and for the directions of its curvature.
 
-    The rows beyond those of the `branches` are fences, whose excess has columns of its own.
+    The rows beyond those of the `branches` are cuts, whose excess has columns of its own.
     """
     count, span = len(border.flow), problem.columns["overload"]
     cost, upper = problem.cost.copy(), problem.upper.copy()
-    cost[span], upper[span] = border.price, np.inf
-    wider, excess = replace(problem, cost=cost, upper=upper), overload_columns(problem, branches)
-    if fences := count - len(branches):
-        excess = np.r_[excess, len(cost) + np.arange(fences)]
-        wider = wider.with_variables("fence", fences, lower=0).with_costs(
-            "fence", linear=border.price
-        )
+    excess, prices = overload_columns(problem, branches), border.price[border.group]
+    cost[span] = upper[span] = 0.0
+    cost[excess], upper[excess] = prices[: len(branches)], np.inf
+    wider = replace(problem, cost=cost, upper=upper)
+    if cuts := count - len(branches):
+        excess = np.r_[excess, len(cost) + np.arange(cuts)]
+        wider = wider.with_variables("cut", cuts, lower=0).with_costs("cut", linear=prices[-cuts:])
+    # A downward direction is left out, which keeps the round near its origin.
     values, vectors = np.linalg.eigh(border.curvature)
+    vectors = vectors.T if border.directions is None else vectors.T @ border.directions
+    values, vectors = values[values > 0], vectors[values > 0]
+    damped = np.eye(len(border.controls))
     slopes = np.vstack(
-        [border.gradient.real, border.gradient.imag, 0 * border.gradient.real, vectors.T]
+        [border.gradient.real, border.gradient.imag, 0 * border.gradient.real, vectors, damped]
     )
-    at_origin = np.r_[border.flow.real, border.flow.imag, border.rating[border.group], 0 * values]
+    at_origin = np.r_[
+        border.flow.real,
+        border.flow.imag,
+        border.rating[border.group],
+        0 * values,
+        border.origin - border.anchor,
+    ]
     pick = sparse.eye_array(len(wider.cost), format="csr")
     sides = slopes @ border.origin - at_origin
     law = sparse.csr_array(slopes) @ pick[control_columns(problem, border.controls)]
@@ -104,9 +117,8 @@ def _bordered(problem: Problem, border: Border, branches: Indices) -> Problem:
     wider = wider.with_rows(
         "outage_law", sparse.hstack([law, -sparse.eye_array(len(slopes))]), lower=sides, upper=sides
     )
-    # A downward direction is taken as upward, which keeps the round near its origin.
     wider = wider.with_costs(
-        "outage_terms", quadratic=np.r_[np.zeros(3 * count), np.abs(values) / 2]
+        "outage_terms", quadratic=np.r_[np.zeros(3 * count), values / 2, border.damping / 2]
     )
     p, q, radius = pick.shape[1] + np.arange(3 * count).reshape(3, count)
     discs = Cones(

@@ -56,6 +56,8 @@ class Outcome:
         if before.security is None and safety.before and solved_before:
             before = replace(before, security=safety.before.security())
         status = OPTIMAL if is_proven(result.objective, result.bound, DEFAULT_GAP) else FEASIBLE
+        if result.security and result.security.unsolved:
+            status = FEASIBLE
         notes = [*result.notes, *self.notes, *self._omissions(model, safety)]
         if less_safe:
             notes.append(f"the plan is less safe than the baseline: {'; '.join(less_safe)}")

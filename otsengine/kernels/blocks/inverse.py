@@ -4,6 +4,8 @@ With K = Uᵀ Λ⁻¹ U, entry (a, b) of K⁻¹ is a product of the forward solv
 of those is nonzero only on the way from its bus to the root of the elimination tree.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from otsengine.kernels.blocks.factor import Factor, aligned, apply, combine
@@ -12,22 +14,28 @@ from otsengine.kernels.blocks.quads import dot, in_place, load, splat, store
 from otsengine.support.arrays import Floats, Indices
 
 
-class Inverse:
-    """Among the `unknowns`, which count four to a bus."""
+class Inverse(NamedTuple):
+    """Its `entries` among the `unknowns`, which count four to a bus.
 
-    def __init__(self, pattern: Pattern, unknowns: Indices) -> None:
-        self._pattern, self._unknowns = pattern, unknowns
-        self._depth = np.zeros(len(pattern.order), np.intp)
-        _measure_depths(pattern, self._depth)
-        shape = len(unknowns), int(self._depth.max()) + 2
-        self._room = aligned(len(pattern.order), 4), aligned(*shape, 4), aligned(*shape, 4)
-        self._path = np.full(shape, -1)
+    By bus: its `depth` in the tree, and a quad `x` to work in. By unknown and by depth: the bus on
+    its `path`, and its forward solve's quad there, `plain` and `scaled` by 1 / Λ.
+    """
 
-    def entries(self, factor: Factor) -> Floats:
-        entries = np.empty((len(self._unknowns),) * 2)
-        _solve_forward(self._pattern, factor, self._unknowns, self._depth, self._path, *self._room)
-        _multiply(self._path, *self._room[1:], entries)
-        return entries
+    unknowns: Indices
+    entries: Floats
+    depth: Indices
+    x: Floats
+    path: Indices
+    plain: Floats
+    scaled: Floats
+
+
+def empty_inverse(pattern: Pattern, unknowns: Indices) -> Inverse:
+    depth, entries = np.zeros(len(pattern.order), np.intp), np.zeros((len(unknowns),) * 2)
+    _measure_depths(pattern, depth)
+    shape = len(unknowns), int(depth.max()) + 2
+    solves = np.full(shape, -1), aligned(*shape, 4), aligned(*shape, 4)
+    return Inverse(unknowns, entries, depth, aligned(len(depth), 4), *solves)
 
 
 @in_place
@@ -38,17 +46,8 @@ def _measure_depths(pattern: Pattern, depth: Indices) -> None:
 
 
 @in_place
-def _solve_forward(
-    pattern: Pattern,
-    factor: Factor,
-    unknowns: Indices,
-    depth: Indices,
-    path: Indices,
-    x: Floats,
-    plain: Floats,
-    scaled: Floats,
-) -> None:
-    """By unknown and by depth: the bus, and the solve's quad there, without and with 1 / Λ."""
+def solve_forward(pattern: Pattern, factor: Factor, inverse: Inverse) -> None:
+    unknowns, _, depth, x, path, plain, scaled = inverse
     for k in range(len(unknowns)):
         bus = unknowns[k] // 4
         x[bus, unknowns[k] % 4] = 1.0
@@ -68,7 +67,9 @@ def _solve_forward(
 
 
 @in_place
-def _multiply(path: Indices, plain: Floats, scaled: Floats, entries: Floats) -> None:
+def multiply(inverse: Inverse) -> None:
+    """The entries, from the forward solves."""
+    _, entries, _, _, path, plain, scaled = inverse
     width = path.shape[1]
     for a in range(len(path)):
         for b in range(a + 1):

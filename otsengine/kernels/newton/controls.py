@@ -1,9 +1,12 @@
 """The variables that a border reads, in the kernel's columns and magnitudes."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from otsengine.kernels.blocks.inverse import Inverse
+from otsengine.kernels.blocks.inverse import Inverse, empty_inverse, multiply, solve_forward
 from otsengine.kernels.blocks.pattern import Pattern
+from otsengine.kernels.blocks.quads import in_place
 from otsengine.kernels.newton.columns import Columns
 from otsengine.kernels.newton.model import VM, P, Q
 from otsengine.kernels.newton.state import System
@@ -11,58 +14,100 @@ from otsengine.network.grid import Grid
 from otsengine.support.arrays import Floats, Indices
 
 
-class Controls:
-    """`chosen` counts the injections, and then the buses' magnitudes, in rising order.
+class Controls(NamedTuple):
+    """`chosen` counts the injections, and then the magnitudes of the `buses`, in rising order.
 
-    A link's follower has no columns: it moves with its leader's, and those feed two balances.
+    A chosen injection is `factor` times its `source`, plus a `constant`. The source is the sum of
+    the columns that `feed` it. A link's follower has none: it moves with its leader's, and those
+    feed two balances. So the `linked` controls have a second unknown in the `inverse`, at a `gain`.
+    `by_injection` and `scale`, by control, are room to work in.
     """
 
-    def __init__(self, grid: Grid, columns: Columns, pattern: Pattern, chosen: Indices) -> None:
-        self.chosen, self._columns, self._injections = chosen, columns, 2 * grid.units
-        own, self._buses = np.split(chosen, [np.searchsorted(chosen, self._injections)])
-        self._buses = self._buses - self._injections
-        (leader, follower, gain, offset), every = grid.links, np.arange(self._injections)
-        source, factor, constant = every.copy(), np.ones(len(every)), np.zeros(len(every))
-        source[follower], factor[follower], constant[follower] = leader, gain, offset
-        partner, partner_gain = every.copy(), np.zeros(len(every))
-        partner[leader], partner_gain[leader] = follower, gain
-        self._source, self._factor, self._constant = source[own], factor[own], constant[own]
-        self._linked = np.flatnonzero(partner_gain[self._source])
-        self._gain = partner_gain[self._source[self._linked]]
-        self._same = np.nonzero(self._source[:, None] == self._source)
-        row = 4 * np.tile(grid.unit.bus, 2) + np.repeat([P, Q], grid.units)
-        unknowns = row[self._source], 4 * self._buses + VM, row[partner[self._source[self._linked]]]
-        self._inverse = Inverse(pattern, np.concatenate(unknowns))
-        self.columns = np.flatnonzero(np.isin(columns.injection, self._source))
+    chosen: Indices
+    buses: Indices
+    source: Indices
+    factor: Floats
+    constant: Floats
+    feed: Indices
+    linked: Indices
+    gain: Floats
+    inverse: Inverse
+    by_injection: Floats
+    scale: Floats
 
-    def change(self, bus: Floats, column: Floats) -> Floats:
-        return np.concatenate([self._factor * self._summed(column), bus[self._buses, VM]])
 
-    def values(self, bus: Floats, column: Floats) -> Floats:
-        values = self.change(bus, column)
-        values[: len(self._constant)] += self._constant
-        return values
+def controls_of(grid: Grid, columns: Columns, pattern: Pattern, chosen: Indices) -> Controls:
+    (leader, follower, gain, offset), every = grid.links, np.arange(2 * grid.units)
+    own, buses = chosen[chosen < len(every)], chosen[chosen >= len(every)] - len(every)
+    source, factor, constant = every.copy(), np.ones(len(every)), np.zeros(len(every))
+    source[follower], factor[follower], constant[follower] = leader, gain, offset
+    partner, partner_gain = every.copy(), np.zeros(len(every))
+    partner[leader], partner_gain[leader] = follower, gain
+    source = source[own]
+    linked = np.flatnonzero(partner_gain[source])
+    row = 4 * np.tile(grid.unit.bus, 2) + np.repeat([P, Q], grid.units)
+    unknowns = np.r_[row[source], 4 * buses + VM, row[partner[source[linked]]]]
+    return Controls(
+        chosen=chosen.copy(),
+        buses=buses,
+        source=source,
+        factor=factor[own],
+        constant=constant[own],
+        feed=columns.injection,
+        linked=linked,
+        gain=partner_gain[source[linked]],
+        inverse=empty_inverse(pattern, unknowns),
+        by_injection=np.zeros(len(every)),
+        scale=np.ones(len(chosen)),
+    )
 
-    def push(self, force: Floats, bus: Floats, column: Floats) -> None:
-        """Add a gradient by the controls to one by the buses and the columns."""
-        on_injections, on_magnitudes = force[: len(self._source)], force[len(self._source) :]
-        summed = np.bincount(self._source, self._factor * on_injections, self._injections)
-        column += summed[self._columns.injection]
-        bus[self._buses, VM] += on_magnitudes
 
-    def compliance(self, system: System) -> Floats:
-        """How far the factored system lets each control yield to a force on each."""
-        count, inverse = len(self.chosen), self._inverse.entries(system.factor)
-        if len(self._linked):
-            inverse[self._linked] += self._gain[:, None] * inverse[count:]
-            inverse[:, self._linked] += self._gain * inverse[:, count:]
-        give = self._factor * self._summed(system.give)
-        scale = np.concatenate([give, np.ones(len(self._buses))])
-        compliance: Floats = scale[:, None] * inverse[:count, :count] * scale
-        compliance[self._same] += give[self._same[0]] * self._factor[self._same[1]]
-        return compliance
+@in_place
+def read_controls(controls: Controls, bus: Floats, column: Floats, found: Floats) -> None:
+    """From the buses' quads and the columns, the controls less their constants."""
+    summed, count = controls.by_injection, len(controls.source)
+    for k in range(len(summed)):
+        summed[k] = 0.0
+    for k in range(len(column)):
+        summed[controls.feed[k]] += column[k]
+    for k in range(count):
+        found[k] = controls.factor[k] * summed[controls.source[k]]
+    for k in range(len(controls.buses)):
+        found[count + k] = bus[controls.buses[k], VM]
 
-    def _summed(self, column: Floats) -> Floats:
-        return np.asarray(
-            np.bincount(self._columns.injection, column, self._injections)[self._source]
-        )
+
+@in_place
+def push_controls(controls: Controls, force: Floats, bus: Floats, column: Floats) -> None:
+    """Add a gradient by the controls to one by the buses and the columns."""
+    summed, count = controls.by_injection, len(controls.source)
+    for k in range(len(summed)):
+        summed[k] = 0.0
+    for k in range(count):
+        summed[controls.source[k]] += controls.factor[k] * force[k]
+    for k in range(len(column)):
+        column[k] += summed[controls.feed[k]]
+    for k in range(len(controls.buses)):
+        bus[controls.buses[k], VM] += force[count + k]
+
+
+@in_place
+def find_compliance(controls: Controls, pattern: Pattern, system: System) -> None:
+    """In `inverse.entries`, how far the factored system lets each control yield to each's force."""
+    entries, scale, count = controls.inverse.entries, controls.scale, len(controls.chosen)
+    solve_forward(pattern, system.factor, controls.inverse)
+    multiply(controls.inverse)
+    for k in range(len(controls.linked)):
+        for other in range(len(entries)):
+            entries[controls.linked[k], other] += controls.gain[k] * entries[count + k, other]
+        for other in range(len(entries)):
+            entries[other, controls.linked[k]] += controls.gain[k] * entries[other, count + k]
+    read_controls(controls, system.rhs, system.give, scale)
+    for a in range(len(controls.source), count):
+        scale[a] = 1.0
+    for a in range(count):
+        for b in range(count):
+            entries[a, b] *= scale[a] * scale[b]
+    for a in range(len(controls.source)):
+        for b in range(len(controls.source)):
+            if controls.source[a] == controls.source[b]:
+                entries[a, b] += scale[a] * controls.factor[b]

@@ -12,7 +12,7 @@ from otsengine.kernels.newton.answer import Answer, Draft
 from otsengine.kernels.newton.border import Border
 from otsengine.kernels.newton.bordered import Bordered
 from otsengine.kernels.newton.columns import columns_of, values_of
-from otsengine.kernels.newton.controls import Controls
+from otsengine.kernels.newton.controls import Controls, controls_of
 from otsengine.kernels.newton.iteration import iterate
 from otsengine.kernels.newton.model import (
     NARROW,
@@ -51,10 +51,12 @@ BOLD = Pace(near=1e-2, overshoot=1.4, centring=0.0, lag=0.0, patience=100)
 WARM = BOLD._replace(patience=40)
 BORDERED = BOLD._replace(patience=60)
 CAREFUL = Pace(near=0.0, overshoot=1.0, centring=0.1, lag=10.0, patience=300)
+BORDERED_CAREFUL = CAREFUL._replace(patience=150)
 # The careful attempt starts further from the limits.
 BOLD_MU, CAREFUL_MU = 1.0, 10.0
 # Iterations times blocks of the factor between two looks at the budget: some tens of milliseconds.
 SLICE = 300_000
+DENSE_ENTRIES = 4  # of a border's matrix, which take as long as a block
 UNLIMITED = Budget()
 MAX_ITERATIONS = 500
 
@@ -141,26 +143,29 @@ class Kernel:
         budget: Budget = UNLIMITED,
     ) -> tuple[Answer, Floats, float]:
         """From `warm` and the border's row `prices`. Also gives their new prices, and its cost."""
-        model, pattern, unit = self._model, self._structure.pattern, self._model.price
+        pattern, course = self._structure.pattern, Course()
         if self._controls is None or not np.array_equal(self._controls.chosen, border.controls):
-            self._controls = Controls(self.grid, self._columns, pattern, border.controls)
-        goal = (ROUGH if rough else BORDERED_EXACT)._replace(cutoff=float(cutoff) / unit)
-        used = 0
-        for pace, mu in ((BORDERED, 0.0), (CAREFUL._replace(patience=150), CAREFUL_MU)):
-            solve = Bordered(model, pattern, self._controls, border.scaled(unit), closed)
-            solve.start(warm.memory.iterate, warm.memory.price / unit, prices / unit, mu)
-            verdict = solve.run(goal, pace, budget)
-            used += solve.iterations
-            if verdict in (RUNNING, CONVERGED, TOO_DEAR) or rough:
+            self._controls = controls_of(self.grid, self._columns, pattern, border.controls)
+        solve = Bordered(self._model, pattern, self._columns, self._controls, border, closed, warm)
+        goal = (ROUGH if rough else BORDERED_EXACT)._replace(
+            cutoff=float(cutoff) / solve.model.price
+        )
+        size = len(pattern.row) + len(border.controls) ** 2 // DENSE_ENTRIES
+        for pace, mu in ((BORDERED, 0.0), (BORDERED_CAREFUL, CAREFUL_MU)):
+            solve.start(prices, mu, goal, pace)
+            used = course.iterations
+            course = _run(solve.iterate, size, goal, pace, MAX_ITERATIONS, budget)
+            course = course._replace(iterations=used + course.iterations)
+            if course.verdict in (RUNNING, CONVERGED, TOO_DEAR) or rough:
                 break
-        draft = Draft(self.grid, self._columns, solve.model, solve.work, Course(verdict, used))
-        return draft.answer, unit * solve.prices, unit * solve.extra_cost
+        draft = Draft(self.grid, self._columns, solve.model, solve.work, course)
+        return draft.answer, solve.prices, solve.cost
 
     def _take(self, model: Model, work: Work) -> None:
         self._model, self._work, pattern = model, work, self._structure.pattern
         self._set_switches = Bound(set_switches, model, pattern, work.switches)
         self._start_warm = Bound(start_warm, model, work)
-        self._iterate = Bound(iterate, model, pattern, work)
+        self._iterate = Bound(iterate, model, pattern, work, None)
 
     def _draft(self, course: Course) -> Draft:
         return Draft(self.grid, self._columns, self._model, self._work, course)
@@ -174,12 +179,12 @@ class Kernel:
         self._work.switches.closed[:] = True if closed is None else closed
         self._set_switches()
 
-        course = Course(BROKE_DOWN)
+        course, blocks = Course(BROKE_DOWN), len(self._structure.pattern.row)
         for pace in attempts:
             if self._bounds_cross:
                 return Course(NO_DISPATCH)
             used = course.iterations
-            course = self._run(goal, pace, int(limit) - used, budget)
+            course = _run(self._iterate, blocks, goal, pace, int(limit) - used, budget)
             if used:
                 course = course._replace(iterations=used + course.iterations)
             if course.verdict in (RUNNING, CONVERGED, TOO_DEAR):
@@ -220,12 +225,13 @@ class Kernel:
             raise UsageError("the warm answer has other buses or branches than the kernel's grid")
         return not more_columns and warm.status not in (LOCALLY_INFEASIBLE, FAILED)
 
-    def _run(self, goal: Goal, pace: Pace, allowed: int, budget: Budget) -> Course:
-        """One attempt. It fails if it outlasts its patience."""
-        pattern, course = self._structure.pattern, Course()
-        last = min(allowed, pace.patience)
-        while course.verdict == RUNNING and course.iterations < last and not budget.spent:
-            until = min(course.iterations + 1 + SLICE // len(pattern.row), last)
-            course = self._iterate(goal, pace, course, until)
-        stalled = course.verdict == RUNNING and allowed > course.iterations == pace.patience
-        return course._replace(verdict=BROKE_DOWN) if stalled else course
+
+def _run(
+    iterate: Bound, blocks: int, goal: Goal, pace: Pace, allowed: int, budget: Budget
+) -> Course:
+    """One attempt on a factor of so many `blocks`. It fails if it outlasts its patience."""
+    course, last = Course(), min(allowed, pace.patience)
+    while course.verdict == RUNNING and course.iterations < last and not budget.spent:
+        course = iterate(goal, pace, course, min(course.iterations + 1 + SLICE // blocks, last))
+    stalled = course.verdict == RUNNING and allowed > course.iterations == pace.patience
+    return course._replace(verdict=BROKE_DOWN) if stalled else course

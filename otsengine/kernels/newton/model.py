@@ -171,6 +171,17 @@ def with_soft_branches(model: Model, softness: float) -> Model:
     return model._replace(give=model.give + soft, softness=soft, dearest=np.inf)
 
 
+def in_units_of(model: Model, price: float) -> Model:
+    """With its costs scaled by another price, in $/h for each p.u."""
+    ratio, supply = model.price / price, model.supply
+    return model._replace(
+        supply=supply._replace(quadratic=ratio * supply.quadratic, linear=ratio * supply.linear),
+        price=price,
+        constant=ratio * model.constant,
+        dearest=ratio * model.dearest,
+    )
+
+
 def _cost_range(grid: Grid, columns: Columns) -> tuple[float, float]:
     """In $/h: the cost that no column bears, and that of the dearest dispatch."""
     points = np.clip([[0.0], [-1e9], [1e9]], columns.lower, columns.upper)

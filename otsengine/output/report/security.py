@@ -18,6 +18,8 @@ def _findings(result: Result, before: Security | None, after: Security) -> list[
     if result.plan:
         both = (("security before", before), ("security after", after))
         lines = [(when, _counts(security)) for when, security in both if security]
+        if after.unsolved:
+            lines.append(("unsolved", some([*map(Naming(result).outage, after.unsolved)], 10)))
         return [*lines, *(("LESS SAFE", way) for way in result.plan.less_safe)]
     naming = Naming(result)
     by_size = sorted(after.lost_load, key=lambda one: -one.mw)

@@ -40,8 +40,9 @@ ROUGH_OVERLOAD = 1e-3  # p.u. that a rough solve may leave where there is none
 class SecureModel(OutageModel):
     """A trial's state is its dispatch.
 
-    Where no overload is allowed, the search prices it dearly and takes only the plans with none.
-    If it `seeks` such a plan, a trial costs 1 plus its overload in p.u.
+    Where no overload is allowed, the search prices it dearly, and takes only the plans with none
+    and with no unsolved outage. If it `seeks` such a plan, a trial costs 1, plus its overload in
+    p.u., plus 1 for each such outage.
     """
 
     effort, seeks = 30, False
@@ -78,10 +79,11 @@ class SecureModel(OutageModel):
         )
         if found is None or self.is_less_safe(found.assessment):
             return Trial(topology)
+        unsolved = int(found.assessment.unsolved.sum())
         if self.seeks:
-            return Trial(topology, 1 + found.assessment.overload, found)
+            return Trial(topology, 1 + found.assessment.overload + unsolved, found)
         if self.is_hard:
-            if found.assessment.overload > (0.0 if exact else ROUGH_OVERLOAD):
+            if unsolved or found.assessment.overload > (0.0 if exact else ROUGH_OVERLOAD):
                 return Trial(topology)
             return Trial(topology, found.step.cost, found)
         return Trial(topology, found.objective, found)
@@ -123,8 +125,8 @@ class SecureModel(OutageModel):
     def _priced(self, trial: Trial) -> tuple[Watched, Floats]:
         """The watched flows whose prices count."""
         step = trial.state.step
-        counts = step.flow_prices > 1e-6 * step.flow_prices.max(initial=0.0)
-        return step.watched.only(counts), step.flow_prices[counts]
+        counts = step.prices > 1e-6 * step.prices.max(initial=0.0)
+        return step.watched.only(counts), step.prices[counts]
 
 
 class SecureAcModel(SecureModel):
@@ -140,31 +142,22 @@ class SecureAcModel(SecureModel):
 
     def _method(self, assessor: Assessor) -> SecureAc:
         assert isinstance(assessor, AcAssessor)
-        return SecureAc(
-            assessor,
-            working_price(grid_of(assessor.study.network), self.space.options.overload_price),
-        )
+        return SecureAc(assessor, self.space.options.overload_price)
 
     def _dispatch(
         self, topology: Topology, warm: Trial | None, budget: Budget, cutoff: float, exact: bool
     ) -> Dispatch | None:
         (kernel, method), closed = self.solver(topology), self.space.closed(topology)
-        if warm is None:
-            if (answer := kernel.solve(closed, budget=budget)).status != LOCALLY_OPTIMAL:
-                return None
-            start = Step(answer.point, answer.cost, answer)
-        else:
-            start, origins = warm.state.step, self.origins(warm, topology)
-            answer = start.state if origins is None else on_other_buses(start.state, origins)
-            start = start._replace(
-                point=answer.point._replace(closed=closed), state=answer, prices=start.flow_prices
-            )
-        subproblem = by_kernel(kernel, rough=not exact)
-        found: Dispatch | None = method.solve(
-            start, subproblem, budget, feasible=warm is None, cutoff=cutoff, rough=not exact
-        )
-        if found and self.is_hard and exact:
-            found = method.without_overload(found, subproblem, budget)
+        subproblem, rough = by_kernel(kernel, rough=not exact), not exact
+        found: Dispatch | None = None
+        if warm is not None:
+            lent, origins = warm.state.step, self.origins(warm, topology)
+            answer = lent.state if origins is None else on_other_buses(lent.state, origins)
+            lent = lent._replace(point=answer.point._replace(closed=closed), state=answer)
+            found = method.resume(lent, subproblem, budget, cutoff, rough=rough)
+        elif (answer := kernel.solve(closed, budget=budget)).status == LOCALLY_OPTIMAL:
+            first = method.assessed(Step(answer.point, answer.cost, answer), budget)
+            found = first and method.solve(first, subproblem, budget, rough=rough)
         return found
 
     def slopes(self, trial: Trial) -> Floats:
@@ -182,12 +175,12 @@ class SecureAcModel(SecureModel):
     ) -> Secured:
         found, answer = trial.state, carried_out(trial.state.step.state, problem.network)
         step = found.step._replace(point=answer.point, state=answer, watched=watched)
-        labels = found.assessment.study.labelled(np.array(found.fenced, np.intp))
-        fenced = tuple(assessor.study.labels.index(label) for label in labels)
+        labels = found.assessment.study.labelled(np.array(found.held_by, np.intp))
+        held_by = tuple(assessor.study.labels.index(label) for label in labels)
         found = found._replace(
-            step=step, assessment=assessor.assess(step.point, Budget()), fenced=fenced
+            step=step, assessment=assessor.assess(step.point, Budget()), held_by=held_by
         )
-        return of_ac(without_rows(problem), self._method(assessor), found)
+        return of_ac(without_rows(problem), self._method(assessor), found, Budget())
 
 
 class SecureDcModel(SecureModel):

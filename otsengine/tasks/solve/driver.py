@@ -94,7 +94,9 @@ def _secure(problem: Problem, solver: str | None, request: Request) -> Result:
 
     secured = best_secure(problem, solver, request)
     notes = () if secured.explained else _ending(secured.candidate, request.budget)
-    return secure_result(secured._replace(candidate=secured.candidate.noting(*notes)))
+    return secure_result(
+        secured._replace(candidate=secured.candidate.noting(*notes)), request.budget
+    )
 
 
 def _ordinary(problem: Problem, solver: str | None, request: Request) -> Result:
