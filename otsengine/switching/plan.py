@@ -7,30 +7,23 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from otsengine.conditioning.of_result import with_condition
-from otsengine.errors import UsageError
-from otsengine.formulations import switchable_rows, with_rules
 from otsengine.io.list_notes import note, with_list_notes
-from otsengine.io.outages import OutageList, RowList, read_branches, read_buses, read_outages
+from otsengine.io.outages import OutageList, RowList
 from otsengine.network import Network
-from otsengine.network.contingencies import Contingencies, with_listed_devices
+from otsengine.network.contingencies import Contingencies
 from otsengine.opf.outcome import account
-from otsengine.problem import Options
-from otsengine.result import COST, LOSSES, OVERLOAD, UNITS, Result
-from otsengine.security.flow import check_model
-from otsengine.solvers.base import check_seed
+from otsengine.result import COST, LOSSES, OVERLOAD, Result
 from otsengine.support.budget import Budget, Listener
 from otsengine.support.clock import now
-from otsengine.support.workers import check_count, cores
-from otsengine.switching.actions import Actions
+from otsengine.support.workers import cores
 from otsengine.switching.models.choice import model_for
 from otsengine.switching.models.losses import in_megawatts
-from otsengine.switching.run import Run, Settings
-from otsengine.switching.scope import Scope, read_kinds
+from otsengine.switching.run import Run
+from otsengine.switching.terms import MIN_SAVING, Criteria, Effort, Freedom, Goal, plan_space
 
 # On fewer buses a trial is mostly Python, and two threads that trade the GIL are slower than one.
 TWO_WORKERS_FROM = 200
-# The share of the baseline that an action must save: by default, and to relieve overloads with few.
-MIN_SAVING, MIN_RELIEF = 1e-5, 5e-3
+MIN_RELIEF = 5e-3  # the share of the overload that an action must save, to relieve it with few
 
 
 @with_list_notes
@@ -83,40 +76,20 @@ def switch(
     condition, progress, stop: as in `solve`.
     """
     started, budget = now(), Budget.of(time_limit, stop, progress)
+    if objective == OVERLOAD and min_saving == MIN_SAVING and max_actions is max_open is None:
+        min_saving = MIN_RELIEF
     space = plan_space(
         network,
-        model,
-        objective,
-        actions,
-        max_actions,
-        max_open,
-        switchable,
-        splittable,
-        radial,
-        outages,
-        monitor,
-        overload_price,
-        open,
-        dc_model,
-        islanding,
-        q_limits,
-        rules,
+        Goal(model, objective, dc_model),
+        Freedom(actions, max_actions, max_open, switchable, splittable, radial, open),
+        Criteria(outages, monitor, overload_price, islanding, q_limits, rules),
     )
-    check_count("workers", workers)
-    check_count("trials", max_trials)
-    if not 0 <= min_saving < 1:
-        raise UsageError(f"the least saving must be a fraction from 0 to 1, not {min_saving}")
-    is_uncapped = max_actions is None and max_open is None
-    if objective == OVERLOAD and min_saving == MIN_SAVING and is_uncapped:
-        min_saving = MIN_RELIEF
-    check_seed(seed)
+    effort = Effort(time_limit, workers, seed, max_trials, min_saving, secure)
+    effort = replace(effort, workers=workers and min(workers, 4 * cores()))
     first = model_for(space, model, objective)
-    workers = workers and min(workers, 4 * cores())
-    threads = workers or (2 if space.grid.buses >= TWO_WORKERS_FROM else 1)
+    threads = effort.workers or (2 if space.grid.buses >= TWO_WORKERS_FROM else 1)
     models = [first, *(first.copy() for _ in range(threads - 1))]
-    result, problem = Run(
-        models, Settings(seed, max_trials, min_saving, secure, workers), budget
-    ).run()
+    result, problem = Run(models, effort, budget).run()
     if objective == LOSSES:
         result = in_megawatts(result, space.network)
     if model == "dc" and outages is not None and result.plan and result.plan.actions:
@@ -127,49 +100,3 @@ def switch(
         note(unrated)
     result = account(replace(result, opened_first=space.scope.faulted), started, assemble=0.0)
     return with_condition(result, problem, condition, budget) if problem else result
-
-
-def plan_space(
-    network: Network,
-    model: str,
-    objective: str,
-    actions: str | Iterable[str],
-    max_actions: int | None,
-    max_open: int | None,
-    switchable: ArrayLike | None,
-    splittable: RowList | None,
-    radial: bool,
-    outages: OutageList | None,
-    monitor: RowList | None,
-    overload_price: float,
-    open: ArrayLike | None,
-    dc_model: str,
-    islanding: str,
-    q_limits: bool,
-    rules: str | None,
-) -> Actions:
-    """The topologies that these arguments of `switch` allow, once they are checked."""
-    faulted = switchable_rows(network, open) or ()
-    check_model(model, q_limits)
-    network = with_rules(network, rules)
-    if objective not in UNITS:
-        raise UsageError(f"the objective must be cost, losses or overload, not {objective!r}")
-    options = Options(
-        max_open=max_open,
-        switchable=switchable_rows(network, switchable),
-        dc_model=dc_model,
-        outages=read_outages(network, outages),
-        monitor=read_branches(network, monitor),
-        overload_price=overload_price,
-        dc_losses=objective == LOSSES and model == "dc",
-        islanding=islanding,
-        q_limits=q_limits,
-    )
-    if isinstance(options.outages, tuple) and network.details.devices is None:
-        network = with_listed_devices(network, options.outages)
-    scope = Scope(
-        read_kinds(actions), max_actions, read_buses(network, splittable), bool(radial), faulted
-    )
-    space = Actions(network.open(faulted) if faulted else network, options, scope)
-    space.start()
-    return space

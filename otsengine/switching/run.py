@@ -1,7 +1,7 @@
 """One run of `switch`, stage by stage, within one time limit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from otsengine.opf.infeasibility import explain_infeasibility
@@ -21,6 +21,7 @@ from otsengine.switching.safety import Safety
 from otsengine.switching.search.incumbent import Incumbent, Rules
 from otsengine.switching.search.model import UNCHANGED, Model, Topology, Trial
 from otsengine.switching.search.stages import in_parallel, search
+from otsengine.switching.terms import Effort
 
 # The most that a stage may take, as shares of the time that is left.
 FEASIBILITY_SHARE = 0.8
@@ -32,22 +33,11 @@ STEPS_TO_KEEP_TIME_FOR = 20
 SECURE_NOTE = "the N-1 test is a DC screen by outage distribution factors, not an AC analysis"
 
 
-@dataclass(frozen=True)
-class Settings:
-    """Arguments of `switch`."""
-
-    seed: int
-    max_trials: int | None
-    min_saving: float
-    secure: bool
-    workers: int | None = None
-
-
 class Run:
-    def __init__(self, models: Sequence[GridModel], settings: Settings, budget: Budget) -> None:
+    def __init__(self, models: Sequence[GridModel], effort: Effort, budget: Budget) -> None:
         self._models, self._model, self._space = models, models[0], models[0].space
-        self._settings, self._budget = settings, budget
-        self._proof = Proof(self._model, budget.remaining, settings.workers)
+        self._effort, self._budget = effort, budget
+        self._proof = Proof(self._model, budget.remaining, effort.workers)
         self._bound = self._proof.bound
         budget.report(Progress("solving the baseline"))
         started = now()
@@ -55,7 +45,7 @@ class Run:
         self._exact_seconds = now() - started
         self._safety = Safety(self._start.model, len(models))
         self._found = Outcome(baseline, plan=baseline)
-        if settings.secure:
+        if effort.secure:
             self._found.notes.append(SECURE_NOTE)
 
     def run(self) -> tuple[Result, Problem | None]:
@@ -69,7 +59,7 @@ class Run:
         if root.solved:
             first = found.baseline.trial if found.baseline.trial.solved else root
             self._model.compare_with(first)
-            self._safety.look_before(first, self._budget, must_screen=self._settings.secure)
+            self._safety.look_before(first, self._budget, must_screen=self._effort.secure)
             self._time_again(root)
             incumbent = self._incumbent(root)
             in_parallel(
@@ -86,7 +76,7 @@ class Run:
 
     def _first_topology(self) -> Start:
         """The baseline, unless that has no solution or breaks the rules."""
-        found, settings, budget = self._found, self._settings, self._budget
+        found, effort, budget = self._found, self._effort, self._budget
         first = self._space.start()
         if first:
             if found.baseline.trial.solved:
@@ -102,11 +92,11 @@ class Run:
         if self._bound.infeasible or budget.spent:
             return Start(self._model, Trial(first))
         start = find_feasible(
-            self._models, settings.seed, settings.max_trials, budget.share(FEASIBILITY_SHARE)
+            self._models, effort.seed, effort.max_trials, budget.share(FEASIBILITY_SHARE)
         )
         if start.root.solved and found.baseline.result.objective is None:
             found.notes.append(f"with nothing switched the case is {found.baseline.result.status}")
-            if settings.secure or self._space.options.outages is not None:
+            if effort.secure or self._space.options.outages is not None:
                 found.notes.append(
                     "a plan's safety is held against the first feasible topology found"
                 )
@@ -121,15 +111,15 @@ class Run:
                 self._exact_seconds = min(self._exact_seconds, now() - started)
 
     def _incumbent(self, root: Trial) -> Incumbent:
-        found, settings, budget = self._found, self._settings, self._budget
+        found, effort, budget = self._found, self._effort, self._budget
 
         def passes_screen(_: Model, trial: Trial) -> bool:
             return self._safety.passes_screen(trial, budget)
 
         rules = Rules(
-            settings.min_saving * abs(root.cost),
-            settings.max_trials,
-            passes_screen if settings.secure else None,
+            effort.min_saving * abs(root.cost),
+            effort.max_trials,
+            passes_screen if effort.secure else None,
         )
         incumbent = Incumbent(self._space, root, rules, budget, found.baseline.result.objective)
         most = FINISH_SHARE * budget.remaining
@@ -154,7 +144,7 @@ class Run:
 
         found, heuristics = self._found, [relax, approximate]
         try:
-            found.exhaustive = search(incumbent, self._models, self._settings.seed, heuristics)
+            found.exhaustive = search(incumbent, self._models, self._effort.seed, heuristics)
         finally:
             self._proof.search_ended.set()
         found.trials += incumbent.trials
@@ -196,7 +186,7 @@ class Run:
             return
         budget.report(Progress("bounding", cost, self._bound.value, incumbent.baseline))
         listing = budget.share(0.5, MOST_SECONDS).silent()
-        is_listed = found.exhaustive and self._model.is_global and not self._settings.secure
+        is_listed = found.exhaustive and self._model.is_global and not self._effort.secure
         if is_listed and all(self._model.disproves(one, listing) for one in incumbent.unsolved):
             found.bound = min(trial.cost for trial in incumbent.by_count.values())
         else:

@@ -24,8 +24,9 @@ from otsengine.solvers.base import check_seed
 from otsengine.support.arrays import Mask
 from otsengine.support.budget import Budget
 from otsengine.switching.models.choice import model_for
-from otsengine.switching.plan import plan_space, switch
+from otsengine.switching.plan import switch
 from otsengine.switching.scope import read_kinds
+from otsengine.switching.terms import Criteria, Effort, Freedom, Goal, plan_space
 from otsengine.tasks.solve.driver import solve
 
 RELEASE = version("otsengine")
@@ -120,7 +121,10 @@ def plan_job(network: Network, command: str, given: Mapping[str, Any]) -> Job:
     if command == "solve":
         choose_solver(assemble(network, **job.of(assemble)), options["solver"])
     else:
-        space = plan_space(network, **{name: options[name] for name in _defaults(plan_space)})
+        Effort.among({**options, "workers": 1})
+        space = plan_space(
+            network, Goal.among(options), Freedom.among(options), Criteria.among(options)
+        )
         model_for(space, options["model"], options["objective"])
     return job
 
