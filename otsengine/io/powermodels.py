@@ -222,6 +222,10 @@ def _add_branches(draft: Draft, branch: Elements, switch: Elements) -> None:
         np.array([branch.powers(f"{key}_{level}", 0) for level in "abc"])
         for key in ("rate", "c_rating")
     )
+    for given in (power, current):  # a limit with no rating C of its own stays at A
+        given[2] = np.where(
+            (given[2] == 0) & ((power[2] > 0) | (current[2] > 0)), given[0], given[2]
+        )
     columns |= dict(zip(("rate_a", "rate_b", "rate_c"), _lower(power, current), strict=True))
     ends = (branch.pairs(f"g_{end}", f"b_{end}", 0) for end in ("fr", "to"))
     rows = draft.add_branches(_between(branch, columns), branch.names("index"), *ends)

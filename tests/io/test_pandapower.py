@@ -423,9 +423,7 @@ def test_one_of_two_circuits_fails():
     net.line["parallel"] = 1
     loading = runpp(net).res_line.loading_percent[0] / 100
     assert not security.islanding
-    assert [one.flow / one.rating for one in security.violations] == pytest.approx(
-        [loading] * 2, rel=1e-2
-    )
+    assert [one.flow / one.rating for one in security.violations] == pytest.approx([loading] * 2)
 
 
 @pytest.mark.parametrize(
@@ -557,3 +555,73 @@ def test_json_with_the_tap_curves_of_pandapower_2(kind, options, tmp_path):
     (tmp_path / "net.json").write_text(pp.to_json(net).replace(kind, "OwnCurve"))
     with pytest.raises(ots.CaseError, match="trafo 4: its vk_percent_characteristic is missing"):
         ots.load(path)
+
+
+@pytest.mark.parametrize("model", ["ac", "dc"])
+@pytest.mark.parametrize("second", ["ext_grid", "gen"])
+def test_each_infeed_holds_its_angle(second, model):
+    net = overhead([(0, 1), (1, 2), (2, 3)])
+    pp.create_loads(net, [1, 2], [50, 30], 8)
+    net.ext_grid["va_degree"] = 2.0
+    if second == "gen":
+        pp.create_gen(net, 3, 0, 1.02, slack=True)
+    else:
+        pp.create_ext_grid(net, 3, 1.02, -1.5)
+    result = ots.flow(ots.load(net), model=model)
+    runpp(net) if model == "ac" else pp.rundcpp(net, numba=False)
+    np.testing.assert_allclose(result.branch.pf, net.res_line.p_from_mw, atol=1e-5)
+    assert result.gen.pg[1] == pytest.approx(net[f"res_{second}"].p_mw.iloc[-1])
+
+
+def test_a_controllable_sgen_beside_a_gen_keeps_its_reactive_power():
+    net = substation()
+    net.sgen.loc[0, "bus"] = 20
+    result = ots.flow(ots.load(net))
+    assert result.gen.qg[1:3] == pytest.approx([runpp(net).res_gen.q_mvar[8], 1])
+
+
+@pytest.mark.parametrize("other", [{}, {"max_p_mw": 80, "controllable": False}])
+def test_the_slack_makes_up_for_a_unit_if_no_other_has_a_range(other):
+    net = overhead([(0, 1), (1, 2)])
+    net.ext_grid["max_p_mw"] = 300.0
+    pp.create_loads(net, [1, 2], [100, 15])
+    pp.create_gen(net, 1, 70)
+    pp.create_gen(net, 2, 15, **other)
+    security = ots.flow(ots.load(net), model="dc", outages="gen 0", workers=1).security
+    net.gen.loc[0, "in_service"] = False
+    pp.rundcpp(net, numba=False)
+    (found,) = security.violations
+    assert (found.branch, found.flow) == (1, pytest.approx(net.res_line.p_from_mw[0]))
+
+
+@pytest.mark.parametrize("column", ["max_loading_percent_nminus1", "max_loading_nminus1_percent"])
+def test_limits_after_an_outage(column):
+    net = overhead([(0, 1), (0, 1)], km=50)
+    pp.create_load(net, 1, 45, 30)
+    net.line[column], net.bus["min_vm_nminus1_pu"] = 60.0, 0.96
+    security = ots.flow(ots.load(net), outages="line 0", workers=1).security
+    net.line.loc[0, "in_service"] = False
+    (found,), (low,) = security.violations, security.voltages
+    assert found.flow / found.rating == pytest.approx(runpp(net).res_line.loading_percent[1] / 60)
+    assert (low.bus, low.vm) == (1, pytest.approx(net.res_bus.vm_pu[1]))
+    assert 0.9 < low.vm < 0.96
+
+
+@pytest.mark.parametrize("loading", ["current", "power"])
+def test_loadings_are_those_of_runpp(loading):
+    net = substation()
+    net.trafo[["vn_hv_kv", "vn_lv_kv", "df"]] = 115.0, 21.5, 0.9
+    net.trafo3w["vn_lv_kv"] = 10.5
+    pp.set_user_pf_options(net, trafo_loading=loading)
+    for table in ("line", "trafo", "trafo3w"):
+        net[table]["max_loading_percent_nminus1"] = 1.0
+    result = ots.flow(ots.load(net), outages="line 14", workers=1)
+    found = {}
+    for one in result.security.violations:
+        element = " ".join(result.names.branch[one.branch - 1].split()[:2])
+        found[element] = max(found.get(element, 0), one.flow / one.rating)
+    net.line.loc[14, "in_service"] = False
+    runpp(net)
+    for name in ("line 9", "line 2", "trafo 4", "trafo3w 0"):
+        table, index = name.split()
+        assert found[name] == pytest.approx(net[f"res_{table}"].loading_percent[int(index)])

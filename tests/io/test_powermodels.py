@@ -63,7 +63,9 @@ def test_limits_on_current_count_where_they_are_lower(load_json, data):
         data["branch"][index]["c_rating_a"] = current
     network = load_json(data)
     assert network.branch.rate_a.tolist() == [120, 25, 50]
-    assert network.notes == ("limits on current are taken as MVA at 1 p.u.: branch row 2, 3",)
+    assert network.branch.rate_c.tolist() == [140, 25, 0]
+    (note,) = network.notes
+    assert note.endswith("limits on current are taken as MVA at 1 p.u.: branch row 2, 3")
 
 
 def test_a_dc_line_holds_the_voltage_at_a_load_bus(load_json, data):

@@ -7,7 +7,8 @@ import numpy as np
 from otsengine.io.detail_rows import control_rows
 from otsengine.io.draft import Draft
 from otsengine.io.psse.records import Records
-from otsengine.network.tables import REFERENCE, REGULATED
+from otsengine.network.tables import ISOLATED, REFERENCE, REGULATED
+from otsengine.network.topology import label_islands
 from otsengine.support.arrays import Floats, Indices, Mask
 
 NO_LIMIT = 9999.0  # MW or MVAr: PSS/E's default
@@ -23,7 +24,7 @@ class Regulation(NamedTuple):
 
 
 def add_controls(draft: Draft, machines: Records, converters: Regulation) -> None:
-    """`converters` has the from ends of the DC lines, and then their to ends."""
+    """Once all branches are there. `converters` has the DC lines' from ends, then their to ends."""
     bus, gen, line = draft.bus, draft.gen, draft.dcline
     at = np.r_[gen.bus, line.from_bus, line.to_bus]
     rows, on = draft.rows("unit", at), np.r_[gen.status, line.status, line.status] > 0
@@ -53,10 +54,19 @@ def add_controls(draft: Draft, machines: Records, converters: Regulation) -> Non
         regulates=regulates,
         regulated=np.where(remote, named, np.nan),
         q_key=np.where(is_shared, key, np.nan),
-        holds_angle=swings & (len(np.unique(at[swings & on])) > 1),
+        holds_angle=swings & _has_several(draft, rows[swings & on])[rows],
         takes_share=swings | (has_reserve > 0),
     )
     draft.describe(controls=controls)
+
+
+def _has_several(draft: Draft, swings: Indices) -> Mask:
+    """By bus, whether its island has more than one of these bus rows."""
+    bus, branch = draft.bus, draft.branch
+    ends = draft.rows("branch", [branch.from_bus, branch.to_bus])
+    closed = (branch.status > 0) & (bus.kind[ends] != ISOLATED).all(axis=0)
+    island = label_islands(len(bus), *ends[:, closed])
+    return np.bincount(island[np.unique(swings)], minlength=len(bus))[island] > 1
 
 
 def _part_of_plant(rows: Indices, span: Floats, running: Mask) -> Floats:

@@ -48,11 +48,12 @@ def _network(file: Sections, name: str) -> Network:
     _add_shunts(draft, file.table("fixed shunt"), file.table("switched shunt"))
     _add_generators(draft, file.table("generator"))
     _add_lines(draft, file.table("branch"), file.threshold)
-    add_controls(draft, file.table("generator"), add_dc_lines(draft, file))
+    converters = add_dc_lines(draft, file)
     known, lines = draft.bus.id, len(draft.branch)  # without the star points
     add_transformers(draft, file)
     transformers = np.arange(lines, len(draft.branch)) + 1
     _add_switches(draft, file.table("switching device"), known, file.threshold)
+    add_controls(draft, file.table("generator"), converters)
     add_limits(draft, file, transformers)
     _note_omissions(draft, file)
     return with_state_checked(draft.network(name))

@@ -1,4 +1,4 @@
-"""The limits on a pandapower net's branches: those of `runopp`, and of its contingency analysis."""
+"""The limits on a pandapower net's branches, as shares of the `loading_percent` of its results."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -31,8 +31,8 @@ class Ratings(NamedTuple):
         return Ratings._make(map(np.hstack, zip(self, other, strict=True)))
 
     def rates(self) -> dict[str, Floats]:
-        """A is `runopp`'s limit, B is 100 % loading, and C is the limit after an outage."""
-        full = self.full
+        """At the tighter end: A is the usual limit, B is 100 %, and C is after an outage."""
+        full = self.full / self.rated.max(axis=0, where=np.isfinite(self.rated), initial=0)
         return {"rate_a": full * self.usual, "rate_b": full, "rate_c": full * self.after}
 
     def by_end(self) -> tuple[Floats, Floats, Floats]:
