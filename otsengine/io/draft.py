@@ -21,7 +21,6 @@ from otsengine.support.notes import Routine
 T = TypeVar("T", bound=Table)
 
 ASSUMED_PRICE = 1.0  # $/MWh, as in PowerModels: the cheapest dispatch is the one with least loss
-AT_SET_POINT = 0.01  # p.u.
 ROUNDING = 1e-12
 
 
@@ -92,19 +91,6 @@ class Draft:
         self.gen = stacked(self.gen, gen)
         self.gen_names += names
         self.costs += costs or [None] * len(gen)
-
-    def held_locally(self, gen: Generators, regulated: Floats) -> Generators:
-        """Where a unit has another bus at its set point, its own bus's voltage keeps it there."""
-        remote = np.isin(regulated, self.bus.id) & (regulated != gen.bus)
-        own, other = (
-            self.rows("generator", np.where(on, regulated, gen.bus)) for on in (0, remote)
-        )
-        self.note(
-            "generators that regulate another bus hold their own bus's voltage instead: gen row",
-            len(self.gen) + 1 + np.flatnonzero(remote & (gen.status > 0)),
-        )
-        is_met = remote & (np.abs(self.bus.vm[other] - gen.vg) < AT_SET_POINT)
-        return gen.replace(vg=np.where(is_met, self.bus.vm[own], gen.vg))
 
     def regulate(self, at: ArrayLike) -> None:
         """The units at these buses hold their voltage."""

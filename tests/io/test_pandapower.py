@@ -601,10 +601,9 @@ def test_limits_after_an_outage(column):
     net.line[column], net.bus["min_vm_nminus1_pu"] = 60.0, 0.96
     security = ots.flow(ots.load(net), outages="line 0", workers=1).security
     net.line.loc[0, "in_service"] = False
-    (found,), (low,) = security.violations, security.voltages
+    (found,) = security.violations
     assert found.flow / found.rating == pytest.approx(runpp(net).res_line.loading_percent[1] / 60)
-    assert (low.bus, low.vm) == (1, pytest.approx(net.res_bus.vm_pu[1]))
-    assert 0.9 < low.vm < 0.96
+    assert security.out_of_band == (1,) and 0.9 < net.res_bus.vm_pu[1] < 0.96
 
 
 @pytest.mark.parametrize("loading", ["current", "power"])

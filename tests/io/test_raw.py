@@ -289,6 +289,8 @@ def test_loads_shunts_banks_and_dc_lines_keep_their_names(network):
         ("1,10,200,500,0,10", 200, 198.4),
         ("1,10,-200,500,0,0", 201.6, 200),
         ("2,10,400,500,0,0", 201.6, 200),
+        ("1,10,200,0,0,0", 200, 200),
+        ("0,10,0,500,0,0", 0, 0),
     ],
 )
 def test_a_commutated_line_holds_its_voltage_where_it_says(load_raw, schedule, taken, delivered):

@@ -99,4 +99,4 @@ def test_ratings_that_are_currents_and_emergency_voltages(flow, load_text):
     ends = np.hypot([after.branch.pf, after.branch.pt], [after.branch.qf, after.branch.qt])
     (found,) = (one for one in security.violations if one.branch == 2)
     assert found.flow == pytest.approx(max(ends[:, 1] / after.bus.vm[:2]))
-    assert {one.bus for one in security.voltages} == {2, 3} and after.bus.vm.min() > 0.9
+    assert security.out_of_band == (2, 3) and after.bus.vm.min() > 0.9

@@ -20,30 +20,30 @@ LEAST_OVERLAP = 1e-6  # rad: with none, Q / P is 0 / 0
 
 
 def direct_current(line: Records, rectifier: Records, inverter: Records) -> tuple[Floats, Floats]:
-    """The current, and by end the voltage behind the converter's own resistance.
+    """The current, and by end the MW that the converter exchanges with its bus.
 
     SETVL is in A, or MW at the rectifier, or if negative MW at the inverter. The line holds
-    VSCHD at RCOMP ohms from the inverter.
+    VSCHD at RCOMP ohms from the inverter. With no VSCHD, it has no current and no losses.
     """
     mode, demand, kv = line.codes("MDC", 0, range(3)), line.numbers("SETVL"), line.numbers("VSCHD")
     own = [2 * end.numbers("NB", 1) * end.numbers("RC", 0) for end in (rectifier, inverter)]
     rise = np.array([line.numbers("RDC") + own[0], -own[1]]) - line.numbers("RCOMP", 0)
     # The root of |SETVL| = (VSCHD + rise Id) Id, at the end that sets the power.
     square = kv**2 + 4 * np.where(demand < 0, rise[1], rise[0]) * np.abs(demand)
-    is_scheduled = (mode != 0) & (demand != 0)
-    line.refuse(is_scheduled & (kv <= 0), "VSCHD {} is not positive", kv)
-    line.refuse(is_scheduled & (mode == BY_POWER) & (square < 0), "SETVL is more than it can carry")
-    by_power = 2 * np.abs(demand) / np.where(kv > 0, kv + np.sqrt(square.clip(0)), np.inf)
-    current = np.where(mode == BY_CURRENT, np.abs(demand) / 1000, by_power)
-    return current, kv + rise * current
+    line.refuse((mode == BY_POWER) & (kv > 0) & (square < 0), "SETVL is more than it can carry")
+    by_power = 2 * np.abs(demand) / (kv + np.sqrt(square.clip(0)))
+    current = np.where(kv > 0, np.where(mode == BY_CURRENT, np.abs(demand) / 1000, by_power), 0)
+    lossless = np.abs(demand) * (mode != BY_CURRENT)
+    return current, np.where(kv > 0, (kv + rise * current) * current, lossless)
 
 
-def reactive_draw(converter: Records, vm: Floats, current: Floats, kv: Floats) -> Floats:
+def reactive_draw(converter: Records, vm: Floats, current: Floats, mw: Floats) -> Floats:
     """MVAr: a row at the angle that the stored tap and bus voltage give, and one at the least.
 
     Outside the angle's range the tap would move: up to the least angle, or down into the range.
     """
     bridges, reactance = converter.numbers("NB", 1).clip(1), converter.numbers("XC", 0).clip(0)
+    kv = np.where(current > 0, mw / current, np.inf)
     along = (kv / bridges + 3 / np.pi * reactance * current) / BRIDGE  # E cos a
     untapped = vm * converter.numbers("EBAS", 0) * converter.numbers("TR", 1)
 
@@ -60,4 +60,4 @@ def reactive_draw(converter: Records, vm: Floats, current: Floats, kv: Floats) -
     ratio = (2 * (ended - angle) + np.sin(2 * angle) - np.sin(2 * ended)) / (
         np.cos(2 * angle) - np.cos(2 * ended)
     )
-    return np.where(current > 0, kv * current * ratio, 0)
+    return np.asarray(mw * ratio)

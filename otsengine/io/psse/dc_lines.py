@@ -33,10 +33,10 @@ def _add_commutated(draft: Draft, file: Sections) -> int:
     converters = [file.table(line.kind, k, "converter") for k in (1, 2)]
     ends = np.array([converter.buses("IP", draft.bus.id) for converter in converters])
     on, vm = line.numbers("MDC", 0) != 0, draft.bus.vm[draft.rows("DC line", ends)]
-    current, kv = direct_current(line, *converters)
-    draws = [reactive_draw(converters[k], vm[k], current, kv[k]) for k in (0, 1)]
+    current, mw = direct_current(line, *converters)
+    draws = [reactive_draw(converters[k], vm[k], current, mw[k]) for k in (0, 1)]
     q, high = -np.stack(draws, axis=1)
-    scheduled = _scheduled(ends, on, kv[0] * current, (kv[0] - kv[1]) * current)
+    scheduled = _scheduled(ends, on, mw[0], mw[0] - mw[1])
     rows = draft.add_dc_lines(
         _with_terminals(scheduled, vm, q, q, np.maximum(q, high)),
         [f"dcline {name}" for name in line.texts("NAME")],
