@@ -489,7 +489,8 @@ def test_devices_add_up_to_their_buses():
     for column, total in {"pd": bus.pd, "qd": bus.qd, "gs": own.real, "bs": own.imag}.items():
         sums = np.bincount(details.devices.bus, getattr(details.devices, column), bus.id.max() + 1)
         np.testing.assert_allclose(sums[bus.id], total, atol=1e-12)
-    rows = zip(*details.devices.columns().values(), strict=True)
+    columns = ("bus", "kind", "pd", "qd", "gs", "bs")
+    rows = zip(*(getattr(details.devices, column) for column in columns), strict=True)
     named = dict(zip(details.device_names, rows, strict=True))
     assert named["load 1"] == pytest.approx((7, LOAD, 36, 7.2, 0, 0))
     assert named["load 3"] == (30, LOAD, 0, 0, 0, 0)
@@ -612,6 +613,8 @@ def test_loadings_are_those_of_runpp(loading):
     net.trafo[["vn_hv_kv", "vn_lv_kv", "df"]] = 115.0, 21.5, 0.9
     net.trafo3w["vn_lv_kv"] = 10.5
     pp.set_user_pf_options(net, trafo_loading=loading)
+    for table in ("gen", "sgen", "storage"):  # so that the slack alone makes up the losses
+        net[table]["controllable"] = False
     for table in ("line", "trafo", "trafo3w"):
         net[table]["max_loading_percent_nminus1"] = 1.0
     result = ots.flow(ots.load(net), outages="line 14", workers=1)

@@ -43,7 +43,7 @@ def in_powsybl(path, q_limits):
 @pytest.mark.parametrize(
     ("text", "q_limits"),
     [
-        (grid(machine(3, (12, 12)), machine(4)), False),
+        (grid(machine(3, (7, 7)), machine(4)), False),
         (grid(machine(3, vs=0.99, ireg=2), machine(4)), False),
         (grid(machine(3, (-20, 30), vs=0.99, ireg=2), machine(4)), True),
         (grid(machine(3, vs=0.99, ireg=2), machine(4, vs=0.99, ireg=2)), False),
@@ -60,6 +60,10 @@ def test_voltages_are_powsybls(text, q_limits, tmp_path):
 @pytest.fixture
 def flow(load_text):
     return lambda text, **options: ots.flow(load_text(text, "grid.raw"), workers=1, **options)
+
+
+def test_a_machine_with_no_reactive_range_gives_its_limit(flow):
+    assert flow(grid(machine(3, (12, 12)), machine(4))).gen.qg[1] == pytest.approx(12)
 
 
 def test_plants_share_a_remote_bus_by_rmpct(flow):
@@ -93,7 +97,8 @@ def test_only_a_machine_with_a_limit_helps_the_swing_bus(flow, pt, sent):
 
 
 def test_ratings_that_are_currents_and_emergency_voltages(flow, load_text):
-    text = grid(machine(3, (0, 0)), machine(4), by_current=1, emergency="1.1,0.97")
+    machines = machine(3, (0, 0), pt=9999), machine(4, pt=9999)
+    text = grid(*machines, by_current=1, emergency="1.1,0.97")
     security = flow(text, outages="1").security
     after = ots.flow(load_text(text, "grid.raw").open([1]))
     ends = np.hypot([after.branch.pf, after.branch.pt], [after.branch.qf, after.branch.qt])
