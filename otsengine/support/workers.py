@@ -1,4 +1,8 @@
-"""Many independent tasks on local worker processes, a Dask cluster, or any other executor."""
+"""Work for several cores.
+
+Threads suit work that stays inside kernels, which release the GIL: `in_parallel` and `share_out`.
+All else goes to worker processes, a Dask cluster or any other executor: `run_all`.
+"""
 
 import math
 import os
@@ -8,21 +12,23 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from importlib import import_module
 from itertools import islice, takewhile
 from numbers import Integral
 from typing import IO, Any, TypeVar, cast
 
 from otsengine.errors import OtsError, UsageError
-from otsengine.support.budget import POLL_SECONDS
+from otsengine.support.budget import POLL_SECONDS, Budget
 from otsengine.support.compiling import COMPILING
 from otsengine.support.extras import require
 from otsengine.support.quota import cpu_quota
 
 Item = TypeVar("Item")
+Tool = TypeVar("Tool")
 Value = TypeVar("Value")
 
 IN_FLIGHT = 256  # enough to keep a cluster busy, and few enough to hold in memory
@@ -33,6 +39,42 @@ ONE_THREAD = dict.fromkeys(
 )
 LOST = "the Dask scheduler was lost, or the executor was shut down"
 BOOT = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+
+
+def in_parallel(tasks: Sequence[Callable[[], Value]], budget: Budget) -> list[Value]:
+    """Each on a thread, the first on the caller's. A failure or Ctrl-C stops the whole budget."""
+
+    def guarded(task: Callable[[], Item]) -> Item:
+        try:
+            return task()
+        except BaseException:
+            budget.stop.set()
+            raise
+
+    if len(tasks) < 2:
+        return [task() for task in tasks]
+    with ThreadPoolExecutor(len(tasks) - 1, "otsengine") as pool:
+        others = [pool.submit(guarded, task) for task in tasks[1:]]
+        return [guarded(tasks[0]), *(guarded(other.result) for other in others)]
+
+
+def share_out(
+    task: Callable[[Tool, Item], Value],
+    tools: Sequence[Tool],
+    items: Sequence[Item],
+    budget: Budget,
+) -> dict[Item, Value]:
+    """The values that are finished in time. Each tool, such as a solver, has a thread to itself."""
+    waiting, values = iter(items), {}
+
+    def work(tool: Tool) -> None:
+        for item in takewhile(lambda _: not budget.spent, waiting):
+            value = task(tool, item)
+            if not budget.spent:
+                values[item] = value
+
+    in_parallel([partial(work, tool) for tool in tools], budget)
+    return values
 
 
 @contextmanager

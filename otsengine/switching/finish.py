@@ -3,17 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import takewhile
 from typing import Any, TypeVar
 
 import numpy as np
 
 from otsengine.result import Step
 from otsengine.support.budget import Budget
+from otsengine.support.workers import share_out
 from otsengine.switching.models.base import GridModel, Verified
 from otsengine.switching.search.incumbent import Incumbent
 from otsengine.switching.search.model import Topology, Trial
-from otsengine.switching.search.stages import in_parallel
 
 MOST_OVERTIME = 6.0  # seconds
 
@@ -122,16 +121,7 @@ class Finisher:
         self, task: Callable[[GridModel, Item], Value], items: Sequence[Item]
     ) -> dict[Item, Value]:
         """The values that all workers together finish in time."""
-        waiting, values = iter(items), {}
-
-        def work(model: GridModel) -> None:
-            for item in takewhile(lambda _: not self._budget.spent, waiting):
-                value = task(model, item)
-                if not self._budget.spent:
-                    values[item] = value
-
-        in_parallel([partial(work, model) for model in self._models], self._budget)
-        return values
+        return share_out(task, self._models, items, self._budget)
 
 
 def _step(model: GridModel, plan: Verified | None) -> Step | None:

@@ -11,6 +11,7 @@ from otsengine.result import Result
 from otsengine.solvers.base import INFEASIBLE, LIMIT, LOCALLY_INFEASIBLE
 from otsengine.support.budget import Budget, Progress
 from otsengine.support.clock import now
+from otsengine.support.workers import in_parallel
 from otsengine.switching.feasibility import Start, find_feasible, solve_baseline
 from otsengine.switching.finish import Finisher
 from otsengine.switching.models.base import GridModel, Verified
@@ -20,7 +21,7 @@ from otsengine.switching.proof import MOST_SECONDS, Proof
 from otsengine.switching.safety import Safety
 from otsengine.switching.search.incumbent import Incumbent, Rules
 from otsengine.switching.search.model import UNCHANGED, Model, Topology, Trial
-from otsengine.switching.search.stages import in_parallel, search
+from otsengine.switching.search.stages import search
 from otsengine.switching.terms import Effort
 
 # The most that a stage may take, as shares of the time that is left.

@@ -3,12 +3,14 @@ import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import count
 
 import pytest
 
 from otsengine import OtsError, UsageError
-from otsengine.support.workers import IN_FLIGHT, open_executor, run_all
+from otsengine.support.budget import Budget
+from otsengine.support.workers import IN_FLIGHT, in_parallel, open_executor, run_all, share_out
 
 
 def fragile(item):
@@ -82,3 +84,36 @@ def test_a_worker_has_numpy_before_it_listens_and_leaves_standard_input_idle():
     with open_executor(1) as executor:
         assert executor.submit(eval, "'numpy' in __import__('sys').modules").result()
         assert executor.submit(os.read, 0, 1).result(timeout=60) == b""
+
+
+def test_threads_run_at_once_and_answer_in_order():
+    meeting = threading.Barrier(3, timeout=30)
+
+    def meet(number):
+        meeting.wait()
+        return number, threading.get_ident()
+
+    numbers, threads = zip(
+        *in_parallel([partial(meet, k) for k in range(3)], Budget()), strict=True
+    )
+    assert numbers == (0, 1, 2)
+    assert threads[0] == threading.get_ident()
+
+
+def test_a_failure_on_one_thread_ends_the_others():
+    budget = Budget()
+    with pytest.raises(ZeroDivisionError):
+        in_parallel([partial(budget.stop.wait, 30), lambda: 1 / 0], budget)
+    assert budget.spent
+
+
+def test_items_are_shared_out_until_time_is_up():
+    budget = Budget()
+
+    def square(_, number):
+        if number == 3:
+            budget.stop.set()
+        return number**2
+
+    assert share_out(square, "ab", range(3), budget) == {0: 0, 1: 1, 2: 4}
+    assert share_out(square, "a", range(9), budget) == {0: 0, 1: 1, 2: 4}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial, reduce
 
 import numpy as np
 from scipy.sparse.linalg import spsolve
@@ -21,6 +21,7 @@ from otsengine.network.rules import Rules, share_out
 from otsengine.network.topology import island_roots
 from otsengine.support.arrays import Complexes, Floats, Indices, Mask
 from otsengine.support.budget import Budget
+from otsengine.support.workers import in_parallel
 
 # Outages times buses between two looks at the budget: some tens of milliseconds.
 SLICE = 200_000
@@ -98,15 +99,9 @@ class PowerFlow:
                     break
             return found
 
-        helpers = min(threads, len(slices)) - 1
-        if helpers < 1:
-            return work(self._lanes)
-        with ThreadPoolExecutor(helpers, "otsengine-outages") as pool:
-            others = [pool.submit(work, empty_lanes(self._model)) for _ in range(helpers)]
-            found = work(self._lanes)
-        for other in others:
-            found = found.merged(other.result())
-        return found
+        more = (empty_lanes(self._model) for _ in range(min(threads, len(slices)) - 1))
+        tasks = [partial(work, lanes) for lanes in (self._lanes, *more)]
+        return reduce(Extremes.merged, in_parallel(tasks, budget))
 
     def voltages(self, point: OperatingPoint, outages: Outages, chosen: Indices) -> Complexes:
         """A row by bus for each of the `chosen` outages: NaN if it has no solution, 0 if dead."""

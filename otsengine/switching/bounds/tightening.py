@@ -4,14 +4,14 @@ Each new limit is a bound from the dual, so no such plan is lost however inexact
 """
 
 from collections import deque
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from otsengine.support.arrays import Floats, Mask
 from otsengine.support.budget import Budget
-from otsengine.support.workers import cores
+from otsengine.support.workers import cores, in_parallel
 from otsengine.switching.bounds.extremes import Extremes
 from otsengine.switching.bounds.region import Region
 from otsengine.switching.bounds.regional import ABSENT, Model, Relaxation
@@ -66,18 +66,16 @@ class Tightener:
             for field, ends in wanted.items()
             for element, end in np.ndindex(ends.T.shape)
         )
-        with ThreadPoolExecutor(self._threads, "otsengine-tighten") as pool:
-            while region is not None and goals and not budget.spent:
-                arguments = region, model, goals, wanted, budget
-                others = [pool.submit(_work, *arguments) for _ in range(self._threads - 1)]
-                for limits in (_work(*arguments), *(other.result() for other in others)):
-                    if limits is None:
-                        return None
-                    for goal, limit in limits.items():
-                        region = region.narrowed(*goal, limit)
-                region = self._relaxation.settled(region)
-                if region is not None and goals:
-                    model = self._relaxation.model(region, self._ceiling)
+        while region is not None and goals and not budget.spent:
+            work = partial(_work, region, model, goals, wanted, budget)
+            for limits in in_parallel([work] * self._threads, budget):
+                if limits is None:
+                    return None
+                for goal, limit in limits.items():
+                    region = region.narrowed(*goal, limit)
+            region = self._relaxation.settled(region)
+            if region is not None and goals:
+                model = self._relaxation.model(region, self._ceiling)
         return region
 
 

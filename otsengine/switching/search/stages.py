@@ -1,12 +1,11 @@
 """The anytime search: its stages, and the threads that run them."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 
-from otsengine.support.budget import Budget
+from otsengine.support.workers import in_parallel
 from otsengine.switching.search.descent import BEAM_DEPTH, Descent, all_topologies, beam, try_each
 from otsengine.switching.search.incumbent import Incumbent, Narrowed
 from otsengine.switching.search.local_search import LocalSearch
@@ -16,22 +15,6 @@ from otsengine.switching.search.model import UNCHANGED, Model, Topology, Trial
 Heuristic = Callable[[], Sequence[Topology]]
 NARROW_SHARE = 0.2  # of the attempts that the whole search makes itself
 SURELY_QUICK = 500  # topologies: with more, a descent comes first in case time runs out
-
-
-def in_parallel(tasks: Sequence[Callable[[], object]], budget: Budget) -> None:
-    """A failure or Ctrl-C in one thread ends the others too."""
-
-    def guarded(task: Callable[[], object]) -> None:
-        try:
-            task()
-        except BaseException:
-            budget.stop.set()
-            raise
-
-    with ThreadPoolExecutor(max(len(tasks) - 1, 1), "otsengine-search") as pool:
-        others = [pool.submit(guarded, task) for task in tasks[1:]]
-        guarded(tasks[0])
-        guarded(lambda: [other.result() for other in others])
 
 
 def search(
