@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from otsengine.security.flow import flow
     from otsengine.support.budget import Progress
     from otsengine.switching.plan import switch
+    from otsengine.switching.remedies.study import remedy
     from otsengine.tasks.batches import batch
     from otsengine.tasks.resolver import Resolver
     from otsengine.tasks.solve.driver import solve
@@ -48,6 +49,7 @@ _HOMES = {
     "write_result": "output.stored",
     "write_solved_case": "output.stored",
     "flow": "security.flow",
+    "remedy": "switching.remedies.study",
     "switch": "switching.plan",
     "condition": "tasks.studies.explain",
     "compare": "tasks.studies.comparison",
@@ -82,6 +84,7 @@ __all__ = [
     "load",
     "read_problem",
     "read_result",
+    "remedy",
     "solve",
     "sweep",
     "switch",

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from otsengine.cli import batches, cases, solving, studies, warm_up
+from otsengine.cli import batches, cases, remedies, solving, studies, warm_up
 from otsengine.cli.compiling import announced
 from otsengine.cli.runtime import BAD_INPUT, INTERRUPTED, SOLVED, complain, leave
 from otsengine.errors import OtsError
@@ -18,7 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"max_content_width": 100, "help_option_names": ["-h", "--help"]},
 )
-for module in (solving, cases, studies, batches, warm_up):
+for module in (solving, remedies, cases, studies, batches, warm_up):
     for command in module.COMMANDS:
         app.command(short_help=command.__doc__)(command)
 

@@ -77,6 +77,11 @@ def formulations() -> None:
 
 
 @job
+def remedies() -> None:
+    ots.remedy(ots.load("pglib_opf_case118_ieee"), outages=[1], target=0.1, workers=1)
+
+
+@job
 def bus_splits() -> None:
     _switch("case39", model="dc", actions="open,split")
 

@@ -10,11 +10,9 @@ from otsengine.cli.compiling import UNSAVED
 from otsengine.cli.runtime import Monitor
 from otsengine.cli.warm_jobs import JOBS, Job
 from otsengine.errors import OtsError, UsageError
-from otsengine.support.budget import Progress
+from otsengine.support.budget import bar
 from otsengine.support.compiling import COMPILING
 from otsengine.support.workers import open_executor, run_all
-
-BAR_WIDTH = 20
 
 
 def warm_up(
@@ -27,13 +25,13 @@ def warm_up(
 
     def work() -> None:
         _refuse_without_jit()
-        monitor.report(_bar(0))
+        monitor.report(bar("", 0, len(JOBS)))
         with open_executor(workers) as executor:
             outcomes = run_all(executor, _cache_kernels_of, JOBS, monitor.stop)
             for done, (_, error) in enumerate(outcomes, 1):
                 if error:
                     raise error
-                monitor.report(_bar(done))
+                monitor.report(bar("", done, len(JOBS)))
 
     monitor.run(work)
     if not monitor.stop.is_set():
@@ -52,11 +50,6 @@ def _refuse_without_jit() -> None:
 
     if IS_DISABLED:
         raise UsageError(NEEDS_JIT)
-
-
-def _bar(done: int) -> Progress:
-    filled = BAR_WIDTH * done // len(JOBS)
-    return Progress(f"[{'#' * filled:-<{BAR_WIDTH}}] {done}/{len(JOBS)}")
 
 
 COMMANDS = (warm_up,)

@@ -111,7 +111,7 @@ def share_out(total: Floats, group: Indices, weight: Floats, reach: tuple[Floats
         wanted = output + parts(weight * moves)
         output = wanted.clip(low, high)
         if not (is_stopped := moves & ((wanted < low) | (wanted > high))).any():
-            return output + parts(weight * ~np.isin(group, group[moves]))
+            return np.asarray(output + parts(weight * ~np.isin(group, group[moves])))
         moves &= ~is_stopped
 
 

@@ -4,6 +4,7 @@ import json
 import math
 import types
 from dataclasses import MISSING, fields, is_dataclass, replace
+from pathlib import Path
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -13,10 +14,15 @@ from otsengine.io import read_text, write_case
 from otsengine.network import Network
 from otsengine.network.network import service_of
 from otsengine.network.tables import bus_rows
+from otsengine.output.report.remedies import CSV_HEADERS, csv_rows
 from otsengine.result import SCHEMA, Condition, Result, network_after
 from otsengine.support.arrays import Floats, Indices, Mask
 from otsengine.support.files import PathLike, atomic
+from otsengine.support.spreadsheet import write_csv
+from otsengine.switching.remedies.records import REMEDIES_SCHEMA, Remedies
 
+# By a key that only its JSON has: each other kind of result, and the latest version of its format.
+KINDS: dict[str, tuple[type, int]] = {"remedies": (Remedies, REMEDIES_SCHEMA)}
 DTYPES: dict[object, type] = {Floats: np.float64, Indices: np.intp, Mask: np.bool_}
 
 
@@ -43,18 +49,26 @@ def to_json(value: Any) -> str:
     return json.dumps(plain(value), allow_nan=False)
 
 
-def write_result(result: Result, path: PathLike) -> None:
-    """Write the JSON that `--json` prints."""
+def write_result(result: Result | Remedies, path: PathLike) -> None:
+    """Write the JSON that `--json` prints. Remedies go to a table if the name ends in .csv."""
+    if isinstance(result, Remedies) and Path(path).suffix.lower() == ".csv":
+        write_csv(path, CSV_HEADERS, csv_rows(result))
+        return
     with atomic(path) as draft:
         draft.write_text(to_json(result) + "\n", encoding="utf-8")
 
 
-def read_result(path: PathLike) -> Result:
-    """Open a result that this or an earlier release wrote."""
+def read_result(path: PathLike) -> Any:
+    """Open a `Result`, or remedies, that this or an earlier release wrote."""
     try:
         stored = json.loads(read_text(path))
-        if stored["schema"] > SCHEMA:
+        kind, latest = next(
+            (known for key, known in KINDS.items() if key in stored), (Result, SCHEMA)
+        )
+        if stored["schema"] > latest:
             raise CaseError(f"{path} has schema {stored['schema']}: it needs a later otsengine")
+        if kind is not Result:
+            return _rebuild(kind, stored)
         # Results from before there were other objectives have no cost beside theirs.
         result: Result = _rebuild(Result, {"cost": stored["objective"], **stored})
         return replace(result, _condition=_rebuild(Condition, stored["condition"]))

@@ -13,8 +13,8 @@ from otsengine.network import Network
 from otsengine.network.devices import DEVICE_KINDS, devices_of
 from otsengine.network.end_shunts import counted, while_closed
 from otsengine.network.ties import reactance
-from otsengine.result import Result
-from otsengine.security.verify_units import Terms, Units, pieces, rows_at, summing
+from otsengine.result import BranchResults, Result
+from otsengine.security.verify_units import Intact, Terms, Units, pieces, rows_at, summing
 from otsengine.support.arrays import Complexes, Floats, Indices, Mask
 
 CHUNK = 400_000  # outages times branches at a time
@@ -32,7 +32,8 @@ def outage_violations(
     states: States,
 ) -> dict[str, float]:
     """The worst error of each kind, per unit. With None `listed`, each branch fails alone."""
-    case, claimed, base = _Case(network, result, terms), result.security, network.base_mva
+    intact = Intact(result.bus, result.gen, result.dcline, result.branch.closed)
+    case, claimed, base = StateCheck(network, intact, terms), result.security, network.base_mva
     assert claimed is not None
     if listed is None:
         breakers = network.details.breakers
@@ -57,7 +58,7 @@ def outage_violations(
             worst, found = np.maximum(worst, loading.max(axis=0)), found | more
         errors |= {kind: max(errors.get(kind, 0.0), _largest(found[kind])) for kind in found}
     errors["the count of outages"] = float(abs(count - claimed.outages))
-    excess = case.excess(worst, monitor)
+    excess = case.excess(result.branch, worst, monitor)
     reported = np.zeros(len(excess))
     for violation in claimed.violations:
         reported[violation.branch - 1] = (violation.flow - violation.rating) / base
@@ -82,16 +83,16 @@ class _Left(NamedTuple):
     shunt: Complexes
 
 
-class _Case:
+class StateCheck:
     """By row of the file, in p.u. A matrix `at_*` sums a row of values into their buses."""
 
-    def __init__(self, network: Network, result: Result, terms: Terms) -> None:
+    def __init__(self, network: Network, result: Intact, terms: Terms) -> None:
         self.network, self.result, self.terms = network, result, terms
         bus, branch, base = network.bus, network.branch, network.base_mva
         self.live = ~np.isnan(result.bus.va)
         self.f, self.t = rows_at(network, branch.from_bus), rows_at(network, branch.to_bus)
         self.at_from, self.at_to = summing(self.f, len(bus)), summing(self.t, len(bus))
-        self.on = result.branch.closed & self.live[self.f] & self.live[self.t]
+        self.on = result.closed & self.live[self.f] & self.live[self.t]
         self.island = pieces(len(bus), self.f[self.on], self.t[self.on])
         self.whole, self.units = (
             summing(self.island, len(bus)),
@@ -101,6 +102,13 @@ class _Case:
         ends = counted(network).real / base if terms.dc_model else self.own
         self.shunt = (bus.gs - 1j * bus.bs) / base - ends[0] @ self.at_from - ends[1] @ self.at_to
         self.devices = devices_of(network)
+
+    def after(self, parts: Parts, voltage: Complexes) -> tuple[Floats, float]:
+        """Of one AC state: each flow as its normal rating counts it, and the worst error."""
+        left, _, _ = self.left([parts], np.ones(1, bool))
+        loading, errors = self.flows(voltage[None], np.zeros(0), left, self.network.rating)
+        errors["what is dead"] = 1.0 * (left.live != (voltage != 0))
+        return loading[0], max(map(_largest, errors.values()))
 
     def left(self, outages: list[Parts], splits: Mask) -> tuple[_Left, Mask, dict[str, Floats]]:
         """With the outages that take anything out, and the errors in those said to split it."""
@@ -152,7 +160,7 @@ class _Case:
         return np.asarray(dark + short.clip(min=0).sum(axis=1))
 
     def flows(
-        self, voltage: Complexes, flow: Floats, left: _Left
+        self, voltage: Complexes, flow: Floats, left: _Left, rating: str = "C"
     ) -> tuple[Floats, dict[str, Floats]]:
         """The loading of each branch, and the errors."""
         units, size = self.units, np.abs(voltage) * left.live
@@ -164,7 +172,7 @@ class _Case:
             at_from, at_to = self._in_ac(voltage, left.closed)
             needed = at_from @ self.at_from + at_to @ self.at_to
             needed += left.live * left.load + left.shunt * size**2
-            loading, errors = self._loading(np.array([at_from, at_to]), size, "C"), {}
+            loading, errors = self._loading(np.array([at_from, at_to]), size, rating), {}
         slacks = units.slacks(left.running)
         outputs = units.outputs(needed.real, left.running)
         outputs = np.where(
@@ -175,9 +183,9 @@ class _Case:
             errors |= units.voltage_errors(needed.imag, size, outputs, left.running)
         return loading, errors
 
-    def excess(self, worst: Floats, monitor: Sequence[int] | None) -> Floats:
+    def excess(self, flow: BranchResults, worst: Floats, monitor: Sequence[int] | None) -> Floats:
         """By branch, over its rating before any outage and over its emergency rating after."""
-        table, flow, base = self.network.branch, self.result.branch, self.network.base_mva
+        table, base = self.network.branch, self.network.base_mva
         power = np.array([[flow.pf], [flow.pt]]) + 1j * np.nan_to_num([[flow.qf], [flow.qt]])
         before = self._loading(power, np.nan_to_num(self.result.bus.vm)[None], self.network.rating)
         normal = {"A": table.rate_a, "B": table.rate_b, "C": table.rate_c}[self.network.rating]

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from otsengine.network import Network
 from otsengine.network.details import controls_of
 from otsengine.network.ties import LEEWAY, is_level
-from otsengine.result import Result
+from otsengine.result import BusResults, DcLineResults, GenResults
 from otsengine.support.arrays import Floats, Indices, Mask
 
 HALVINGS = 64
@@ -26,6 +26,15 @@ class Terms(NamedTuple):
     skips_islanding: bool
     q_limits: bool
     at_set_points: bool
+
+
+class Intact(NamedTuple):
+    """The state before any outage, in the rows and units of the file."""
+
+    bus: BusResults
+    gen: GenResults
+    dcline: DcLineResults
+    closed: Mask
 
 
 def summing(buses: Indices, count: int) -> sparse.csr_array:
@@ -45,7 +54,7 @@ def rows_at(network: Network, ids: Indices | Floats) -> Indices:
 
 
 class Units:
-    def __init__(self, network: Network, result: Result, terms: Terms, island: Indices) -> None:
+    def __init__(self, network: Network, result: Intact, terms: Terms, island: Indices) -> None:
         self.network, self.result, self.terms, self.island = network, result, terms, island
         gen, line, flow, base = network.gen, network.dcline, result.dcline, network.base_mva
         self.at = rows_at(network, np.r_[gen.bus, line.from_bus, line.to_bus])

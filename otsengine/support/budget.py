@@ -14,6 +14,7 @@ T = TypeVar("T")
 
 GRACE_SECONDS = 0.5
 POLL_SECONDS = 0.05
+BAR_WIDTH = 20
 
 
 class Progress(NamedTuple):
@@ -23,6 +24,11 @@ class Progress(NamedTuple):
     objective: float | None = None
     bound: float | None = None
     baseline: float | None = None
+
+
+def bar(what: str, done: int, count: int) -> Progress:
+    filled = BAR_WIDTH * done // max(count, 1)
+    return Progress(f"[{'#' * filled:-<{BAR_WIDTH}}] {done}/{count} {what}".rstrip())
 
 
 Listener = Callable[[Progress], None]

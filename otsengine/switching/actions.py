@@ -37,7 +37,7 @@ class Flip(NamedTuple):
     branch: int
 
 
-def _with_closed(network: Network, rows: list[int]) -> Network:
+def with_closed(network: Network, rows: list[int]) -> Network:
     """A branch that hangs from one end draws there again whenever a model opens it.
 
     So that shunt is left to the bus, and the closed branch cancels it.
@@ -66,7 +66,7 @@ class Actions:
             listed = np.isin(np.arange(len(listed)) + 1, options.switchable)
         closable, dead = (rows[listed[rows]].tolist() for rows in scope.closable(network))
         self.dead_ties = [row + 1 for row in dead]
-        self.whole = _with_closed(network, closable) if closable else network
+        self.whole = with_closed(network, closable) if closable else network
         self.grid = grid = unpriced_grid_of(self.whole)
         self.as_filed = network.branch.status[grid.service.branch] > 0
         self._filed_bytes = self.as_filed.tobytes()

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from otsengine.network import Grid, Network
 from otsengine.network.actions import LEAST_BRANCHES, SPLIT, BusSplit
@@ -64,6 +65,27 @@ class Substations:
     def every_split(self) -> Iterator[Split]:
         for substation, size in enumerate(np.diff(self._start).tolist()):
             yield from (Split(substation, moved) for moved in range(2, 1 << size, 2))
+
+    def ways(self, most: int) -> tuple[Indices, sparse.csr_array, bool]:
+        """Rows of a substation and what is `moved`, a matrix of those elements, and whether that is
+        every split. A substation with more than the `most` has a seeded sample."""
+        sizes = np.diff(self._start).clip(max=MOST_ELEMENTS)
+        ways = (1 << sizes - 1) - 1
+        substation = np.repeat(np.arange(len(sizes)), ways.clip(max=most))
+        turn = np.arange(len(substation)) - np.searchsorted(substation, substation)
+        drawn = np.random.default_rng(0).integers(ways[substation])
+        moved = 2 * (1 + np.where(ways[substation] > most, drawn, turn))
+        splits = np.unique(np.c_[substation, moved], axis=0)
+        row, bit = np.nonzero(splits[:, 1:] >> np.arange(sizes.max(initial=0)) & 1)
+        element, count = self._elements[self._start[splits[row, 0]] + bit], self._firsts[-1]
+        moves = sparse.csr_array(
+            (np.ones(len(row)), (row, element)), (len(splits), count + self._grid.buses)
+        )
+        # Each side needs two branches, even with all of them closed.
+        ends: Floats = moves[:, : self._firsts[0]].sum(axis=1)
+        degree = np.bincount(self._grid.service.branch_ends.ravel())[self.buses[splits[:, 0]]]
+        kept = np.flatnonzero(np.minimum(ends, degree - ends) >= LEAST_BRANCHES)
+        return splits[kept], moves[kept], bool((ways <= most).all())
 
     def moved(self, split: Split) -> Indices:
         elements = self._of(split.substation)

@@ -116,6 +116,21 @@ class DcFlow:
             out, parting = after.outages.only(chosen[part]), after.parting.only(chosen[part])
             yield part, self._distribution(out, parting, before)
 
+    def responses(self, ports: sparse.csr_array) -> Floats:
+        """A row for each port, which weighs sources by branch: what they change in each branch.
+
+        A closed branch has an angle in series for its source, and changes its flow. An open one has
+        a flow forced through it, and changes the angle that would be left across it.
+        """
+        grid, (weight, b, _), is_open = self.grid, self._law, ~self._closed
+        sides = ports.tocoo()
+        at = grid.buses + sides.col, sides.row
+        values = sides.data * np.where(self._closed, b, 1)[sides.col]
+        x = self._many.solve(sparse.coo_array((values, at), (self._size, ports.shape[0])))
+        flow, (f, t) = x[grid.buses :], grid.service.branch_ends[:, is_open]
+        flow[is_open] = x[f] - x[t] - flow[is_open] * (weight / b)[is_open, None]
+        return np.ascontiguousarray(flow.T)
+
     def causes(self, state: Floats, p: Floats) -> Floats:
         return np.concatenate([state[self.grid.buses :], p, [1.0]])
 

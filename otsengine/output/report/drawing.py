@@ -14,17 +14,16 @@ from otsengine.opf.market import CONGESTED_ABOVE
 from otsengine.output.report.figures import figure
 from otsengine.output.report.layout import lay_out
 from otsengine.output.report.naming import Naming
+from otsengine.output.report.shapes import MARGIN, TALLEST, WIDTH, ring, segments, tag, text_at
 from otsengine.result import Result, network_after
 from otsengine.support.arrays import Complexes, Floats
 
-WIDTH, TALLEST, MARGIN = 600, 520, 30
 CHEAP_TO_DEAR = np.array(
     [(44, 62, 145), (52, 144, 196), (150, 211, 190), (250, 219, 105), (240, 134, 40)]
 )
 UNPRICED = "#b5bac1"
 NUMBERED_UP_TO, TAGGED_UP_TO = 60, 12  # buses, and switched branches
 NAMED_UP_TO = 30  # buses
-LONGEST_LABEL, HALF_LETTER = 22, 3.4  # letters, and half the width of one
 WORST_MARKED = 5
 KEYS = {
     "dcline": "DC line",
@@ -75,23 +74,25 @@ class Drawing:
         self._marks |= {kind for kind, _, _ in marked} | ({"split"} if rings else set())
         names, thin = branch_names_of(self._network), np.clip(self._radius / 5, 0.35, 2)
         marks = [
-            f'<path class="{kind}" d="{_path(ends[[row]])}"><title>{escape(names[row])} '
+            f'<path class="{kind}" d="{segments(ends[[row]])}"><title>{escape(names[row])} '
             f"(row {row + 1}): {escape(remark)}</title></path>"
             for kind, row, remark in marked
         ]
         buses = list(self._buses(network, place, result.bus.lmp))
-        lines = _path(ends[result.branch.closed & np.isfinite(ends).all(axis=1)])
+        lines = segments(ends[result.branch.closed & np.isfinite(ends).all(axis=1)])
         # On a large grid a branch is hardly longer than a bus is wide, so the marks go on top.
         parts = [f'<path class="line" stroke-width="{thin:.2f}" d="{lines}"/>']
         if (links := service_of(network).dcline).size:
             self._marks.add("dcline")
             ids = [network.dcline.from_bus[links], network.dcline.to_bus[links]]
-            parts.append(f'<path class="dcline" d="{_path(place[bus_rows(network.bus, ids)].T)}"/>')
+            parts.append(
+                f'<path class="dcline" d="{segments(place[bus_rows(network.bus, ids)].T)}"/>'
+            )
         parts += buses + marks if self._radius < 3 else marks + buses
         switched = [row for kind, row, _ in marked if kind in ("opened", "closed")]
         parts += [
             *rings,
-            *(_tag(names[row], *ends[row]) for row in switched if len(switched) <= TAGGED_UP_TO),
+            *(tag(names[row], *ends[row]) for row in switched if len(switched) <= TAGGED_UP_TO),
         ]
         return (
             f'<svg viewBox="0 0 {WIDTH} {self._height}" role="img" aria-label="The grid">'
@@ -100,7 +101,7 @@ class Drawing:
 
     def legend(self) -> str:
         """Of what has been drawn."""
-        shapes = {"split": _ring(17 + 5j, 6)}
+        shapes = {"split": ring(17 + 5j, 6)}
         keys = "".join(
             f'<span><svg><path class="{kind}" d="{shapes.get(kind, "M3 5H31")}"/></svg>'
             f"{name}</span>"
@@ -129,10 +130,10 @@ class Drawing:
             apart = 1.2 * reach * np.exp(1j * np.angle(np.nansum(reached - centre)))
             place[old], place[new] = centre - apart, centre + apart
             title = f"<title>bus {split.bus} is split, with new bus {split.new_bus}</title>"
-            rings.append(f'<path class="split" d="{_ring(centre, 2.8 * reach)}">{title}</path>')
+            rings.append(f'<path class="split" d="{ring(centre, 2.8 * reach)}">{title}</path>')
             if len(_actions(result)) <= TAGGED_UP_TO:
                 name = f"bus {Naming(result).bus(split.bus)}"
-                rings.append(_text("tag", name, centre - 1j * (2.8 * reach + 8)))
+                rings.append(text_at("tag", name, centre - 1j * (2.8 * reach + 8)))
         return place, rings
 
     def _buses(self, network: Network, place: Complexes, lmp: Floats) -> Iterator[str]:
@@ -146,10 +147,10 @@ class Drawing:
                 f"<title>bus {number}{name}: {figure(price, '.2f')} $/MWh</title></circle>"
             )
             if len(shown) <= NUMBERED_UP_TO:
-                yield _text("number", str(number), at)
+                yield text_at("number", str(number), at)
             is_named = names and row < len(self._place) and names[row] not in ("", str(number))
             if names and is_named and len(shown) <= NAMED_UP_TO:
-                yield _text("number name", names[row], at + 1j * (radius + 7))
+                yield text_at("number name", names[row], at + 1j * (radius + 7))
 
     def _colours(self, lmp: Floats) -> list[str]:
         stops = np.nan_to_num(np.linspace(*self._range, len(CHEAP_TO_DEAR)))
@@ -184,27 +185,3 @@ def _marked(result: Result) -> Iterator[tuple[str, int, str]]:
     for action in _actions(result):
         if isinstance(action, Switching) and action.kind == CLOSE:
             yield "closed", action.row - 1, "closed"
-
-
-def _path(ends: Complexes) -> str:
-    return "".join(f"M{a.real:.1f} {a.imag:.1f}L{b.real:.1f} {b.imag:.1f}" for a, b in ends)
-
-
-def _ring(centre: complex, radius: float) -> str:
-    half = f"a{radius:.1f} {radius:.1f} 0 1 0 "
-    start = f"M{centre.real - radius:.1f} {centre.imag:.1f}"
-    return f"{start}{half}{2 * radius:.1f} 0{half}{-2 * radius:.1f} 0"
-
-
-def _tag(name: str, a: complex, b: complex) -> str:
-    """A switched branch's name, beside its middle."""
-    side = 1j * np.exp(1j * np.angle(b - a))
-    clear = 9 + HALF_LETTER * min(len(name), LONGEST_LABEL) * abs(side.real)
-    return _text("tag", name, (a + b) / 2 + clear * side)
-
-
-def _text(kind: str, text: str, at: complex) -> str:
-    """Cut short, and moved in from the edges."""
-    text = text if len(text) <= LONGEST_LABEL else f"{text[: LONGEST_LABEL - 1]}…"
-    x = np.clip(at.real, HALF_LETTER * len(text), WIDTH - HALF_LETTER * len(text))
-    return f'<text class="{kind}" x="{x:.1f}" y="{max(at.imag, 6):.1f}">{escape(text)}</text>'
