@@ -107,7 +107,10 @@ class Controls(Table):
 
 @dataclass(frozen=True, eq=False)
 class Capability(Table):
-    """Points of the generators' capability curves, in MW and MVAr, by generator and rising `p`."""
+    """Points of the generators' capability curves, in MW and MVAr, by generator and rising `p`.
+
+    The limits of one that `is_susceptance` are those at 1 p.u., and go with its voltage squared.
+    """
 
     label = "capability"
     whole_numbers = ("gen",)
@@ -116,6 +119,7 @@ class Capability(Table):
     p: Floats = column(0)
     qmin: Floats = column(0)
     qmax: Floats = column(0)
+    is_susceptance: Floats = column(0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,10 @@ IDLE, MOST_PMAX, LEAST_RANGE, MOST_RANGE = 1e-4, 1e4, 1.0, 1e4
 
 
 class Curves(NamedTuple):
-    """Unit u's capability curve is points[start[u]:start[u + 1]], each a p, a qmin and a qmax."""
+    """Unit u's capability curve is points[start[u]:start[u + 1]].
+
+    Each is a p, a qmin, a qmax, and 1 if those limits go with the square of the voltage.
+    """
 
     start: Indices
     points: Floats
@@ -134,11 +137,12 @@ def _by_droop(
 def _curves(network: Network, units: int, *, is_used: bool) -> Curves:
     table, rows = network.details.capability, service_of(network).gen + 1
     if table is None or not is_used:
-        return Curves(np.zeros(units + 1, np.intp), np.zeros((0, 3)))
+        return Curves(np.zeros(units + 1, np.intp), np.zeros((0, 4)))
     order = np.lexsort((table.p, table.gen))
     table = table.only(order[np.isin(table.gen[order], rows)])
     start = np.searchsorted(np.searchsorted(rows, table.gen), np.arange(units + 1))
-    return Curves(start, np.column_stack([table.p, table.qmin, table.qmax]) / network.base_mva)
+    powers = np.array([table.p, table.qmin, table.qmax]) / network.base_mva
+    return Curves(start, np.column_stack([*powers, table.is_susceptance > 0]))
 
 
 def _keys(network: Network, controls: Controls, curves: Curves) -> Floats:

@@ -107,7 +107,7 @@ class Units:
         errors = {"reactive power": np.where(holding @ self.into > 0, 0, made)}
         if not (self.terms.q_limits or self.is_powsybl):
             return errors | {"a voltage set point": holds * astray}
-        low, high = ((holding * limit) @ self.into for limit in self._ranges(p))
+        low, high = ((holding * limit) @ self.into for limit in self._ranges(p, vm))
         beyond = holds * np.maximum(low - made, made - high)
         # In each island one bus may go on holding its voltage beyond its range.
         spared = len(np.unique(self.island[self.at[self.running]]))
@@ -166,7 +166,7 @@ class Units:
         leeway = LEEWAY * (np.bincount(node)[node] > 1)
         return np.minimum(lowest, highest)[node] - leeway, highest[node] + leeway
 
-    def _ranges(self, p: Floats) -> tuple[Floats, Floats]:
+    def _ranges(self, p: Floats, vm: Floats) -> tuple[Floats, Floats]:
         gen, line, base = self.network.gen, self.network.dcline, self.network.base_mva
         low, high = (
             np.tile(np.concatenate(limits) / base, (len(p), 1)).clip(-1e9, 1e9)
@@ -177,8 +177,9 @@ class Units:
             for row in np.unique(curves.gen):
                 on = np.flatnonzero(curves.gen == row)
                 on = on[np.argsort(curves.p[on])]
+                scale = vm[:, self.at[row - 1]] ** 2 if curves.is_susceptance[on[0]] else 1
                 for limit, values in ((low, curves.qmin), (high, curves.qmax)):
                     limit[:, row - 1] = (
-                        np.interp(p[:, row - 1] * base, curves.p[on], values[on]) / base
+                        np.interp(p[:, row - 1] * base, curves.p[on], values[on]) * scale / base
                     )
         return low, high

@@ -9,8 +9,10 @@ from otsengine.io.draft import Draft, table
 from otsengine.io.powsybl.buses import BusMap, unpaired_lines
 from otsengine.io.powsybl.limits import limits_of
 from otsengine.io.powsybl.source import BASE_MVA, Frame, Source, flags, numbers, pairs, stack
+from otsengine.io.powsybl.wiring import is_attached, terminal_keys
 from otsengine.network import Branches
 from otsengine.network.details import Banks, Breakers
+from otsengine.network.ties import is_tie
 from otsengine.support.arrays import Indices, Mask
 from otsengine.support.notes import Routine
 
@@ -23,10 +25,10 @@ def branch_list(source: Source, buses: BusMap) -> Frame:
     parts = wiring.is_open & (buses.node[ends[0]] != buses.node[ends[1]])
     closed = ~wiring.is_open
     breakers = _listed(switches.index, *ends, on_f=closed, on_t=closed, is_breaker=True)
+    transformers = _transformers(source["2_windings_transformers"], buses)
     listed = stack(
         [
-            _transformers(source["2_windings_transformers"], buses),
-            _lines(source["lines"], buses),
+            _by_subnetwork(source, stack([transformers, _lines(source["lines"], buses)])),
             _tie_lines(source, buses),
             *(_windings(source["3_windings_transformers"], buses, side) for side in "123"),
             breakers[parts],
@@ -37,16 +39,17 @@ def branch_list(source: Source, buses: BusMap) -> Frame:
     return _with_dead_bays_open(listed, buses)
 
 
-def add_branches(draft: Draft, source: Source, listed: Frame) -> dict[str, Any]:
+def add_branches(draft: Draft, source: Source, buses: BusMap, listed: Frame) -> dict[str, Any]:
     """Gives their details."""
     f, t = listed["f"].to_numpy(np.intp), listed["t"].to_numpy(np.intp, copy=True)
     names, attached = listed.index.tolist(), listed[["on_f", "on_t"]].to_numpy(bool).T
     closed, is_breaker = attached.all(axis=0), flags(listed, "is_breaker")
     # A row needs two buses, so one that leads back to its own gets a dead end.
-    is_loop = f == t
+    is_loop, is_bypassed = f == t, (buses.node[f] == buses.node[t]) & closed & ~is_breaker
     t[is_loop] = draft.add_buses(f[is_loop] + 1, 1, 0, True, list(listed.index[is_loop])) - 1
-    text = Routine("branches with both ends at one bus carry nothing")
-    source.note(text, names, is_loop & closed & ~is_breaker)
+    source.note(
+        Routine("branches with both ends at one bus carry nothing"), names, is_loop & is_bypassed
+    )
 
     kv = draft.bus.base_kv
     z, near, far, ratio = listed[["z", "near", "far", "ratio"]].to_numpy(complex).T
@@ -61,8 +64,13 @@ def add_branches(draft: Draft, source: Source, listed: Frame) -> dict[str, Any]:
         status=closed,
         **rates,
     )
-    near, far = np.array([near, far]) * ohms * ~is_loop
-    rows = draft.add_branches(branch, names, near, far, hanging=attached & ~closed)
+    near, far = np.array([near, far]) * ohms * _keep_shunts(source, listed, branch, is_bypassed)
+    hanging = attached & ~closed
+    hanging[1] |= flags(listed, "is_winding")  # no switch parts it from its star point
+    rows = draft.add_branches(branch, names, near, far, hanging)
+    drives = is_bypassed & ~is_loop & (~np.isclose(tap, 1) | (branch.shift != 0))
+    text = "PowSyBl leaves out bypassed transformers, but here their ratio drives a flow"
+    source.note(text, names, drives)
     windings = rows[flags(listed, "is_winding")].reshape(3, -1)
     return {
         "limits": limits,
@@ -72,27 +80,42 @@ def add_branches(draft: Draft, source: Source, listed: Frame) -> dict[str, Any]:
     }
 
 
+def _keep_shunts(source: Source, listed: Frame, branch: Branches, is_bypassed: Mask) -> Mask:
+    has_shunts = (listed[["near", "far"]].to_numpy(complex) != 0).any(axis=1)
+    loses = has_shunts & (is_bypassed | is_tie(branch))
+    text = "as in PowSyBl, branches that are bypassed or have no impedance lose their shunts"
+    source.note(text, listed.index, loses)
+    return np.asarray(~loses)
+
+
 def _listed(names: Any, f: Indices, t: Indices, **columns: Any) -> Frame:
     """Bus `f`, a complex `ratio`, the siemens `near`, the ohms `z`, the siemens `far`, bus `t`.
 
-    `on_*` says whether an end is attached. `limit_*` is the id and the side under which PowSyBl
-    has its limits.
+    `on_*` says whether an end is attached. `terminal_*` is the key of its terminal, if it has one.
     """
     usual = {"z": 0j, "near": 0j, "far": 0j, "ratio": 1 + 0j, "on_f": True, "on_t": True}
     usual |= {"is_breaker": False, "is_transformer": False, "is_winding": False}
     return pd.DataFrame(
-        {"f": f, "t": t, "limit_f": "", "limit_t": "", **usual, **columns}, index=names
+        {"f": f, "t": t, "terminal_f": "", "terminal_t": "", **usual, **columns}, index=names
     )
+
+
+def _by_subnetwork(source: Source, listed: Frame) -> Frame:
+    """In the order of a file, which has each subnetwork's branches together and its own last."""
+    rank = np.full(len(listed), np.inf)
+    for k, name in enumerate(source["sub_networks"].index):
+        rank[listed.index.isin(source.net.get_sub_network(name).get_branches().index)] = k
+    return listed.iloc[np.argsort(rank, kind="stable")]
 
 
 def _two_ended(frame: Frame, buses: BusMap, **columns: Any) -> Frame:
     return _listed(
         frame.index,
         *(buses.at(frame, side) for side in "12"),
-        on_f=buses.is_attached(frame, "1"),
-        on_t=buses.is_attached(frame, "2"),
-        limit_f=frame.index + " ONE",
-        limit_t=frame.index + " TWO",
+        on_f=is_attached(frame, "1"),
+        on_t=is_attached(frame, "2"),
+        terminal_f=terminal_keys(frame, "1"),
+        terminal_t=terminal_keys(frame, "2"),
         **columns,
     )
 
@@ -116,9 +139,11 @@ def _windings(banks: Frame, buses: BusMap, side: str) -> Frame:
     return _listed(
         banks.index + f"-w{side}",
         *(buses.at(banks, side), buses.stars),
-        on_f=buses.is_attached(banks, side),
-        limit_f=banks.index + {"1": " ONE", "2": " TWO", "3": " THREE"}[side],
-        **{"is_transformer": True, "is_winding": True, **_at_tap(banks, side)},
+        on_f=is_attached(banks, side),
+        terminal_f=terminal_keys(banks, side),
+        is_transformer=True,
+        is_winding=True,
+        **_at_tap(banks, side),
     )
 
 
@@ -132,10 +157,10 @@ def _tie_lines(source: Source, buses: BusMap) -> Frame:
         z=pairs(first, "r", "x") + pairs(second, "r", "x"),
         near=pairs(first, "g", "b"),
         far=pairs(second, "g", "b"),
-        on_f=buses.is_attached(first),
-        on_t=buses.is_attached(second),
-        limit_f=first.index + " NONE",
-        limit_t=second.index + " NONE",
+        on_f=is_attached(first),
+        on_t=is_attached(second),
+        terminal_f=terminal_keys(first),
+        terminal_t=terminal_keys(second),
     )
 
 
@@ -145,8 +170,8 @@ def _boundary_lines(lines: Frame, buses: BusMap) -> Frame:
         *(buses.at(lines), buses.far_ends),
         z=pairs(lines, "r", "x"),
         near=pairs(lines, "g", "b"),
-        on_f=buses.is_attached(lines),
-        limit_f=lines.index + " NONE",
+        on_f=is_attached(lines),
+        terminal_f=terminal_keys(lines),
     )
 
 
@@ -160,7 +185,7 @@ def _with_dead_bays_open(listed: Frame, buses: BusMap) -> Frame:
     kind = wiring.switches["kind"].to_numpy(object)
     operable: Mask = (kind == "BREAKER") & ~flags(wiring.switches, "fictitious")
     pair = buses.of_point[wiring.ends[:, wiring.is_open & operable & ~wiring.is_retained]]
-    equipment = np.bincount(buses.of_point[wiring.terminals()], minlength=count)
+    equipment = np.bincount(buses.of_point[wiring.equipment()], minlength=count)
     retained = buses.of_point[wiring.ends[:, wiring.is_retained]]
     is_bay = (equipment == 1) & ~np.isin(np.arange(count), retained)
     is_bay &= np.bincount(pair.ravel(), minlength=count) == 1

@@ -14,7 +14,7 @@ from otsengine.io.draft import stacked, table
 from otsengine.io.powsybl.source import Frame, Source, flags, numbers, positions
 from otsengine.io.powsybl.wiring import Wiring
 from otsengine.network import Buses
-from otsengine.support.arrays import Floats, Indices, Mask
+from otsengine.support.arrays import Floats, Indices
 
 AREA_NUMBER = re.compile("A?([0-9]{1,9})")
 
@@ -74,10 +74,6 @@ class BusMap:
     def at(self, frame: Frame, side: str = "") -> Indices:
         """The bus of each of these terminals, or that which it can be connected to."""
         return self.of_point[self.wiring.at(frame, side)]
-
-    def is_attached(self, frame: Frame, side: str = "") -> Mask:
-        """A terminal at a node always is: it is switches that cut it off."""
-        return flags(frame, f"connected{side}") | (numbers(frame, f"node{side}") >= 0)
 
     def named(self, ids: Any) -> Indices:
         """The buses with these ids in the bus-breaker view, or -1."""

@@ -1,5 +1,7 @@
 """HVDC lines, each from its rectifier to its inverter, and their converters."""
 
+from typing import Any
+
 import numpy as np
 
 from otsengine.io.draft import table
@@ -12,6 +14,13 @@ from otsengine.support.arrays import Floats, Mask
 BACKWARDS = "SIDE_1_INVERTER_SIDE_2_RECTIFIER"
 
 
+def converters_of(source: Source) -> Any:
+    """The ids of the rectifiers, and in a second row those of the inverters."""
+    lines = source["hvdc_lines"]
+    ends = lines[["converter_station1_id", "converter_station2_id"]].to_numpy(object).T
+    return np.where((lines["converters_mode"] == BACKWARDS).to_numpy(bool), ends[::-1], ends)
+
+
 def dc_lines_of(source: Source, buses: BusMap) -> tuple[DcLines, Frame, Frame]:
     """The lines, with no voltages yet, and two lists of units.
 
@@ -20,8 +29,7 @@ def dc_lines_of(source: Source, buses: BusMap) -> tuple[DcLines, Frame, Frame]:
     """
     lines, vsc = source["hvdc_lines"], source["vsc_converter_stations"]
     stations = stack([vsc, source["lcc_converter_stations"]])
-    ends = lines[["converter_station1_id", "converter_station2_id"]].to_numpy(object).T
-    ends = np.where((lines["converters_mode"] == BACKWARDS).to_numpy(bool), ends[::-1], ends)
+    ends = converters_of(source)
     rectifier, inverter = (stations.loc[names] for names in ends)
     on = flags(rectifier, "connected") & flags(inverter, "connected")
 

@@ -12,6 +12,7 @@ from otsengine.errors import CaseError
 from otsengine.io.archives import ArchiveError, TooLargeError, unpack
 from otsengine.io.text import MAX_FILE_BYTES, is_in_code_page, to_text
 from otsengine.support.extras import require
+from otsengine.support.files import PathLike, atomic
 
 XML = (".xiidm", ".iidm", ".xml")
 UCTE = (".uct", ".ucte")
@@ -70,7 +71,13 @@ def _opened(files: dict[str, Any], form: str) -> Any:
     try:
         return package.network.load_from_binary_buffer(buffer)
     except package.PyPowsyblError as error:
-        raise CaseError(f"PowSyBl cannot read this as {form}: {cause_of(error)}") from None
+        reader = f"pypowsybl {package.__version__}"
+        raise CaseError(f"{reader} cannot read this as {form}: {cause_of(error)}") from None
+
+
+def write_xiidm(net: Any, path: PathLike) -> None:
+    with atomic(path) as draft:
+        draft.write_text(net.save_to_string("XIIDM"), encoding="utf-8")
 
 
 def cause_of(error: Exception) -> str:

@@ -19,7 +19,7 @@ def limits_of(source: Source, listed: Frame, kv: Floats) -> tuple[Limits, dict[s
     The temporary limit is the lowest that is not under the permanent one.
     """
     given = source["loading_limits"].reset_index()
-    owners = listed[["limit_f", "limit_t"]].to_numpy(object).ravel()
+    owners = listed[["terminal_f", "terminal_t"]].to_numpy(object).ravel()
     owned = np.flatnonzero(owners != "")
     found = positions(owners[owned], given["element_id"] + " " + given["side"])
     used = (found >= 0) & flags(given, "selected") & (numbers(given, "value") > 0)

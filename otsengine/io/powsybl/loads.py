@@ -7,6 +7,7 @@ import numpy as np
 from otsengine.io.draft import Draft, table
 from otsengine.io.powsybl.buses import BusMap, unpaired_lines
 from otsengine.io.powsybl.source import Source, flags, numbers, pairs
+from otsengine.io.powsybl.wiring import is_attached
 from otsengine.network.details import LOAD, SHUNT, Devices
 from otsengine.support.arrays import Mask
 from otsengine.support.notes import Routine
@@ -18,7 +19,7 @@ def add_loads(draft: Draft, source: Source, buses: BusMap, is_main: Mask) -> dic
     power = np.where(flags(loads, "connected"), pairs(loads, "p0", "q0"), 0)
     # A shunt in a dead bay waits there for its breaker to close.
     at = buses.at(shunts)
-    counts = flags(shunts, "connected") | (buses.is_attached(shunts) & ~is_main[at])
+    counts = flags(shunts, "connected") | (is_attached(shunts) & ~is_main[at])
     admittance = np.where(counts, pairs(shunts, "g", "b"), 0) * buses.kv[at] ** 2
     draft.add_loads(buses.at(loads) + 1, power)
     draft.add_shunts(at + 1, admittance)

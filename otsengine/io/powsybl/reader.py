@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from otsengine.errors import CaseError
-from otsengine.io.draft import Draft, table
+from otsengine.io.draft import Draft, stacked, table
 from otsengine.io.powsybl.branches import add_branches, branch_list
 from otsengine.io.powsybl.buses import BusMap
 from otsengine.io.powsybl.dc_lines import dc_lines_of
@@ -16,6 +16,7 @@ from otsengine.io.powsybl.omissions import note_omissions
 from otsengine.io.powsybl.regulation import regulated
 from otsengine.io.powsybl.source import BASE_MVA, Frame, Source, flags, numbers, stack
 from otsengine.io.powsybl.units import curve_points, generator_list
+from otsengine.io.powsybl.wiring import is_attached
 from otsengine.io.solved_state import state_notes
 from otsengine.network import Generators, Network
 from otsengine.network.case import POWSYBL
@@ -45,15 +46,14 @@ def _read(source: Source, name: str) -> Network:
     buses = BusMap(source)
     draft = Draft(buses.table, buses.names, BASE_MVA)
     listed = branch_list(source, buses)
-    details = add_branches(draft, source, listed)
+    details = add_branches(draft, source, buses, listed)
     island, is_main = islands_of(draft, buses)
     details |= add_loads(draft, source, buses, is_main)
     units = _add_units(draft, source, buses, island, is_main)
     _set_kinds(draft, source, buses, listed, island, is_main)
     note_omissions(source)
 
-    unit, *points = curve_points(source, draft.gen_names)
-    details["capability"] = table(Capability, unit + 1, *points)
+    details["capability"] = _capability(source, draft, units)
     details["controls"] = _controls(units)
     details["dcline_names"] = tuple(source["hvdc_lines"].index)
     draft.notes += source.notes
@@ -79,8 +79,8 @@ def _add_units(
     """Gives the list of all units: the generator rows, and then the ends of the DC lines."""
     dcline, ends, spare = dc_lines_of(source, buses)
     units = stack([generator_list(source, buses), spare, ends])
-    solved = units.assign(on=flags(units, "on") & is_main[units["bus"].to_numpy(np.intp)])
-    units = regulated(source, buses, solved, island).assign(on=units["on"].to_numpy())
+    units = units.assign(on=flags(units, "on") & is_main[units["bus"].to_numpy(np.intp)])
+    units = regulated(source, buses, units, island)
     gen, ends = units.iloc[: len(units) - len(ends)], units.iloc[len(units) - len(ends) :]
     columns = {name: numbers(gen, name) for name in ("qg", "qmax", "qmin", "vg", "mbase")}
     columns |= {name: numbers(gen, name, 0) for name in ("pg", "pmax", "pmin")}
@@ -90,6 +90,15 @@ def _add_units(
     draft.add_dc_lines(dcline.replace(vf=vf, vt=vt))
     draft.regulate(numbers(units, "bus")[flags(units, "regulates")] + 1)
     return units
+
+
+def _capability(source: Source, draft: Draft, units: Frame) -> Capability:
+    """A compensator has a curve of one point."""
+    unit, *points = curve_points(source, draft.gen_names)
+    rows, gen = np.flatnonzero(flags(units, "is_susceptance")), draft.gen
+    level = table(Capability, rows + 1, 0, gen.qmin[rows], gen.qmax[rows], is_susceptance=1)
+    every = stacked(table(Capability, unit + 1, *points), level)
+    return every.only(np.argsort(every.gen, kind="stable"))
 
 
 def _controls(units: Frame) -> Controls:
@@ -114,11 +123,16 @@ def _set_kinds(
     injections = injections[~injections["type"].isin(["BUSBAR_SECTION", "SHUNT_COMPENSATOR"])]
     at = buses.at(injections)
     paired = source["boundary_lines"].index[flags(source["boundary_lines"], "paired")]
-    counts = buses.is_attached(injections) & ~injections.index.isin(paired)
+    counts = is_attached(injections) & ~injections.index.isin(paired)
     text = "as in PowSyBl, only the main connected component is solved, which leaves out"
     source.note(text, injections.index, counts & flags(injections, "connected") & ~is_main[at])
     bays = listed[["bay_f", "bay_t"]].to_numpy(np.intp)
-    dead = np.r_[at[counts], bays[bays >= 0], np.flatnonzero(draft.bus.pd + 1j * draft.bus.qd)]
+    dead = np.r_[
+        at[counts],
+        buses.far_ends,
+        bays[bays >= 0],
+        np.flatnonzero(draft.bus.pd + 1j * draft.bus.qd),
+    ]
     kind[np.isin(island, island[dead]) & ~is_main] = ISOLATED
     draft.bus = draft.bus.replace(kind=kind)
 

@@ -7,8 +7,9 @@ numbered in the order of their voltage levels.
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from otsengine.io.powsybl.source import Frame, Source, flags, positions
+from otsengine.io.powsybl.source import Frame, Source, flags, numbers, positions, stack
 from otsengine.network.topology import label_islands
 from otsengine.support.arrays import Indices, Mask
 
@@ -19,6 +20,17 @@ SIDES = {
     "2_windings_transformers": ["1", "2"],
     "3_windings_transformers": ["1", "2", "3"],
 }
+SIDE_NAMES = {"": "NONE", "1": "ONE", "2": "TWO", "3": "THREE"}
+
+
+def terminal_keys(frame: Frame, side: str = "") -> Any:
+    """Such as "LINE TWO": an element's id and the name of its side."""
+    return frame.index + f" {SIDE_NAMES[side]}"
+
+
+def is_attached(frame: Frame, side: str = "") -> Mask:
+    """A terminal at a node always is: it is switches that cut it off."""
+    return flags(frame, f"connected{side}") | (numbers(frame, f"node{side}") >= 0)
 
 
 class Wiring:
@@ -43,13 +55,28 @@ class Wiring:
         """The point of each of these terminals."""
         return np.asarray(np.searchsorted(self._points, self._keys(frame, side)))
 
-    def terminals(self) -> Indices:
-        """The points of all equipment, busbars included."""
+    def equipment(self) -> Indices:
+        """The points of all terminals, those of busbars included."""
         return np.concatenate([self.at(frame, side) for frame, side in self._sides()])
 
-    def labels(self, closed: Mask) -> Indices:
-        """By point, which of them the wires and these switches join."""
-        return label_islands(len(self._points), *np.hstack([self.wires, self.ends[:, closed]]))
+    def feeders(self) -> Frame:
+        """The terminals of all but busbars, by their keys."""
+        listed = stack(
+            [
+                pd.DataFrame(
+                    {
+                        "id": frame.index,
+                        "side": side,
+                        "node": numbers(frame, f"node{side}"),
+                        "point": self.at(frame, side),
+                        "attached": is_attached(frame, side),
+                    },
+                    index=terminal_keys(frame, side),
+                )
+                for frame, side in self._sides()
+            ]
+        )
+        return listed[~listed["id"].isin(self._source["busbar_sections"].index)]
 
     def names(self, points: Indices) -> list[str]:
         """A bus's id, or the voltage level's and the node's number."""
@@ -69,7 +96,8 @@ class Wiring:
         self._points = np.unique(np.concatenate([*keys, *ends, *wires, own]))
         self.level, self.place = np.divmod(self._points, STRIDE)
         self.ends, self.wires = (np.searchsorted(self._points, pair) for pair in (ends, wires))
-        self.section = self.labels(~self.is_open & ~self.is_retained)
+        fixed = self.ends[:, ~self.is_open & ~self.is_retained]
+        self.section = label_islands(len(self._points), *np.hstack([self.wires, fixed]))
 
         view = np.full(len(self._points), -1)  # by section
         for frame, side in [*known, *((self.switches[self.is_retained], end) for end in "12")]:

@@ -60,12 +60,12 @@ def settle(model: Model, setting: Setting, control: Control, lanes: Lanes, solve
 
 @in_place
 def _find_ranges(model: Model, control: Control, lanes: Lanes) -> None:
-    """At the present outputs. A curve keeps its last values beyond its ends."""
+    """At the present outputs and voltages. A curve keeps its last values beyond its ends."""
     start, points = control.wiring.curves
     if not len(points):
         return
     clear(lanes.reactive)
-    for u in range(len(model.bus)):
+    for u, i in enumerate(model.bus):
         for lane in range(LANES if model.regulates[u] else 0):
             low, high, k, last = model.qmin[u], model.qmax[u], start[u], start[u + 1] - 1
             if k <= last:
@@ -76,10 +76,13 @@ def _find_ranges(model: Model, control: Control, lanes: Lanes) -> None:
                 along = min(max((p - left[0]) / max(right[0] - left[0], 1e-12), 0.0), 1.0)
                 low = left[1] + along * (right[1] - left[1])
                 high = left[2] + along * (right[2] - left[2])
+                if left[3]:
+                    e, f = lanes.voltage[i, 0, lane], lanes.voltage[i, 1, lane]
+                    low, high = low * (e * e + f * f), high * (e * e + f * f)
             control.range[u, 0, lane], control.range[u, 1, lane] = low, high
             on = lanes.working[len(model.f) + u, lane]
-            lanes.reactive[model.bus[u], 0, lane] += on * low
-            lanes.reactive[model.bus[u], 1, lane] += on * high
+            lanes.reactive[i, 0, lane] += on * low
+            lanes.reactive[i, 1, lane] += on * high
 
 
 @in_place
