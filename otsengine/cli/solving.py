@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 
 Output = Annotated[
     Path | None,
-    Option("--output", "-o", metavar="FILE", help="Write the result (.json) or the case (.m)."),
+    Option(
+        "--output", "-o", metavar="FILE", help="Write the result (.json) or the case (.m, .xiidm)."
+    ),
 ]
 Model = Annotated[str, Option(metavar="ac|dc", help="The power flow model.")]
 Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a page with a drawing.")]
@@ -43,7 +45,7 @@ def solve(
     report: Report = None,
 ) -> int:
     """Solve one formulation, and report its cost, size and condition number."""
-    monitor = _prepare(output, report)
+    monitor, source = _prepare(model.case, output, report)
 
     def work() -> tuple[Network, Result]:
         problem, opened, seconds = model.assemble()
@@ -61,7 +63,7 @@ def solve(
         result.seconds.add("read", seconds)
         return problem.network, replace(result, opened_first=opened)
 
-    return _deliver(monitor, *monitor.run(work), json, output, report)
+    return _deliver(monitor, *monitor.run(work), json, output, report, source)
 
 
 def switch(
@@ -98,7 +100,7 @@ def switch(
     report: Report = None,
 ) -> int:
     """Find an AC-verified switching plan, with its saving, its security and a bound."""
-    watch = _prepare(output, report)
+    watch, source = _prepare(case, output, report)
 
     def work() -> tuple[Network, Result]:
         network, seconds = flags.read_case(case, rating, fixed_power_factor, snapshot)
@@ -134,7 +136,7 @@ def switch(
         return network.open(result.opened_first), result
 
     ahead = ahead_of_switch(model, objective, outages is not None) if workers != 1 else []
-    return _deliver(watch, *watch.run(work, ahead), json, output, report)
+    return _deliver(watch, *watch.run(work, ahead), json, output, report, source)
 
 
 def flow(
@@ -158,7 +160,7 @@ def flow(
     report: Report = None,
 ) -> int:
     """Solve the power flow at the file's set points, and after each outage."""
-    watch = _prepare(output, report)
+    watch, source = _prepare(case, output, report)
 
     def work() -> tuple[Network, Result]:
         network, seconds = flags.read_case(case, rating, snapshot=snapshot)
@@ -180,13 +182,21 @@ def flow(
         result.seconds.add("read", seconds)
         return network.open(result.opened_first), result
 
-    return _deliver(watch, *watch.run(work), json, output, report)
+    return _deliver(watch, *watch.run(work), json, output, report, source)
 
 
-def _prepare(output: Path | None, report: Path | None) -> Monitor:
-    flags.check_output(output, (".json", ".m"))
+def _prepare(case: str, output: Path | None, report: Path | None) -> tuple[Monitor, Any]:
+    """With pypowsybl's network of the case, if the plan is to be written into that."""
+    flags.check_output(output, (".json", ".m", ".xiidm"))
     flags.check_output(report, (".html", ".htm"))
-    return Monitor()
+    if not output or output.suffix.lower() != ".xiidm":
+        return Monitor(), None
+    from otsengine.io.formats import open_powsybl
+    from otsengine.io.names import find_case
+
+    if (source := open_powsybl(find_case(case))) is None:
+        raise ots.UsageError(f"cannot write {output}: the case is not XIIDM, CGMES or UCTE")
+    return Monitor(), source
 
 
 def _deliver(
@@ -196,9 +206,11 @@ def _deliver(
     json: bool,
     output: Path | None,
     report: Path | None,
+    source: Any = None,
 ) -> int:
     """Print first, so that a file that cannot be written loses nothing."""
     from otsengine.cli.tables import print_result
+    from otsengine.io.powsybl.files import write_xiidm
     from otsengine.output.stored import to_json
 
     solved = result.solved
@@ -210,12 +222,14 @@ def _deliver(
     print_notes(result.notes)
     if output and output.suffix.lower() == ".json":
         ots.write_result(result, output)
-    elif output and solved:
-        ots.write_solved_case(network, result, output)
-    elif output:
+    elif output and not solved:
         complain(f"there is no solution, so {output} was not written")
+    elif output and source is None:
+        ots.write_solved_case(network, result, output)
     if report:
         ots.write_report(network, result, report)
+    if output and solved and source is not None:  # last, since its switches may not do
+        write_xiidm(ots.apply_plan(source, result), output)
     return monitor.status(solved)
 
 

@@ -1,7 +1,8 @@
 """Which format a file has, and its reader."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -48,22 +49,28 @@ RAW_HEADER = re.compile(
 
 
 def read_case(path: Path) -> Network:
-    files = read_files(path)
-    try:
-        return _read(files, path)
-    except CaseError as error:
-        raise CaseError(f"{path}: {error}") from None
+    with _named(path):
+        return _read(read_files(path), path)
 
 
 def open_powsybl(path: Path) -> Any:
     """pypowsybl's network of a file, or None if that has another tool's format."""
-    return _powsybl_net(read_files(path))
+    with _named(path):
+        return _powsybl_net(read_files(path))
 
 
 def read_powsybl(net: Any, name: str | None = None) -> Network:
     from otsengine.io.powsybl.reader import from_powsybl  # it imports pandas
 
     return from_powsybl(net, name)
+
+
+@contextmanager
+def _named(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except CaseError as error:
+        raise CaseError(f"{path}: {error}") from None
 
 
 def _read(files: dict[str, bytes], path: Path) -> Network:

@@ -1,4 +1,4 @@
-"""`apply_plan`: a result carried out on a copy of the user's own pandapower or PyPSA network."""
+"""`apply_plan`: a result carried out on a copy of the user's own network from another tool."""
 
 from typing import Any, TypeVar, cast
 
@@ -7,7 +7,7 @@ import numpy as np
 from otsengine.errors import UsageError
 from otsengine.io.loader import load
 from otsengine.io.tools.pypsa_snapshot import label_text
-from otsengine.io.tools.sources import PYPSA, tool_of
+from otsengine.io.tools.sources import PYPOWSYBL, PYPSA, tool_of
 from otsengine.network import Network
 from otsengine.network.actions import BusSplit
 from otsengine.network.network import service_of
@@ -22,10 +22,11 @@ def apply_plan(net: Net, result: Result) -> Net:
     """A copy of the net with the result's switching, splits, dispatch and voltage set points.
 
     Any solved result of `load(net)` will do. A PyPSA network changes at the result's snapshot.
+    After a power flow, a pypowsybl network keeps its own set points.
     """
     if (tool := tool_of(net)) is None or not isinstance(result, Result):
         raise UsageError(
-            "a plan is applied to a pandapower or PyPSA network, given before its Result"
+            "a plan is applied to a pandapower, PyPSA or pypowsybl network, given before its Result"
         )
     if not result.solved:
         raise UsageError(f"there is no solution to apply: the result is {result.status}")
@@ -43,6 +44,10 @@ def apply_plan(net: Net, result: Result) -> Net:
     switched = _switched(network, result)
     if tool == PYPSA:
         return applied_to_pypsa(net, snapshot, network, result, switched, splits)
+    if tool == PYPOWSYBL:
+        from otsengine.output.to_powsybl import applied_to_powsybl  # it imports pandas
+
+        return cast(Net, applied_to_powsybl(net, network, result, switched, splits))
     return applied_to_pandapower(net, network, result, switched, splits)
 
 
