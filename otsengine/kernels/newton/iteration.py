@@ -45,8 +45,6 @@ from otsengine.kernels.newton.state import System, Work
 from otsengine.kernels.newton.steps import Pace, advance, next_mu, step_lengths, trusted_share
 from otsengine.kernels.newton.system import condense_branches, condense_buses, condense_rhs, expand
 
-# Below this mu, negative curvature is mostly local, and a shift of all buses would only slow them.
-MEND_BELOW = 1e-3
 # Below this mu the weights of binding limits cost the factors enough digits to need refinement.
 REFINE_BELOW = 1e-6
 
@@ -91,7 +89,7 @@ def iterate(
         if border is not None:
             weigh(point, give, system.weight)  # the springs are no part of the multipliers' step
         condense_branches(model, switches, point, values, system)
-        may_mend = border is None and now.gap < MEND_BELOW * now.limits
+        may_mend = border is None and now.gap < pace.mend_below * now.limits
         shift, bent = _factorise_convex(pattern, system, border, shift, may_mend)
         curved |= bent
         if shift > LARGEST_SHIFT:

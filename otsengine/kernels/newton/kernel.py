@@ -32,7 +32,7 @@ from otsengine.kernels.newton.progress import (
     Course,
     Goal,
 )
-from otsengine.kernels.newton.start import start_at, start_cold, start_warm
+from otsengine.kernels.newton.start import needs_flows, start_at, start_cold, start_warm
 from otsengine.kernels.newton.state import Work, empty_work
 from otsengine.kernels.newton.steps import Pace
 from otsengine.kernels.newton.switches import set_switches
@@ -82,6 +82,7 @@ class Kernel:
         model = model_of(grid, self._columns, self._structure)
         self._take(model, empty_work(model, pattern))
         self._controls: Controls | None = None
+        self._needs_flows = needs_flows(grid)
         self._bounds_cross = bool((model.lower > model.upper + NARROW)[grid.branches :].any())
 
     def update_loads(self, grid: Grid) -> None:
@@ -183,8 +184,10 @@ class Kernel:
         for pace in attempts:
             if self._bounds_cross:
                 return Course(NO_DISPATCH)
+            # Where the flows set the voltages, negative curvature spans the grid.
+            own = pace._replace(mend_below=0.0) if self._needs_flows else pace
             used = course.iterations
-            course = _run(self._iterate, blocks, goal, pace, int(limit) - used, budget)
+            course = _run(self._iterate, blocks, goal, own, int(limit) - used, budget)
             if used:
                 course = course._replace(iterations=used + course.iterations)
             if course.verdict in (RUNNING, CONVERGED, TOO_DEAR):
@@ -211,9 +214,9 @@ class Kernel:
             values = values_of(self._columns, np.concatenate([start.p, start.q]))
             start_at(model, work, start.va, start.vm, values, BOLD_MU)
             yield BOLD
-        start_cold(model, pattern, work, BOLD_MU)
+        start_cold(model, pattern, work, BOLD_MU, self._needs_flows)
         yield BOLD
-        start_cold(model, pattern, work, CAREFUL_MU)
+        start_cold(model, pattern, work, CAREFUL_MU, self._needs_flows)
         yield CAREFUL
 
     def _can_resume(self, warm: Answer | Draft) -> bool:

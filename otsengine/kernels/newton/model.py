@@ -18,6 +18,9 @@ VA, VM, P, Q = range(4)
 NARROW = 1e-9
 # See barrier.py. A rating gives more by its branch's admittance, which magnifies its weight.
 LIMIT_GIVE = 1e-10
+# A column whose range is under this, in p.u., gives less. Its multipliers start near mu / width,
+# and a step lowers them by only width / give.
+SMALL_RANGE = 1e-4
 
 
 class Structure(NamedTuple):
@@ -147,6 +150,8 @@ def model_of(grid: Grid, columns: Columns, structure: Structure) -> Model:
     admittance = np.bincount(np.concatenate([branch.f, branch.t]), series, grid.buses)
     price = _typical_price(columns, fixed_column)
     constant, dearest = _cost_range(grid, columns)
+    small = np.clip((columns.upper - columns.lower) / SMALL_RANGE, NARROW, 1.0)
+    by_bound = np.concatenate([np.ones(grid.branches + grid.buses), small**2])
     return Model(
         bus=Buses(load, np.column_stack([bus.gs, -bus.bs]), 1 / (1 + admittance), fixed_vm),
         branch=_branches(grid, structure),
@@ -154,7 +159,7 @@ def model_of(grid: Grid, columns: Columns, structure: Structure) -> Model:
         lower=lower,
         upper=upper,
         finite=finite,
-        give=LIMIT_GIVE * np.concatenate([np.maximum(series, 1.0), np.ones(2 * len(lower))]),
+        give=LIMIT_GIVE * np.concatenate([np.maximum(series, 1.0), by_bound, by_bound]),
         softness=np.empty(0),
         bounds_at=(2 * grid.branches, 2 * grid.branches + len(upper)),
         price=price,

@@ -9,8 +9,9 @@ from otsengine.kernels.blocks.pattern import Pattern
 from otsengine.kernels.blocks.quads import in_place, vectorised
 from otsengine.kernels.newton.barrier import centred_slack
 from otsengine.kernels.newton.equations import evaluate_bounds, evaluate_flows, evaluate_gradient
-from otsengine.kernels.newton.model import VA, VM, Model, P, Q
+from otsengine.kernels.newton.model import NARROW, VA, VM, Model, P, Q
 from otsengine.kernels.newton.state import Switches, Work
+from otsengine.network.grid import Grid
 from otsengine.support.arrays import Floats
 
 # The admittance, in p.u., that ties a cold magnitude to the middle of its range.
@@ -22,17 +23,32 @@ MARGIN, BOUND_SLACK, RATING_SLACK = 0.2, 0.1, 0.3
 # A warm start opens a gap of WARM_GAP · disturbance^1.5 at the highest price, since the same
 # disturbance costs more on a congested grid. mu is kept within these limits.
 WARM_GAP, LEAST_MU, MOST_MU = 0.01, 1e-7, 5e-3
+FEW_REGULATING = 0.05  # as a share of the buses
 
 
-def start_cold(model: Model, pattern: Pattern, work: Work, mu: float) -> None:
+def needs_flows(grid: Grid) -> bool:
+    """Whether the flows must absorb the lines' charging, since hardly a bus has a unit that can.
+
+    A branch draws reactive power by the square of its flow. From no flow, Newton's method cannot
+    see that, and drives the voltages against their lower limits.
+    """
+    surplus = grid.branch.charging.sum() + grid.bus.bs.sum() - grid.bus.qd.sum()
+    regulating = np.unique(grid.unit.bus[grid.unit.qmax - grid.unit.qmin >= NARROW])
+    return bool(len(regulating) < FEW_REGULATING * grid.buses and surplus > 0)
+
+
+def start_cold(model: Model, pattern: Pattern, work: Work, mu: float, loaded: bool = False) -> None:
+    """With no flows, or if `loaded` with those of a DC power flow."""
     x, system = work.point.bus, work.system
     magnitudes = slice(len(model.branch.f), len(model.branch.f) + len(x))
     columns = slice(magnitudes.stop, None)
     x[:, VM] = _middle(model.lower[magnitudes], model.upper[magnitudes], 1.0, MAGNITUDE_SPAN)
+    values = _middle(model.lower[columns], model.upper[columns], 0.0, COLUMN_SPAN)
     _level(model, work.switches, x, system.matrix)
+    if loaded:
+        x[:, VA] += _balanced(model, work.switches, values)
     factorise(pattern, system.matrix, 0.0, False, system.factor)
     substitute(pattern, system.factor, x)
-    values = _middle(model.lower[columns], model.upper[columns], 0.0, COLUMN_SPAN)
     start_at(model, work, x[:, VA], x[:, VM], values, mu)
 
 
@@ -58,6 +74,14 @@ def _middle(lower: Floats, upper: Floats, usual: float, span: float) -> Floats:
     nearest = np.clip(usual, lower, upper)
     middle: Floats = (np.maximum(lower, nearest - span) + np.minimum(upper, nearest + span)) / 2
     return middle
+
+
+def _balanced(model: Model, switches: Switches, columns: Floats) -> Floats:
+    """By bus, the real power injected once the `columns` are scaled to each island's load."""
+    load, island = model.bus.load[:, 0], switches.anchor
+    supply = np.bincount(model.supply.row, columns, 4 * len(load))[P::4].clip(min=NARROW)
+    injected: Floats = supply * np.bincount(island, load)[island]
+    return injected / np.bincount(island, supply)[island] - load
 
 
 @in_place

@@ -19,7 +19,8 @@ class Pace(NamedTuple):
 
     While mu is above `near`, the multipliers step no further than the variables. Below it, steps
     go `overshoot` times the way to the boundary. The gap aimed at is at least `centring` times
-    the present one, and `lag` times the drift.
+    the present one, and `lag` times the drift. Once mu is under `mend_below`, negative curvature
+    is taken to be local, so that a shift of all buses would only slow them.
     """
 
     near: float
@@ -27,6 +28,7 @@ class Pace(NamedTuple):
     centring: float
     lag: float
     patience: int
+    mend_below: float = 1e-3
 
 
 @in_place

@@ -14,7 +14,7 @@ from otsengine.kernels.newton import Kernel, why_not
 from otsengine.network.grid import Links
 from otsengine.network.network import grid_of
 from otsengine.support.budget import Budget
-from tests.grids import random_network
+from tests.grids import cost_of, random_network
 
 INF = np.inf
 
@@ -267,3 +267,25 @@ def test_a_drafts_cost_is_its_answers(costs, softness):
         kernel.soften(softness)
     draft = kernel.probe(np.ones(9, bool), kernel.solve(), INF, Budget())
     assert draft.cost == pytest.approx(draft.answer.cost, rel=1e-6)
+
+
+def charged_ring(buses=60):
+    """Each bus has a load, and every third one a unit. Only the first has any reactive range."""
+    rng, ids = np.random.default_rng(0), np.arange(buses) + 1
+    bus = Buses(ids, np.where(ids == 1, 3, 1), pd=rng.uniform(50, 150, buses))
+    reach = np.where(ids[::3] == 1, 10, 0)
+    gen = Generators(ids[::3], qmax=reach, qmin=-reach, pmax=600)
+    branch = Branches(ids, np.roll(ids, 1), 0.004, 0.04, 0.2)
+    return Network(bus, gen, branch, linear(*rng.uniform(10, 12, len(gen))))
+
+
+def test_flows_absorb_the_charging_that_no_unit_can():
+    network = charged_ring()
+    assert solved(grid_of(network)).cost == pytest.approx(cost_of(network, "ac", "ipopt"), rel=1e-6)
+
+
+@pytest.mark.parametrize("megawatts", [1e-6, 1e-5, 1e-4, 1e-3])
+def test_units_with_next_to_no_capacity_do_not_stall_it(megawatts):
+    answer = solved(lossless([0, 50], [1, 2], linear(10, 0), [(1, 2)], pmax=[100, megawatts]))
+    assert answer.cost == pytest.approx(10 * (50 - megawatts), rel=1e-8)
+    assert answer.iterations < 20
