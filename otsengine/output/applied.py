@@ -9,58 +9,71 @@ from otsengine.io.loader import load
 from otsengine.io.tools.pypsa_snapshot import label_text
 from otsengine.io.tools.sources import PYPOWSYBL, PYPSA, tool_of
 from otsengine.network import Network
-from otsengine.network.actions import BusSplit
-from otsengine.network.network import service_of
+from otsengine.network.actions import CLOSE, BusSplit, Switching
+from otsengine.network.network import name_of, service_of
 from otsengine.output.to_pandapower import applied_to_pandapower
 from otsengine.output.to_pypsa import applied_to_pypsa
 from otsengine.result import Names, Result
+from otsengine.switching.remedies.records import Option
 
 Net = TypeVar("Net")
 
 
-def apply_plan(net: Net, result: Result) -> Net:
+def apply_plan(net: Net, result: Result | Option) -> Net:
     """A copy of the net with the result's switching, splits, dispatch and voltage set points.
 
     Any solved result of `load(net)` will do. A PyPSA network changes at the result's snapshot.
-    After a power flow, a pypowsybl network keeps its own set points.
+    After a power flow, a pypowsybl network keeps its own set points. An option of `remedy` brings
+    its actions alone: no set point changes, and its outage is left to you.
     """
-    if (tool := tool_of(net)) is None or not isinstance(result, Result):
+    if (tool := tool_of(net)) is None or not isinstance(result, Result | Option):
         raise UsageError(
-            "a plan is applied to a pandapower, PyPSA or pypowsybl network, given before its Result"
+            "a plan is applied to a pandapower, PyPSA or pypowsybl network, given before its "
+            "Result or a remedy's option"
         )
-    if not result.solved:
+    if isinstance(result, Result) and not result.solved:
         raise UsageError(f"there is no solution to apply: the result is {result.status}")
-    snapshot = _snapshot(net, result) if tool == PYPSA else None
+    snapshot = _snapshot(net, result.case) if tool == PYPSA else None
     network = load(cast(Any, net), snapshot=snapshot)
-    names, own = result.names, Names.of(network)
-    if not (names and (names.branch, names.gen) == (own.branch, own.gen)) or not np.array_equal(
-        result.bus.id[: len(network.bus)], network.bus.id
-    ):
-        raise UsageError(f"this result is not of {network.name}: their elements differ")
-    actions = result.plan.actions if result.plan else ()
+    if isinstance(result, Option):
+        state, actions, switched = None, result.actions, _switched_by_option(network, result)
+    else:
+        state, switched = result, _switched(network, result)
+        actions = result.plan.actions if result.plan else ()
     splits = sorted(
         (one for one in actions if isinstance(one, BusSplit)), key=lambda one: one.new_bus
     )
-    switched = _switched(network, result)
     if tool == PYPSA:
-        return applied_to_pypsa(net, snapshot, network, result, switched, splits)
+        return applied_to_pypsa(net, snapshot, network, state, switched, splits)
     if tool == PYPOWSYBL:
         from otsengine.output.to_powsybl import applied_to_powsybl  # it imports pandas
 
-        return cast(Net, applied_to_powsybl(net, network, result, switched, splits))
-    return applied_to_pandapower(net, network, result, switched, splits)
+        return cast(Net, applied_to_powsybl(net, network, state, switched, splits))
+    return applied_to_pandapower(net, network, state, switched, splits)
 
 
-def _snapshot(n: object, result: Result) -> object:
+def _snapshot(n: object, case: str) -> object:
     labels = list(getattr(n, "snapshots", ()))
-    found = [label for label in labels if result.case.endswith(f" at {label_text(label)}")]
+    found = [label for label in labels if case.endswith(f" at {label_text(label)}")]
     if len(labels) > 1 and not found:
-        raise UsageError(f"the result is of {result.case}, which names no snapshot of this network")
+        raise UsageError(f"the result is of {case}, which names no snapshot of this network")
     return max(found or labels, key=lambda label: len(label_text(label)))  # one may end in another
 
 
 def _switched(network: Network, result: Result) -> dict[int, bool]:
     """By 0-based row, whether a branch closes or opens. Those that failed beforehand open too."""
+    names, own = result.names, Names.of(network)
+    if not (names and (names.branch, names.gen) == (own.branch, own.gen)) or not np.array_equal(
+        result.bus.id[: len(network.bus)], network.bus.id
+    ):
+        raise UsageError(f"this result is not of {network.name}: their elements differ")
     was_closed = np.isin(np.arange(len(network.branch)), service_of(network).branch)
     rows = np.flatnonzero(was_closed != result.branch.closed)
     return dict(zip(rows.tolist(), result.branch.closed[rows].tolist(), strict=True))
+
+
+def _switched_by_option(network: Network, option: Option) -> dict[int, bool]:
+    network.apply(option.actions)  # which refuses what cannot be done on this network
+    if any(one.name != name_of(network, one) for one in option.actions):
+        raise UsageError(f"this option is not of {network.name}: their elements differ")
+    return {one.row - 1: one.kind == CLOSE for one in option.actions if isinstance(one, Switching)}

@@ -26,7 +26,7 @@ END_COLUMNS = ("from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus", "bus")
 def applied_to_pandapower(
     original: Net,
     network: Network,
-    result: Result,
+    result: Result | None,
     switched: dict[int, bool],
     splits: list[BusSplit],
 ) -> Net:
@@ -38,7 +38,8 @@ def applied_to_pandapower(
         _switch(pandapower, net, branches[row], closes)
     for split in splits:
         _split(pandapower, net, branches, network.gen_names or (), split)
-    _dispatch(net, network, result)
+    if result is not None:
+        _dispatch(net, network, result)
     pandapower.reset_results(net)
     net["converged"] = net["OPF_converged"] = False
     applied: Net = net

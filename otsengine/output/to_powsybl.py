@@ -30,7 +30,7 @@ UNITS = ("generators", "batteries", "static_var_compensators", "vsc_converter_st
 def applied_to_powsybl(
     original: Any,
     network: Network,
-    result: Result,
+    result: Result | None,
     switched: dict[int, bool],
     splits: list[BusSplit],
 ) -> Any:
@@ -57,9 +57,10 @@ def applied_to_powsybl(
     differs = is_open != buses.wiring.is_open
     _update(net, "switches", source["switches"].index[differs], open=is_open[differs])
 
-    if result.goal not in (None, OVERLOAD):  # those two are power flows at the set points
-        _dispatch(net, source, buses, feeders, network, result)
-    _store_state(net, source, feeders, network, result)
+    if result is not None:
+        if result.goal not in (None, OVERLOAD):  # those two are power flows at the set points
+            _dispatch(net, source, buses, feeders, network, result)
+        _store_state(net, source, feeders, network, result)
     net.per_unit, net.nominal_apparent_power = original.per_unit, original.nominal_apparent_power
     return net
 

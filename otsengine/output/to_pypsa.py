@@ -21,7 +21,7 @@ def applied_to_pypsa(
     original: Net,
     snapshot: object,
     network: Network,
-    result: Result,
+    result: Result | None,
     switched: dict[int, bool],
     splits: list[BusSplit],
 ) -> Net:
@@ -36,15 +36,19 @@ def applied_to_pypsa(
         moved = [branches[row - 1] for row in split.branches]
         moved += [elements[(network.gen_names or ())[row - 1]] for row in split.generators]
         _split(now, int(bus_rows(network.bus, split.bus)), moved, split)
+    if result is not None:
+        _dispatch(now, result)
+    applied: Net = now.n
+    return applied
 
+
+def _dispatch(now: Snapshot, result: Result) -> None:
     sign = numbers(now.table("Generator"), "sign")
     _put(now, "Generator", "p_set", result.gen.pg / sign)
     _put(now, "Generator", "q_set", result.gen.qg / sign)
     _put(now, "Link", "p_set", result.dcline.pf)
     has_unit = np.isin(np.arange(len(result.bus.id)), now.buses("Generator"))
     _put(now, "Bus", "v_mag_pu_set", np.where(has_unit, result.bus.vm, np.nan))
-    applied: Net = now.n
-    return applied
 
 
 def _keep_what_was_held(now: Snapshot) -> None:

@@ -2,11 +2,11 @@
 
 import math
 import threading
-from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
+from itertools import takewhile
 from numbers import Real
-from queue import SimpleQueue
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,7 +29,7 @@ from otsengine.solvers.base import LIMIT
 from otsengine.support.arrays import Indices
 from otsengine.support.budget import Budget, Listener, Progress, bar
 from otsengine.support.clock import now
-from otsengine.support.workers import check_count, cores, run_all
+from otsengine.support.workers import check_count, cores, in_parallel
 from otsengine.switching.remedies.candidates import Candidates
 from otsengine.switching.remedies.records import Remedies, Remedy
 from otsengine.switching.remedies.screen import Screen
@@ -113,6 +113,7 @@ def remedy(
     if point and intact.solved:
         candidates = Candidates(network, scope, rows)
         _note_unusable(candidates)
+        _note_unlimited(study)
         whole = replace(study, network=candidates.whole, listed=study.labels)
         result = _searched(result, candidates, whole, point, wanted, criteria, workers, budget)
     result.seconds.add("solve", now() - started)
@@ -137,6 +138,14 @@ def _note_unusable(candidates: Candidates) -> None:
         note("what is out of service or cannot be operated is passed over", *unusable)
 
 
+def _note_unlimited(study: Contingencies) -> None:
+    names = branch_names_of(study.network)
+    rows = study.grid.service.branch[np.isinf(study.normal) & np.isfinite(study.emergency)]
+    if rows.size:
+        text = "branches with an emergency rating but no permanent limit (rate A) are not watched"
+        note(text, *(names[row] for row in rows.tolist()))
+
+
 def _searched(
     result: Remedies,
     candidates: Candidates,
@@ -150,17 +159,20 @@ def _searched(
     budget.report(Progress("distribution factors"))
     screen = None if is_small(candidates, criteria.max_actions) else Screen(candidates, budget)
     groups = [wanted[first : first + LANES] for first in range(0, len(wanted), LANES)]
-    after, threads = (
-        study.aftermath(candidates.as_filed),
-        max(min(workers or cores(), len(groups)), 1),
-    )
+    after, threads = study.aftermath(candidates.as_filed), min(workers or cores(), len(groups))
     searchers = [
-        Searcher(candidates, screen, study, point, after, criteria) for _ in range(threads)
+        Searcher(candidates, screen, study, point, after, criteria) for _ in range(threads or 1)
     ]
     findings: Findings = {}
-    for found in _on_threads(searchers, groups, budget):
-        findings |= found
-        budget.report(bar("contingencies", len(findings), len(wanted)))
+    waiting = iter(groups)
+
+    def work(searcher: Searcher) -> None:
+        for group in takewhile(lambda _: not budget.spent, waiting):
+            for outage, found in searcher.findings(group, budget):
+                findings[outage] = found
+                budget.report(bar("contingencies", len(findings), len(wanted)))
+
+    in_parallel([partial(work, searcher) for searcher in searchers], budget)
     pending = np.setdiff1d(wanted, list(findings))
     if pending.size:
         cause = "interrupted" if budget.stop.is_set() else "the time limit came"
@@ -177,27 +189,3 @@ def _searched(
         already_over=searchers[0].already_over,
         trials=sum(searcher.count for searcher in searchers),
     )
-
-
-def _on_threads(
-    searchers: list[Searcher], groups: list[Indices], budget: Budget
-) -> Iterator[Findings]:
-    idle: SimpleQueue[Searcher] = SimpleQueue()
-    for searcher in searchers:
-        idle.put(searcher)
-
-    def work(outages: Indices) -> Findings:
-        searcher = idle.get()
-        try:
-            return {} if budget.spent else dict(searcher.findings(outages, budget))
-        finally:
-            idle.put(searcher)
-
-    pool = ThreadPoolExecutor(len(searchers), "otsengine-remedies")
-    try:
-        for _, found in run_all(pool, work, groups):
-            if isinstance(found, Exception):
-                raise found
-            yield found
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
