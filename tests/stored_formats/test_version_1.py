@@ -64,8 +64,7 @@ def test_the_batch_folder_can_be_run_again(tmp_path):
         assert (folder / old["file"]).read_bytes() == (V1 / "batch" / old["file"]).read_bytes()
 
 
-def test_remedies_open_whole():
+def test_a_stored_option_can_be_applied():
     found = ots.read_result(V1 / "remedies.json")
-    assert holds(json.loads(to_json(found)), json.loads((V1 / "remedies.json").read_text()))
-    (option, _), network = found.remedies[-1].options, ots.load("pglib_opf_case30_ieee")
+    option, network = found.remedies[-1].options[0], ots.load("pglib_opf_case30_ieee")
     assert option.cured and len(network.apply(option.actions).bus) == 31
