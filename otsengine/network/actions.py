@@ -24,13 +24,15 @@ LEAST_BRANCHES = 2  # on each side of a split
 class Action:
     """In a plan, `objective` is that after this step, and `undo_cost` is what undoing this action
     alone would add to the plan's. Each is None where there is no solution, or was no time.
-    `name` is that of the branch or the bus, for a reader."""
+    `less_safe` has the ways in which the grid after this step is less safe than the baseline, and
+    is None likewise. `name` is that of the branch or the bus, for a reader."""
 
     kind: str
     _: KW_ONLY
     objective: float | None = None
     undo_cost: float | None = None
     name: str | None = field(default=None, compare=False)
+    less_safe: tuple[str, ...] | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)

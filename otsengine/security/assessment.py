@@ -13,13 +13,10 @@ from otsengine.kernels.flow.extremes import (
     Extremes,
     Ratings,
 )
-from otsengine.network.contingencies import BAND, Contingencies, Label
+from otsengine.network.contingencies import Contingencies, Label
 from otsengine.network.grid import OperatingPoint
 from otsengine.network.islanding import Aftermath, lost_load
 from otsengine.network.outages import Watched
-from otsengine.network.rules import UNLIMITED
-from otsengine.network.service import some
-from otsengine.network.set_points import file_outputs
 from otsengine.result import LostLoad, Security, Severity, Violation
 from otsengine.solvers.base import TOLERANCE
 from otsengine.support.arrays import Floats, Indices, Mask
@@ -56,10 +53,22 @@ class Assessment:
     def unsolved(self) -> Mask:
         return np.asarray(self.extremes.status == UNSOLVED)
 
+    @cached_property
+    def beyond_limits(self) -> Floats:
+        """By bus, how far its voltage is beyond its limits before any outage. In DC it is not."""
+        bus, vm = self.study.grid.bus, self.point.vm
+        return np.asarray(np.fmax(np.maximum(bus.vmin - vm, vm - bus.vmax), 0.0))
+
+    @cached_property
+    def beyond_band(self) -> Floats:
+        """By bus, the furthest that an outage takes its voltage out of its band."""
+        low, high = self.study.band
+        beyond = np.maximum(low - self.extremes.lowest, self.extremes.highest - high)
+        return np.asarray(beyond.clip(min=0))
+
     @property
     def out_of_band(self) -> Mask:
-        low, high = self.study.band
-        return np.asarray((self.extremes.lowest < low) | (self.extremes.highest > high))
+        return self.beyond_band > 0
 
     @property
     def lost(self) -> Floats:
@@ -87,31 +96,6 @@ class Assessment:
         return Watched(
             np.where(intact, self.study.intact, self.extremes.cause[end, branch]), branch, end
         )
-
-    def setbacks(self, before: "Assessment") -> Iterator[str]:
-        """The ways, overload aside, in which it is less safe than `before` on the same list."""
-        for outages, harm in (
-            (
-                cuts_more(*(cuts_of(one.study, one.aftermath) for one in (self, before))),
-                "split the grid, or cut more of it off",
-            ),
-            (
-                self.unsolved & ~before.unsolved,
-                "have no power flow solution",
-            ),
-        ):
-            if outages.any():
-                labels = self.study.named(np.flatnonzero(outages))
-                yield f"outages that now {harm}: {some(labels)}"
-        for counts, when in (
-            ([one.out_of_band.sum() for one in (before, self)], "after an outage"),
-            (
-                [one._beyond_band(one.point.vm, one.point.vm).sum() for one in (before, self)],
-                "before any",
-            ),
-        ):
-            if counts[1] > counts[0]:
-                yield f"buses out of their voltage band {when} rise from {counts[0]} to {counts[1]}"
 
     def security(self) -> Security:
         study, extremes, grid = self.study, self.extremes, self.study.grid
@@ -155,22 +139,3 @@ class Assessment:
         )
         rows, flows, ratings = (figure.tolist() for figure in figures)
         return map(Violation, rows, labels, flows, ratings)
-
-    def _beyond_band(self, lowest: Floats, highest: Floats) -> Mask:
-        bus = self.study.grid.bus
-        return (lowest < bus.vmin - BAND) | (highest > bus.vmax + BAND)
-
-
-def cuts_of(study: Contingencies, after: Aftermath) -> Floats:
-    """By outage: 1 if it splits an island, the load that it loses, and the capacity that it takes
-    out unseen, if it is left out of the study."""
-    grid, out = study.grid, after.outages
-    lost = lost_load(grid, after, study.draws, file_outputs(study.network).real)
-    capacity = np.r_[np.zeros(grid.branches), grid.unit.pmax.clip(0, UNLIMITED), 0]
-    gone = np.bincount(out.owner, capacity[out.element.clip(max=len(capacity) - 1)], len(lost))
-    return np.column_stack([after.splits, lost, gone * after.left_out])
-
-
-def cuts_more(cut: Floats, before: Floats) -> Mask:
-    """By outage, whether any of `cuts_of` has grown."""
-    return np.asarray((cut > before * (1 + 1e-12) + 1e-9).any(axis=1))

@@ -101,7 +101,7 @@ class Finisher:
         topology = plan.topology - {action}
         if not model.space.can_pass(topology):
             return Trial(topology)
-        return model.solve(topology, plan, self._budget, exact=True)
+        return model.lenient().solve(topology, plan, self._budget, exact=True)
 
     def _verify(
         self, model: GridModel, topology: Topology, warm: Trial, budget: Budget

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
+from itertools import accumulate
+from operator import or_
 from typing import Any
 
 from otsengine.formulations import APPROXIMATION
@@ -36,8 +38,8 @@ class Outcome:
         result, before = with_bound(self.plan.result, self.bound), self.baseline.result
         solved = result.objective is not None
         solved_before = before.objective is not None
-        actions = self._actions(model)
-        less_safe = safety.setbacks() if solved_before else ()
+        actions = self._actions(model, safety)
+        less_safe = safety.verdicts.get(self.plan.trial.topology, ())
         network = model.space.apply(self.plan.trial.topology)
         summary = Plan(
             saving=cost_of(before) - cost_of(result) if solved_before and solved else None,
@@ -59,8 +61,7 @@ class Outcome:
         if result.security and result.security.unsolved:
             status = FEASIBLE
         notes = [*result.notes, *self.notes, *self._omissions(model, safety)]
-        if less_safe:
-            notes.append(f"the plan is less safe than the baseline: {'; '.join(less_safe)}")
+        notes += _warnings(summary, is_secured=model.space.options.outages is not None)
         return replace(
             result,
             formulation=f"{result.formulation}-ots",
@@ -75,16 +76,18 @@ class Outcome:
             notes=tuple(notes),
         )
 
-    def _actions(self, model: GridModel) -> tuple[Switching | BusSplit, ...]:
+    def _actions(self, model: GridModel, safety: Safety) -> tuple[Switching | BusSplit, ...]:
         records = model.space.records(self.plan.trial.topology)
+        taken = accumulate((frozenset([action]) for action, _ in self.order.steps), or_)
         return tuple(
             replace(
                 records[action],
                 objective=cost,
                 name=name_of(model.space.network, records[action]),
                 undo_cost=finite(self.undoing.get(action, math.inf)),
+                less_safe=safety.verdicts.get(topology),
             )
-            for action, cost in self.order.steps
+            for (action, cost), topology in zip(self.order.steps, taken, strict=True)
         )
 
     def _openings(
@@ -119,6 +122,18 @@ class Outcome:
             yield from safety.omissions()
         if safety.was_singular:
             yield "reactances cancel in a loop, so the N-1 screen used |r + jx|"
+
+
+def _warnings(plan: Plan, *, is_secured: bool) -> Iterator[str]:
+    steps = list(enumerate(plan.actions[:-1], 1))
+    if plan.less_safe:
+        remedy = "" if is_secured else ". `--outages all` prevents that"
+        yield f"the plan is less safe than the baseline: {'; '.join(plan.less_safe)}{remedy}"
+    elif less_safe := [step for step, action in steps if action.less_safe]:
+        yield f"on the way the grid is less safe than the baseline, after step {some(less_safe)}"
+    unknown = [k for k, one in steps if one.less_safe is None and one.objective is not None]
+    if unknown and plan.actions[-1].less_safe is not None:
+        yield f"there was no time to judge the safety after {len(unknown)} of the steps"
 
 
 def without_solution(result: Result) -> Result:

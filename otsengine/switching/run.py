@@ -175,7 +175,8 @@ class Run:
 
     def _order(self, budget: Budget) -> None:
         found = self._found
-        found.order = in_order(self._model.lenient(), found.baseline.trial, found.plan, budget)
+        model, baseline = self._model.lenient(), found.baseline.trial
+        found.order = in_order(model, baseline, found.plan, self._safety, budget)
 
     def _steps(self, incumbent: Incumbent, budget: Budget) -> None:
         self._found.steps = Finisher(incumbent, self._models[-1:], budget).steps(self._found.plan)
@@ -188,7 +189,9 @@ class Run:
         budget.report(Progress("bounding", cost, self._bound.value, incumbent.baseline))
         listing = budget.share(0.5, MOST_SECONDS).silent()
         is_listed = found.exhaustive and self._model.is_global and not self._effort.secure
-        if is_listed and all(self._model.disproves(one, listing) for one in incumbent.unsolved):
+        if is_listed and all(
+            self._model.disproves(one, cost, listing) for one in incumbent.unsolved
+        ):
             found.bound = min(trial.cost for trial in incumbent.by_count.values())
         else:
             self._proof.after(incumbent, cost, budget)

@@ -12,7 +12,8 @@ def is_no_less_safe(after, before):
     return (
         set(after.islanding) <= set(before.islanding)
         and set(after.unsolved) <= set(before.unsolved)
-        and len(after.out_of_band) <= len(before.out_of_band)
+        and set(after.out_of_band) <= set(before.out_of_band)
+        and after.overload <= before.overload + 0.01
     )
 
 

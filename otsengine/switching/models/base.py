@@ -45,6 +45,7 @@ class GridModel(Model):
 
     formulation: str
     is_global: ClassVar[bool] = False
+    at_set_points: ClassVar[bool] = False  # the file's, where it has no dispatch of its own
     space: Actions
 
     def __init__(self, space: Actions, pricing: Pricing = as_it_is) -> None:
@@ -112,11 +113,11 @@ class GridModel(Model):
         """From now on, it and its copies may refuse a topology as less safe than this one."""
 
     def lenient(self) -> Self:
-        """A copy that refuses nothing as less safe."""
+        """A copy for the same thread that refuses nothing as less safe."""
         return self
 
-    def disproves(self, topology: Topology, budget: Budget) -> bool:
-        """Whether it can prove that a topology for which it found no solution is no plan."""
+    def disproves(self, topology: Topology, cost: float, budget: Budget) -> bool:
+        """Whether it can prove that a topology that it left unsolved is no plan below `cost`."""
         return False
 
     def bound(self) -> LowerBound:

@@ -96,7 +96,7 @@ class DcModel(GridModel):
         program = DcProgram(build(self.pricing(wiring.network), "dc", options))
         return program if self.soft_price is None else program.softened(self.soft_price)
 
-    def disproves(self, topology: Topology, budget: Budget) -> bool:
+    def disproves(self, topology: Topology, cost: float, budget: Budget) -> bool:
         return certify_infeasible(self.problem(topology), budget)
 
     def slopes(self, trial: Trial) -> Floats:

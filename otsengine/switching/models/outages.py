@@ -1,7 +1,9 @@
 """What the models with outages share: the rule that a plan be no less safe, and its marginals."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -10,8 +12,9 @@ from otsengine.network import Network
 from otsengine.network.contingencies import Contingencies
 from otsengine.network.grid import OperatingPoint
 from otsengine.network.outages import Watched
-from otsengine.security.assessment import Assessment, cuts_more, cuts_of
+from otsengine.security.assessment import Assessment
 from otsengine.security.assessors import Assessor, assessor_for
+from otsengine.security.setbacks import Exposure, setbacks
 from otsengine.support.arrays import Floats
 from otsengine.switching.actions import Actions
 from otsengine.switching.marginals import PricedFlows, ac_priced, dc_priced
@@ -22,14 +25,12 @@ MOST_STATES = 6  # outages whose flows rank the splits
 
 
 class OutageModel(GridModel):
-    at_set_points = False
-
     def __init__(self, space: Actions, pricing: Pricing = as_it_is) -> None:
         super().__init__(space, pricing)
         self._strict = True
-        self._baseline: list[Assessment] = []  # in a list, so that its copies see it too
         study = self._study(space.whole)
-        self._cut = cuts_of(study, study.aftermath(space.closed(UNCHANGED)))
+        self._unswitched = Exposure.of_topology(study, study.aftermath(space.closed(UNCHANGED)))
+        self._baseline = [self._unswitched]  # in a list, so that its copies see it too
 
     @abstractmethod
     def assessor(self, topology: Topology) -> Assessor: ...
@@ -44,21 +45,27 @@ class OutageModel(GridModel):
         return self.space.options.study(network, at_set_points=self.at_set_points)
 
     def compare_with(self, baseline: Trial) -> None:
-        self._baseline[:] = [self.assessment(baseline)]
+        """Where a first feasible topology stands in, it lends the baseline its flows alone."""
+        found = self.assessment(baseline)
+        is_stand_in = bool(baseline.topology)
+        self._baseline[0] = (
+            replace(self._unswitched, flows=found) if is_stand_in else Exposure.of(found)
+        )
 
     def lenient(self) -> Self:
-        twin = self.copy()
+        twin = copy.copy(self)  # for the same thread, so it keeps the solvers
         twin._strict = False
         return twin
 
     def cuts_off_more(self, topology: Topology) -> bool:
         """That takes no solve to see."""
         assessor = self.assessor(topology)
-        cut = cuts_of(assessor.study, assessor.aftermath(self.space.closed(topology)))
-        return self._strict and bool(cuts_more(cut, self._cut).any())
+        plan = Exposure.of_topology(assessor.study, assessor.aftermath(self.space.closed(topology)))
+        return self._strict and any(setbacks(plan, self._unswitched))
 
     def is_less_safe(self, found: Assessment) -> bool:
-        return self._strict and any(any(found.setbacks(before)) for before in self._baseline)
+        baseline = self._baseline[0]
+        return self._strict and bool(baseline.flows) and any(setbacks(Exposure.of(found), baseline))
 
     def point(self, trial: Trial) -> OperatingPoint:
         return self.assessment(trial).point

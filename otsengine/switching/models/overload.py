@@ -114,6 +114,6 @@ class AcOverloadModel(OverloadModel):
 class DcOverloadModel(OverloadModel):
     formulation, is_global = "dc", True
 
-    def disproves(self, topology: Topology, budget: Budget) -> bool:
+    def disproves(self, topology: Topology, cost: float, budget: Budget) -> bool:
         """A DC power flow is a linear system, so what it refuses is no plan."""
         return True

@@ -214,9 +214,11 @@ class SecureDcModel(SecureModel):
         )
         return found if found and found.converged else None
 
-    def disproves(self, topology: Topology, budget: Budget) -> bool:
+    def disproves(self, topology: Topology, cost: float, budget: Budget) -> bool:
         if self.cuts_off_more(topology):
             return True
+        if (refused := self.lenient().solve(topology, None, budget)).solved:
+            return refused.cost >= cost  # else another dispatch on it may be safe and cheaper
         return self.solve_whole(topology, budget).result.status == INFEASIBLE
 
     def slopes(self, trial: Trial) -> Floats:
