@@ -126,6 +126,8 @@ class Names:
     load: tuple[str, ...] | None = None
     shunt: tuple[str, ...] | None = None
     storage: tuple[str, ...] | None = None
+    trafo3w: tuple[str, ...] | None = None
+    windings: tuple[tuple[int, ...], ...] | None = None  # the branch rows of each trafo3w
 
     @staticmethod
     def of(network: Network) -> "Names":

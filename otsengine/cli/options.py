@@ -64,7 +64,7 @@ FixedPowerFactor = Annotated[
 ]
 Outages = Annotated[
     str | None,
-    Option(metavar="all|ROWS|FILE", help="What may fail, such as 3,7-9,4+5,gen2, or names."),
+    Option(metavar="all|ROWS|FILE", help="What may fail, such as 3,7-9,4+5,gen2,load5, or names."),
 ]
 Monitor = Annotated[
     str | None,

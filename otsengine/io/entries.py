@@ -1,22 +1,33 @@
 """The syntax of a list: rows, ranges and names, and among outages the groups that fail together."""
 
 import re
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from functools import cache, partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from otsengine.errors import UsageError
 from otsengine.io.list_notes import note
-from otsengine.io.spelling import Speller
+from otsengine.io.spelling import FIRST, NOUNS, Speller, word_for
 from otsengine.network import Network
+from otsengine.network.devices import DEVICE_KINDS, are_listed, count_of, numbers_of
 from otsengine.network.service import some
 
 MAX_ROWS = 10_000_000
 TOO_MANY = f"there are more rows than the limit of {MAX_ROWS:,}"
 WORDS = {
+    # These two come first, since each holds another's word.
+    "dcline": "(?:hv)?dc[ _-]?(?:lines?|links?)",
+    "storage": "storage(?:s|[ _]?units?)?",
+    "bank": "trafo3ws?",
     "branch": "branch(?:es)?|lines?",
     "gen": "generators?|gens?|units?|machines?",
     "bus": "bus(?:es)?",
+    "load": "loads?",
+    "shunt": "shunts?",
 }
+TABLE = f"(?:{'|'.join(WORDS)}):"
 # 50% and a spreadsheet's #REF! or #N/A are bad values, not comments.
 COMMENT = re.compile(r"""(?:^["'])?(?:(?<![0-9])%|#(?![A-Z/0]+[!?]|N/A)|(?<!\S)//).*""")
 LAST_REMARK = re.compile(r"(?<=\w)[ \t]++(#\s[^()]*+|\([^()]*+\))$")
@@ -27,9 +38,9 @@ JOINT = re.compile(r"(?:(?<=[0-9])|(?<=all))[ \t]*+[+&][ \t]*+")
 PLUS_BETWEEN_PARTS = re.compile(r"(?<=[0-9l])\+")
 PLAIN = re.compile(r"[0-9]++(?:(?:\+|[,;\s]++)[0-9]++)*+")
 BLANKS = bytes(32 if chr(byte) in " \t\n,;+" else 120 for byte in range(256))  # " " or "x"
-SPELT = re.compile(r"(?:branch|gen|bus):[-0-9]*")
+SPELT = re.compile(f"{TABLE}[-0-9]*")
 ENTRY_AND_GAP = re.compile(r"\s*(?:\w+:)?[0-9]+\s")
-LIST = re.compile(r"""(?:[-–+0-9\s,;.:"'\[\]]++|branch:|gen:|bus:|all\b)*+""")
+LIST = re.compile(rf"""(?:[-–+0-9\s,;.:"'\[\]]++|{TABLE}|all\b)*+""")
 RANGE = re.compile(r"\+?(0|[1-9][0-9]{0,8})(?:-([0-9]{1,9}))?")
 # Programs write whole numbers as 7.0 or 7.00, but 7.000 may be seven thousand.
 WITH_ZEROS = re.compile(r"(\+?[0-9]+)\.(?:0{1,2}|0{4,})")
@@ -38,12 +49,7 @@ EXPONENT_FORM = re.compile(r"[1-9](\.[0-9]+)?[eE]\+?0?[0-8]")  # as numpy.savetx
 
 class Span(NamedTuple):
     table: str
-    first: int
-    last: int
-
-    @property
-    def rows(self) -> range:
-        return range(self.first, self.last + 1)
+    rows: Sequence[int]
 
 
 class Entries:
@@ -60,8 +66,10 @@ class Entries:
             f"{table}:": re.compile(
                 rf"\b(?:{WORDS[table]})[\s_:]*+(?:{table}:)?(?=[0-9]|all\b)", re.I
             )
-            for table in tables
+            for table in WORDS
+            if table in tables
         }
+        self._drawing = cache(partial(_drawing, network))
         self._known: dict[str, tuple[dict[str, int], dict[str, Span]]] = {}
         self.under(tables[0])
 
@@ -82,8 +90,8 @@ class Entries:
             self._sizes[line] = self._count - before
             if self._table == "branch" and len(words) == 3:
                 self._note_buses_and_circuit(words)
-            if self._table == "branch" and "gen:" in "".join(words):
-                self._note_rows_after_a_unit(line, words)
+            if self.are_outages and ":" in (spelt := "+".join(words)):
+                self._note_numbers(line, spelt.split("+"))
         else:
             self._tally(size)
 
@@ -92,7 +100,7 @@ class Entries:
         parts = PLUS_BETWEEN_PARTS.split(word) if self.are_outages and "+" in word else [word]
         entry = tuple([self._spans.get(part) or self._span(part, line) for part in parts])
         self.found[entry] = None
-        self._tally(sum([last - first + 1 for _, first, last in entry]))
+        self._tally(sum([len(span.rows) for span in entry]))
 
     def numbers(self) -> list[int]:
         """Sorted and distinct, for a list of one table."""
@@ -138,36 +146,60 @@ class Entries:
 
     def _span(self, part: str, line: str) -> Span:
         table, _, text = part.partition(":") if SPELT.match(part) else (self._table, "", part)
-        network = self.names.network
-        if text == "all" and network and self.are_outages and table in self.names.tables:
-            return Span(table, 1, len(getattr(network, table)))
+        network, is_listed = self.names.network, table in self.names.tables
+        if text == "all" and network and self.are_outages and is_listed:
+            self._spans[part] = Span(table, self._all(network, table))
+            return self._spans[part]
         if not (match := RANGE.fullmatch(plain_number(text))) or (
-            match[1] == "0" and table != "bus"
+            match[1] == "0" and table not in ("bus", *DEVICE_KINDS)
         ):
             raise UsageError(self._not_a_row(text, line))
-        if table not in self.names.tables:
-            wanted = " or ".join(self.names.tables)
+        if not is_listed:
+            wanted = "outages" if self.are_outages else self.names.tables[0]
             raise UsageError(f"{text} is under a heading for the {table} table, not for {wanted}")
-        span = Span(table, int(match[1]), int(match[2] or match[1]))
-        branches = self._by_buses(span) if match[2] and table == "branch" else ""
+        first, last = int(match[1]), int(match[2] or match[1])
+        branches = self._by_buses(first, last) if match[2] and table == "branch" else ""
         hint = branches and f"; for the branch between those buses, write {branches}"
-        if span.last < span.first:
+        if last < first:
             raise UsageError(f"the range {text} runs backwards{hint}")
-        if network and table != "bus" and span.last > (count := len(getattr(network, table))):
-            raise UsageError(
-                f"there is no {table} row {span.last}: rows run from 1 to {count}{hint}"
-            )
+        rows: Sequence[int] = range(first, last + 1)
+        if network and table in DEVICE_KINDS:
+            rows = self._devices(network, table, first, last)
+        elif network and table != "bus":
+            check_row(network, table, last, hint)
         if branches:
             note(
                 "a range is read as rows of the branch table, though a branch joins those two "
                 "buses. For that branch, write its name",
                 f"{branches} for {text}",
             )
-        self._spans[part] = span
-        return span
+        self._spans[part] = Span(table, rows)
+        return self._spans[part]
 
-    def _by_buses(self, span: Span) -> str:
-        return some([*map(self.names.branch_name, self.names.between(span.first, span.last))], 3)
+    def _all(self, network: Network, table: str) -> Sequence[int]:
+        """Of devices, those that draw anything, if any does."""
+        drawing = self._drawing(table) if table in DEVICE_KINDS else ()
+        rows = drawing or range(1, _count(network, table) + 1)
+        if not rows and table not in FIRST:
+            raise UsageError(f"{network.name} has no {NOUNS.get(table, table)} in service")
+        return rows
+
+    def _devices(self, network: Network, kind: str, first: int, last: int) -> Sequence[int]:
+        """By their places where the source lists them, and otherwise by their buses."""
+        if are_listed(network) or kind == "storage":
+            count = _count(network, kind)
+            for number in (first, last):
+                if not 1 <= number <= count:
+                    raise UsageError(f"there is no {kind} {number}: {network.name} has {count}")
+            return range(first, last + 1)
+        buses = self._drawing(kind)
+        if not (found := buses[bisect_left(buses, first) : bisect_right(buses, last)]):
+            where = f"bus {first}" if first == last else f"buses {first} to {last}"
+            raise UsageError(f"{network.name} has no {kind} in service at {where}")
+        return found
+
+    def _by_buses(self, one: int, other: int) -> str:
+        return some([*map(self.names.branch_name, self.names.between(one, other))], 3)
 
     def _not_a_row(self, text: str, line: str) -> str:
         if self.names.network and re.search(r"[^\W\d_]", text) and "#" not in text:
@@ -188,18 +220,53 @@ class Entries:
                     f"{self.names.branch_name(row)} for {','.join(words)}",
                 )
 
-    def _note_rows_after_a_unit(self, line: str, words: list[str]) -> None:
-        """In "gen 2,3" the 3 is a branch."""
-        if not (self.names.network and self._prefixes["gen:"].search(line)):
+    def _note_numbers(self, line: str, parts: list[str]) -> None:
+        """In "gen 2,3" the 3 is a branch, and "load 2" need not be at bus 2."""
+        if not (network := self.names.network):
             return
-        for before, part in pairwise("+".join(words).split("+")):
-            is_bare = before.startswith("gen:") and part.isdecimal()
-            if is_bare and int(part) <= len(self.names.network.gen):
+        named = set(SPELT.findall(self.names(line)))
+        for part, after in pairwise([*parts, ""]):
+            table, _, number = part.partition(":")
+            if table == "branch" or not number or not self._prefixes[f"{table}:"].search(line):
+                continue
+            if (
+                after.isdecimal()
+                and self._table == "branch"
+                and self._has(network, table, int(after))
+            ):
+                noun = NOUNS.get(table, table)
                 note(
-                    "a bare number after a generator is read as a branch's row. For a generator, "
+                    f"a bare number after a {noun} is read as a branch's row. For a {noun}, "
                     "write the word again",
-                    f"gen {part}",
+                    f"{word_for(table)} {after}",
                 )
+            is_place = table in DEVICE_KINDS and number.isdecimal() and part not in named
+            if is_place and (name := self.names.name(table, int(number))):
+                note(
+                    f"{network.name} lists each {table}, so a number is its place and not its bus",
+                    f"{table} {number} is {name}",
+                )
+
+    def _has(self, network: Network, table: str, number: int) -> bool:
+        if table in DEVICE_KINDS:
+            return number in self._drawing(table)
+        return number <= _count(network, table)
+
+
+def check_row(network: Network, table: str, row: int, hint: str = "") -> None:
+    if not 1 <= row <= (count := _count(network, table)):
+        rows = f"rows run from 1 to {count}" if count else f"{network.name} has none"
+        raise UsageError(f"there is no {word_for(table)} row {row}: {rows}{hint}")
+
+
+def _count(network: Network, table: str) -> int:
+    if table in DEVICE_KINDS:
+        return count_of(network, table) if are_listed(network) else 0
+    return len(network.details.banks or ()) if table == "bank" else len(getattr(network, table))
+
+
+def _drawing(network: Any, kind: str) -> tuple[int, ...]:
+    return tuple(numbers_of(network, kind, drawing=True).tolist())
 
 
 def plain_number(text: str) -> str:

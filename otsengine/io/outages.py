@@ -13,17 +13,19 @@ from numpy.typing import ArrayLike
 
 from otsengine.errors import UsageError
 from otsengine.io.change_table import is_change_table, read_change_table
-from otsengine.io.entries import Entries
+from otsengine.io.entries import Entries, check_row
 from otsengine.io.psse.lists import kind_of_list, read_con, read_mon
 from otsengine.io.rows import add_file, add_typed, is_typed, read_entries, read_list
 from otsengine.network import Network
-from otsengine.network.contingencies import ALL, ByRow, Label, label_of
+from otsengine.network.contingencies import ALL, KINDS, ByRow, Label, label_from, parts_of
+from otsengine.network.devices import DEVICE_KINDS, numbers_of
 from otsengine.network.network import branch_positions, numbered
 from otsengine.support.files import PathLike
 
 RowList = ArrayLike | PathLike
 OutageList = PathLike | Iterable[Any]
 PSSE_LIST = re.compile(r"(\.(?:con|mon|sub))(?:\.gz|\.zip)?$", re.I)
+FAILING = (*KINDS, "bank")
 START = 20_000  # characters from which a file's format is told
 
 
@@ -65,7 +67,21 @@ def read_outages(network: Network, given: OutageList | None) -> str | tuple[Labe
     listed = list(given) if isinstance(given, Iterable) else [given]
     if all(isinstance(entry, Real | np.bool_) for entry in listed):
         return tuple((branch_positions(network, listed) + 1).tolist())
+    if all(isinstance(entry, ByRow) or type(entry) is int for entry in listed):
+        return checked_labels(network, listed)
     return _given_outages(network, listed)
+
+
+def checked_labels(network: Network, labels: Iterable[Label]) -> tuple[Label, ...]:
+    """Labels that were read before, and so hold no names. A load may since have gone to 0."""
+    outages = [parts_of(label) for label in labels]
+    known = cache(lambda kind: set(numbers_of(network, kind).tolist()))
+    for kind, number in {part: None for parts in outages for part in parts}:
+        if kind not in KINDS or (kind in DEVICE_KINDS and number not in known(kind)):
+            raise UsageError(f"outages: {network.name} has no {kind} {number}")
+        if kind not in DEVICE_KINDS:
+            check_row(network, kind, number)
+    return tuple(dict.fromkeys(map(label_from, outages)))
 
 
 def _listed_branches(network: Network, given: str, what: str) -> list[int]:
@@ -77,7 +93,7 @@ def _listed_branches(network: Network, given: str, what: str) -> list[int]:
 
 
 def _listed_outages(network: Network, given: str) -> tuple[Label, ...]:
-    if is_typed(entries := Entries(network, "branch", "gen"), given):
+    if is_typed(entries := Entries(network, *FAILING), given):
         add_typed(entries, given, "outages")
     elif _is_psse(given, text := read_list(given), ".con", "outages"):
         return read_con(network, Path(given), text)
@@ -85,7 +101,7 @@ def _listed_outages(network: Network, given: str) -> tuple[Label, ...]:
         return read_change_table(network, given, text)
     else:
         add_file(entries, given, text, "outages")
-    return tuple(dict.fromkeys(_labels(entries)))
+    return tuple(dict.fromkeys(_labels(network, entries)))
 
 
 def _is_psse(path: str, text: str, suffix: str, what: str) -> bool:
@@ -99,7 +115,7 @@ def _is_psse(path: str, text: str, suffix: str, what: str) -> bool:
 
 def _given_outages(network: Network, listed: list[object]) -> tuple[Label, ...]:
     """Each is a row, text, or a group of those."""
-    entries = Entries(network, "branch", "gen")
+    entries = Entries(network, *FAILING)
 
     @cache
     def word(text: str) -> str:
@@ -113,21 +129,27 @@ def _given_outages(network: Network, listed: list[object]) -> tuple[Label, ...]:
             is_group = isinstance(entry, Iterable) and not isinstance(entry, str)
             parts: Any = entry if is_group else [entry]
             spelt = [
-                part.replace("gen ", "gen:") if isinstance(part, ByRow) else word(str(part))
+                part.replace(" ", ":") if isinstance(part, ByRow) else word(str(part))
                 for part in parts
             ]
             entries.add_word("+".join(spelt), ",".join(spelt))
     except UsageError as error:
         raise UsageError(f"outages: {error}") from None
-    return tuple(dict.fromkeys(_labels(entries)))
+    return tuple(dict.fromkeys(_labels(network, entries)))
 
 
-def _labels(entries: Entries) -> Iterator[Label]:
+def _labels(network: Network, entries: Entries) -> Iterator[Label]:
     """A range alone is an outage for each of its rows. In a group, they all fail together."""
+    banks = network.details.banks.windings.tolist() if network.details.banks else []
+
+    def parts(table: str, row: int) -> list[tuple[str, int]]:
+        return [("branch", k) for k in banks[row - 1]] if table == "bank" else [(table, row)]
+
     for entry in entries.found:
-        branches = [row for span in entry if span.table == "branch" for row in span.rows]
-        units = [row for span in entry if span.table == "gen" for row in span.rows]
-        if len(entry) > 1:
-            yield label_of(branches, units)
+        (table, rows), *others = entry
+        if others:
+            yield label_from(one for table, rows in entry for k in rows for one in parts(table, k))
+        elif table == "branch":
+            yield from rows
         else:
-            yield from (*branches, *(label_of((), [row]) for row in units))
+            yield from (label_from(parts(table, row)) for row in rows)

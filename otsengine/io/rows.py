@@ -23,9 +23,8 @@ PATH = re.compile(r".*[/\\].*|.*\.[A-Za-z]{1,4}")
 MISTYPED_LIST = re.compile("[0-9].*[,+]")
 KINDS = WORDS | {
     "branch": f"{WORDS['branch']}|transformers|trafos|couplers|breakers|switches|ties",
-    "load": "loads?",
-    "shunt": "shunts?",
 }
+TWO_WORDS = re.compile(r"(dc(?=[ _-](?:line|link))|storage(?=[ _]unit))[ _-](?:units?)?")
 UNITS_IN_A_COMMENT = re.compile(rf"^[#%] *(?:{WORDS['gen']})[ :]*\n[0-9]+$", re.I | re.M)
 HEADING_WORDS = "|".join(KINDS.values()) + (
     "|(?:outage|element|name|row|id|number|list)s?|contingenc(?:y|ies)|out|of|and|generating"
@@ -179,14 +178,15 @@ def _is_header(entries: Entries, line: str) -> bool:
 
 def _table_of(heading: str, entries: Entries) -> str:
     """That of the bare numbers under it."""
-    words = re.split(r"[\W_]+", heading.lower())
+    words = re.split(r"[\W_]+", TWO_WORDS.sub(r"\1", heading.lower()))
     named = [kind for kind, own in KINDS.items() if any(re.fullmatch(own, word) for word in words)]
     usual, is_exact = entries.names.tables[0], HEADING.fullmatch(heading)
     if usual in named or not named:
         table = usual
     else:
-        table = named[-1] if is_exact or named[-1] in entries.names.tables else usual
-    if "gen" in named and not (is_exact and table == named[-1]):
+        table = named[-1] if is_exact or (named[-1] == "gen" and entries.are_outages) else usual
+    others = {"gen", *entries.names.tables} - {usual}
+    if others.intersection(named) and not (is_exact and table == named[-1]):
         note(
             f"bare numbers are read as rows of the {table} table, under the heading",
             heading.strip(),

@@ -1,15 +1,16 @@
 """The outages that a study covers, and the limits that it holds them to."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from otsengine.network.devices import DEVICE_KINDS, devices_of, draws_of, further_names
 from otsengine.network.gauges import gauges_of
 from otsengine.network.grid import Grid
-from otsengine.network.islanding import SOLVE, Aftermath, aftermath_of
+from otsengine.network.islanding import SOLVE, Aftermath, aftermath_of, without_bare_banks
 from otsengine.network.network import Network, branch_names_of, unpriced_grid_of
 from otsengine.network.outages import NO_DRAWS, Draws, Outages
 from otsengine.network.rules import Rules, rules_of
@@ -44,17 +45,33 @@ def label_of(
     return parts[0] if is_one_branch else ByRow("+".join(map(str, parts)))
 
 
+def label_from(parts: Iterable[tuple[str, int]]) -> Label:
+    """The inverse of `parts_of`."""
+    numbers: dict[str, list[int]] = {"branch": []}
+    for kind, number in parts:
+        numbers.setdefault(kind, []).append(number)
+    return label_of(numbers.pop("branch"), **numbers)
+
+
 def parts_of(label: Label) -> list[tuple[str, int]]:
     """The kind and the number of each element."""
     words = (part.rpartition(" ") for part in str(label).split("+"))
     return [(kind or "branch", int(number)) for kind, _, number in words]
 
 
-def outage_name(label: Label, names: Mapping[str, Sequence[str] | None]) -> str:
-    """In these names by kind and row, or by number where there are none."""
+def outage_name(label: Label, names: Mapping[str, Any]) -> str:
+    """In these names by kind and row, or by number where there are none.
+
+    All the `windings` of a three-winding transformer go by its own name.
+    """
+    parts = parts_of(label)
+    if len(parts) >= 3:
+        for bank, rows in enumerate(names.get("windings") or (), 1):
+            if (windings := {("branch", row) for row in rows}).issubset(parts):
+                parts = [("trafo3w", bank), *(part for part in parts if part not in windings)]
     return " + ".join(
         known[number - 1] if (known := names.get(kind)) else f"{kind} {number}"
-        for kind, number in parts_of(label)
+        for kind, number in parts
     )
 
 
@@ -125,15 +142,21 @@ class Contingencies:
         ):
             serves = (kind == code) & np.isin(number - 1, rows)
             pairs.append([owner[serves], start + np.searchsorted(rows, number[serves] - 1)])
-        draws, is_device = NO_DRAWS, kind >= KINDS.index(DEVICE_KINDS[0])
-        if is_device.any():
-            draws, draw = draws_of(self.network, kind[is_device] - 3, number[is_device])
+        draws, device = NO_DRAWS, kind - KINDS.index(DEVICE_KINDS[0])
+        if (is_device := device >= 0).any():
+            draws, draw = draws_of(self.network, device[is_device], number[is_device])
             start = grid.branches + grid.units + grid.buses
             pairs.append([owner[is_device][draw >= 0], start + draw[draw >= 0]])
         return Outages.of(len(self.listed) + 1, *np.hstack(pairs)), draws
 
     def aftermath(self, closed: Mask) -> Aftermath:
-        return aftermath_of(self.grid, self.outages, closed, self.draws, self.islanding)
+        grid, banks = self.grid, self.network.details.banks
+        after = aftermath_of(grid, self.outages, closed, self.draws, self.islanding)
+        if banks is None or isinstance(self.listed, str) or not after.splits.any():
+            return after
+        place = np.full(len(self.network.branch) + 1, -1)
+        place[grid.service.branch + 1] = np.arange(grid.branches)
+        return without_bare_banks(grid, after, place[banks.windings], closed)
 
     def takes_any_out(self, closed: Mask) -> Mask:
         """By outage, whether it has more than open branches."""

@@ -78,6 +78,11 @@ class Banks(Table):
     second: Indices = column(0)
     third: Indices = column(0)
 
+    @property
+    def windings(self) -> Indices:
+        """A row for each transformer."""
+        return np.column_stack([self.first, self.second, self.third])
+
 
 @dataclass(frozen=True, eq=False)
 class Controls(Table):

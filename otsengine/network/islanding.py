@@ -61,6 +61,29 @@ def aftermath_of(grid: Grid, failed: Outages, closed: Mask, draws: Draws, rule: 
     return Aftermath(outages, splits, splits & (rule == SKIP), parting, island)
 
 
+def without_bare_banks(grid: Grid, after: Aftermath, windings: Indices, closed: Mask) -> Aftermath:
+    """An outage does not split the grid by the idle buses of a three-winding transformer that fails
+    whole: its star point, or a tertiary with no load and no unit.
+
+    `windings` has a row of three branches for each transformer, with -1 for one out of service.
+    """
+    outages, first_bus = after.outages, grid.branches + grid.units
+    owner, element, count = outages.owner, outages.element, len(after.splits)
+    bank = np.full(first_bus, -1)
+    bank[windings[windings >= 0]] = np.nonzero(windings >= 0)[0]
+    bank[: grid.branches][~closed] = -1
+    entry = np.flatnonzero(np.append(bank, -1)[element.clip(max=first_bus)] >= 0)
+    its = bank[element[entry]]
+    _, pair, failed = np.unique(owner[entry] << 32 | its, return_inverse=True, return_counts=True)
+    whole = entry[failed[pair] == np.bincount(bank[bank >= 0])[its]]
+    ends = grid.service.branch_ends[:, element[whole]]
+    is_idle = (grid.bus.pd == 0) & (grid.bus.qd == 0) & ~np.isin(np.r_[: grid.buses], grid.unit.bus)
+    spared = (owner[whole] << 32 | first_bus + ends)[is_idle[ends]]
+    is_dead = (first_bus <= element) & (element < first_bus + grid.buses)
+    cuts = np.bincount(owner, is_dead & ~np.isin(owner << 32 | element, spared), count) > 0
+    return after._replace(splits=after.splits & cuts, left_out=after.left_out & cuts)
+
+
 def unparted(outages: Outages) -> Aftermath:
     """Of outages that are known to cut nothing off."""
     none, never = np.zeros(0, np.intp), np.zeros(len(outages.start) - 1, bool)

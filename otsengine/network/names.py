@@ -34,19 +34,19 @@ class Directory:
 
     def __init__(self, table: str, names: Sequence[str] | None, numbers: Indices) -> None:
         self.table, self._names = table, names or ()
-        self._exact: dict[str, list[int]] = {}
+        self.exact: dict[str, list[int]] = {}
         self._loose: dict[str, list[int]] = {}
         for name, number in zip(self._names, numbers.tolist(), strict=False):
             if name.strip() and not NUMBERS.fullmatch(name):
-                self._exact.setdefault(name, []).append(number)
+                self.exact.setdefault(name, []).append(number)
                 for spelling in _spellings(name):
                     self._loose.setdefault(spelling, []).append(number)
-        numbered = map(WORD_AND_NUMBER.fullmatch, self._exact)
+        numbered = map(WORD_AND_NUMBER.fullmatch, self.exact)
         self.words = {match[1].casefold() for match in numbered if match}  # "line" of "line 3"
-        self.longest = max(map(len, self._exact), default=0)
+        self.longest = max(map(len, self.exact), default=0)
 
     def find(self, name: str) -> int | None:
-        found = self._exact.get(name) or self._loose.get(_loose(name))
+        found = self.exact.get(name) or self._loose.get(_loose(name))
         if found and len(found) > 1:
             raise UsageError(
                 f"{name!r} could be {self.table} {found[0]} or {found[1]}: give its number"
@@ -60,12 +60,14 @@ class Directory:
             if isinstance(entry, str):
                 entries[place] = self.find(entry.strip())
                 if entries[place] is None:
-                    raise UsageError(f"no {self.table} is named {entry[:60]!r}{self.hint(entry)}")
+                    raise UsageError(f"no {self.table} is named {entry[:60]!r}{hint(entry, self)}")
         return entries
 
-    def hint(self, name: str) -> str:
-        close = difflib.get_close_matches(name[:100], list(self._exact), n=3, cutoff=0.5)
-        return f"; did you mean {', '.join(map(repr, close))}?" if close else ""
+
+def hint(name: str, *directories: Directory) -> str:
+    known = [known for one in directories for known in one.exact]
+    close = difflib.get_close_matches(name[:100], known, n=3, cutoff=0.5)
+    return f"; did you mean {', '.join(map(repr, close))}?" if close else ""
 
 
 def _loose(name: str) -> str:

@@ -126,10 +126,12 @@ class Network(Case):
 
     @cached_property
     def _directories(self) -> dict[str, Directory]:
+        banks = self.details.bank_names or ()
         return {
             "bus": Directory("bus", self.bus_names, self.bus.id),
             "branch": Directory("branch", self._branch_names, np.arange(len(self.branch)) + 1),
             "gen": Directory("gen", self.gen_names, np.arange(len(self.gen)) + 1),
+            "bank": Directory("bank", banks, np.arange(len(banks)) + 1),
         }
 
     @cached_property
@@ -184,7 +186,7 @@ def name_of(network: Network, action: Switching | BusSplit) -> str:
 
 
 def directory_of(network: Network, table: str) -> Directory:
-    """From names to bus ids, or to the 1-based rows of "branch" or "gen"."""
+    """From names to bus ids, or to the 1-based rows of "branch", "gen" or "bank"."""
     return network._directories[table]
 
 
@@ -216,7 +218,7 @@ def _numbered(network: Network, action: Any) -> Any:
 
 def branch_positions(network: Network, rows: ArrayLike) -> Indices:
     """0-based positions of branches given as names or 1-based rows, or as a mask over the table."""
-    rows = numbered(network, "branch", rows)
+    rows = numbered(network, "branch", _with_windings(network, rows))
     given = np.atleast_1d(sorted(rows) if isinstance(rows, set | frozenset) else rows)
     count = len(network.branch)
     if given.dtype == bool:
@@ -228,6 +230,22 @@ def branch_positions(network: Network, rows: ArrayLike) -> Indices:
     if (outside := given[(given < 1) | (given > count)]).size:
         raise UsageError(f"there is no branch row {outside[0]}: rows run from 1 to {count}")
     return np.unique(given.astype(np.intp)) - 1
+
+
+def _with_windings(network: Network, given: Any) -> Any:
+    """With the rows of its windings in place of each three-winding transformer's name."""
+    listed = [given] if isinstance(given, str) else given
+    if not (banks := network.details.banks) or not isinstance(listed, Collection):
+        return given
+    if getattr(listed, "ndim", 1) != 1 or not any(isinstance(entry, str) for entry in listed):
+        return given
+    rows: list[Any] = []
+    for entry in listed:
+        name = entry.strip() if isinstance(entry, str) else ""
+        is_branch = not name or directory_of(network, "branch").find(name)
+        bank = None if is_branch else directory_of(network, "bank").find(name)
+        rows += banks.windings[bank - 1].tolist() if bank else [entry]
+    return rows
 
 
 def _only_loads_differ(old: Buses, new: Buses) -> bool:

@@ -13,9 +13,10 @@ from scipy import sparse
 
 from otsengine.errors import CaseError, UsageError
 from otsengine.formulations import FORMULATIONS, formulate
-from otsengine.io.outages import read_outages
+from otsengine.io.outages import checked_labels
 from otsengine.io.text import MAX_FILE_BYTES, read_bytes
 from otsengine.network.case import MATPOWER
+from otsengine.network.contingencies import ALL, parts_of
 from otsengine.network.islanding import SKIP
 from otsengine.output.network import (
     Arrays,
@@ -53,10 +54,13 @@ def write_npz(problem: Problem, path: Path) -> None:
     additions = network.branch_names, network.gen_names, network.iron_losses
     has_additions = any(addition is not None for addition in additions)
     has_later_rules = secure and (problem.options.islanding != SKIP or problem.options.q_limits)
+    labels = problem.options.outages if isinstance(problem.options.outages, tuple) else ()
+    kinds = {kind for label in labels for kind, _ in parts_of(label)}
+    has_details = network.rules != MATPOWER or any(network.details.parts())
     needs = {
         2: secure,
         3: tightened or has_additions or problem.formulation in ("qc", "sdp"),
-        4: has_later_rules or network.rules != MATPOWER or any(network.details.parts()),
+        4: has_later_rules or has_details or not kinds <= {"branch", "gen"},
     }
     unwritten = ["dc_losses"]
     if not secure:
@@ -176,8 +180,8 @@ def _rebuild(arrays: Arrays, about: dict[str, Any]) -> Problem:
     options: dict[str, Any] = {
         k: tuple(v) if isinstance(v, list) else v for k, v in about["options"].items()
     }
-    unnamed = network.replace(branch_names=None, gen_names=None)  # stored outages are rows
-    options["outages"] = read_outages(unnamed, options.get("outages"))
+    if options.get("outages") not in (None, ALL):
+        options["outages"] = checked_labels(network, options["outages"])
     return Problem(
         A=matrix,
         **{name: read(name, float, height) for name in BY_ROW},

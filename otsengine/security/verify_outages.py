@@ -138,10 +138,12 @@ class StateCheck:
             [(part != old).any(axis=1) for part, old in zip(left, before, strict=True)], 0
         )
         is_whole = np.zeros(len(outages))
-        for k in np.flatnonzero(splits).tolist():
+        spared = self._of_failed_banks(left.closed)
+        for k in np.flatnonzero(splits | spared.any(axis=1)).tolist():
             piece = pieces(len(self.live), self.f[left.closed[k]], self.t[left.closed[k]])
-            is_whole[k] = piece.max() == self.island.max()
-            left.live[k] &= self._goes_on(piece, left.running[k])
+            goes_on = self._goes_on(piece, left.running[k])
+            is_whole[k] = splits[k] and piece.max() == self.island.max()
+            left.live[k] &= goes_on | ~(splits[k] | spared[k])
         # An island that has lost all its capacity, or else its last unit, is dark.
         by_island = units.into @ self.whole
         for supply in (units.capacity > 0, np.ones(len(units.at), bool)):
@@ -196,6 +198,16 @@ class StateCheck:
         )
         watched = True if monitor is None else np.isin(np.arange(len(excess)) + 1, monitor)
         return np.asarray(excess.clip(min=0) * watched / base)
+
+    def _of_failed_banks(self, closed: Mask) -> Mask:
+        """By outage and bus: the idle ends of three-winding transformers with no winding left."""
+        bus, banks = self.network.bus, self.network.details.banks
+        if banks is None:
+            return np.zeros((len(closed), len(bus)), bool)
+        gone = np.zeros(closed.shape)
+        gone[:, banks.windings - 1] = ~closed[:, banks.windings - 1].any(axis=2, keepdims=True)
+        is_idle = (bus.pd == 0) & (bus.qd == 0) & (self.units.running @ self.units.into == 0)
+        return np.asarray(((gone * self.on) @ (self.at_from + self.at_to) > 0) & is_idle)
 
     def _goes_on(self, piece: Indices, running: Mask) -> Mask:
         """By bus, whether its piece has the most Pmax of its island, or else the most buses."""

@@ -30,6 +30,7 @@ COMMANDS = [
     "switch case9 --objective losses --radial --max-trials 5",
     "flow case118 --outages all --q-limits",
     "flow case39 --model dc --outages all",
+    "solve case30 --outages load7,load8+shunt5",
     "remedy pglib_opf_case118_ieee__api --outages 5-9 --actions open,split --target 0.2",
     "assemble case39 -f 9 --max-open 2",
     "info case39",

@@ -151,9 +151,9 @@ def test_psse_lists_are_known_by_their_statements(read):
         "DECREASE BUS 2 GENERATION BY 50 PERCENT DISPATCH\nBUS 1 100\nEND",
         "MOVE 10 MW LOAD FROM BUS 5 TO BUS 7",
         "CLOSE BRANCH FROM BUS 8 TO BUS 9",
-        "REMOVE LOAD 1 FROM BUS 5",
-        "REMOVE SWSHUNT FROM BUS 5",
-        "BLOCK TWOTERMDC 'NORTH'",
+        "DECREASE BUS 5 LOAD BY 50 PERCENT",
+        "SET BUS 5 LOAD TO 0 MVAR",
+        "BLOCK FACTS 'NORTH'",
     ],
 )
 def test_a_contingency_that_cannot_be_applied_is_passed_over_whole(read, event):

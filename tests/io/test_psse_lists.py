@@ -86,12 +86,12 @@ def listing(tmp_path_factory):
 @pytest.mark.parametrize(
     ("text", "labels"),
     [
-        (CON, ("1+2", "gen 2", 5)),
+        (CON, ("1+2", "gen 2", "4+5+6")),
         ("CONTINGENCY W\nOPEN THREEWINDING AT BUS 4 TO BUS 2 TO BUS 3 CKT T\nEND", (6,)),
         ("BUSNUMBERS\nCONTINGENCY SHORT\nOPEN BRANCH 1 2 B\nEND", (2,)),
         ("CONTINGENCY B\nDISCONNECT BUS 3\nEND", ("3+5",)),
         ("SINGLE BRANCH IN SUBSYSTEM 'HIGH SIDE'\nSKIP\n1 TO 2 CKT B\nEND", (1, 3)),
-        ("SINGLE TIE FROM SUBSYSTEM west\nSINGLE UNIT IN AREA 1", (3, 5, "gen 1", "gen 2")),
+        ("SINGLE TIE FROM SUBSYSTEM west\nSINGLE UNIT IN AREA 1", (3, "4+5+6", "gen 1", "gen 2")),
     ],
 )
 def test_contingencies(network, listing, text, labels):

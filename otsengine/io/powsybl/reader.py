@@ -20,7 +20,7 @@ from otsengine.io.powsybl.wiring import is_attached
 from otsengine.io.solved_state import state_notes
 from otsengine.network import Generators, Network
 from otsengine.network.case import POWSYBL
-from otsengine.network.details import Capability, Controls, Details
+from otsengine.network.details import Capability, Controls
 from otsengine.network.service import some
 from otsengine.network.tables import ISOLATED, REFERENCE
 from otsengine.support.arrays import Indices, Mask
@@ -48,7 +48,7 @@ def _read(source: Source, name: str) -> Network:
     listed = branch_list(source, buses)
     details = add_branches(draft, source, buses, listed)
     island, is_main = islands_of(draft, buses)
-    details |= add_loads(draft, source, buses, is_main)
+    add_loads(draft, source, buses, is_main)
     units = _add_units(draft, source, buses, island, is_main)
     _set_kinds(draft, source, buses, listed, island, is_main)
     note_omissions(source)
@@ -57,7 +57,7 @@ def _read(source: Source, name: str) -> Network:
     details["controls"] = _controls(units)
     details["dcline_names"] = tuple(source["hvdc_lines"].index)
     draft.notes += source.notes
-    network = draft.network(name, rules=POWSYBL, details=Details(**details))
+    network = draft.network(name, rules=POWSYBL, details=draft.details.replace(**details))
     notes = _state_notes(network, units)
     return network.replace(notes=(*network.notes, *notes)) if notes else network
 

@@ -1,7 +1,8 @@
-"""A network's branches and machines as PSS/E's lists refer to them."""
+"""A network's equipment as PSS/E's lists refer to them."""
 
 import re
 from collections import Counter
+from functools import cached_property
 from itertools import permutations
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from otsengine.io.psse.statements import Statement
 from otsengine.network import Network
+from otsengine.network.devices import DEVICE_KINDS, are_listed, devices_of, numbers_of
 from otsengine.network.network import branch_names_of
 from otsengine.network.tables import bus_rows
 from otsengine.support.arrays import Indices, Mask
@@ -20,6 +22,7 @@ BRANCH = re.compile(
     r"(?: (?:CIRCUIT |CKT |ID )?(\S+))?"
 )
 WINDING = re.compile(r"([0-9]+-[0-9]+-[0-9]+-.+)-W[123]")
+DEVICE = re.compile(r"(?:LOAD|SHUNT|(SWITCHED) SHUNT) [0-9]+:(.+)")
 
 
 class Circuit(NamedTuple):
@@ -29,8 +32,16 @@ class Circuit(NamedTuple):
     buses: list[int]
 
 
+class Device(NamedTuple):
+    """A load or a shunt: its number in an outage, and its id at its bus."""
+
+    number: int
+    id: str
+    is_switched: bool | None  # None where the case does not tell
+
+
 class Equipment:
-    """Where the case has no ids of its own, circuits and machines count from 1 in row order."""
+    """Where the case has no ids of its own, they count from 1 in row order."""
 
     def __init__(self, network: Network) -> None:
         self._network, branch = network, network.branch
@@ -52,13 +63,6 @@ class Equipment:
             name = network.gen_names[row - 1].upper() if network.gen_names else ""
             self._machines[name if name.startswith(f"{bus}:") else f"{bus}:{counts[bus]}"] = row
 
-        # Buses with something to keep alive, beside a winding.
-        self._in_use = (
-            np.bincount(self._ends[:, branch.status > 0].ravel(), None, len(network.bus)) > 1
-        )
-        self._in_use |= (network.bus.pd != 0) | (network.bus.qd != 0)
-        self._in_use |= np.isin(network.bus.id, network.gen.bus[network.gen.status > 0])
-
     def circuit(self, statement: Statement, text: str) -> Circuit:
         if not (given := BRANCH.fullmatch(text)):
             raise statement.unknown("a branch is FROM BUS 1 TO BUS 2 CIRCUIT 1, by bus numbers")
@@ -77,20 +81,6 @@ class Equipment:
             raise statement.error("THREEWINDING needs three buses")
         return circuit.rows[circuit.buses.index(int(bus_rows(self._network.bus, int(first))))]
 
-    def opening(self, circuit: Circuit) -> list[int]:
-        """The rows to open so that it carries nothing.
-
-        With every winding open, the star point would count as cut off. So one stays closed, as
-        does any to an idle bus.
-        """
-        status = self._network.branch.status
-        if len(circuit.rows) == 1:
-            return circuit.rows
-        pairs = zip(circuit.rows, circuit.buses, strict=True)
-        return [row for row, bus in pairs if status[row - 1] > 0 and self._in_use[bus]][
-            1:
-        ] or circuit.rows
-
     def is_closed(self, circuit: Circuit) -> bool:
         return any(self._network.branch.status[row - 1] > 0 for row in circuit.rows)
 
@@ -104,6 +94,54 @@ class Equipment:
         gen = self._network.gen
         there = inside[bus_rows(self._network.bus, gen.bus)] & (gen.status > 0)
         return list((np.flatnonzero(there) + 1).tolist())
+
+    def devices(
+        self, statement: Statement, kind: str, bus: str, own: str | None, *, switched: bool = False
+    ) -> list[int]:
+        """The numbers of the loads or shunts at a bus: those with this id, or else all."""
+        found = [
+            one.number
+            for one in self._devices.get((kind, int(bus)), [])
+            if own in (None, one.id) and one.is_switched in (None, switched)
+        ]
+        if not found:
+            what = " ".join(filter(None, ("switched" * switched, kind, own)))
+            raise statement.error(f"{self._network.name} has no {what} at bus {bus}")
+        return found
+
+    def devices_in(self, kind: str, inside: Mask) -> list[int]:
+        """The numbers of those in service at these buses."""
+        devices = devices_of(self._network)
+        there = inside[bus_rows(self._network.bus, devices.bus)]
+        there &= devices.kind == DEVICE_KINDS.index(kind)
+        drawing = numbers_of(self._network, kind, drawing=True)
+        return list(drawing[np.isin(drawing, devices.number[there])].tolist())
+
+    def dc_line(self, statement: Statement, name: str, words: tuple[str, ...]) -> int:
+        """The row of the one with this name, alone or after one of these words."""
+        network = self._network
+        names = network.details.dcline_names or map(str, range(1, len(network.dcline) + 1))
+        wanted = {name, *(f"{word}_{name}" for word in words)}
+        found = [k for k, own in enumerate(names, 1) if "_".join(own.upper().split()) in wanted]
+        if len(found) != 1:
+            amount = "more than one" if found else "no"
+            raise statement.error(f"{network.name} has {amount} DC line {name}")
+        return found[0]
+
+    @cached_property
+    def _devices(self) -> dict[tuple[str, int], list[Device]]:
+        """By kind and bus. A bus's only load is the sum of any, and is there if it draws."""
+        network, devices = self._network, devices_of(self._network)
+        names = network.details.device_names or [""] * len(devices)
+        exists = np.any([devices.pd, devices.qd, devices.gs, devices.bs], 0) | are_listed(network)
+        found: dict[tuple[str, int], list[Device]] = {}
+        for row in np.flatnonzero(exists).tolist():
+            same = found.setdefault((DEVICE_KINDS[devices.kind[row]], int(devices.bus[row])), [])
+            own, switched = str(len(same) + 1), None
+            if named := DEVICE.fullmatch(names[row].upper()):
+                own, switched = named[2], bool(named[1])
+            same.append(Device(int(devices.number[row]), own, switched))
+        return found
 
     def within(self, inside: Mask) -> list[Circuit]:
         return [circuit for circuit in self.circuits if inside[circuit.buses].all()]

@@ -12,13 +12,40 @@ from otsengine.io.psse.equipment import Circuit, Equipment
 from otsengine.io.psse.statements import Statement, block, plain_text, read_statements
 from otsengine.io.psse.subsystems import Subsystems
 from otsengine.network import Network
-from otsengine.network.contingencies import Label, label_of
+from otsengine.network.contingencies import Label, label_from, label_of
+
+Parts = list[tuple[str, int]]  # the kind and the number of each element that fails
 
 OUT = "(?:OPEN|TRIP|DISCONNECT|REMOVE|DROP)"
 LINE = "(?:BRANCH|LINE|TIE|TRANSFORMER|BREAKER|SWITCH)"
 LINES = "(?:BRANCH|BRANCHES|LINE|LINES)"
 UNIT = "(?:MACHINE|UNIT|GENERATOR)"
-# What PSS/E can do in a contingency, and an outage here cannot.
+SWITCHED = "(?:SW|SWITCHED_? ?)"
+AT_BUS = "(?:FROM|AT) BUS (?P<bus>[0-9]{1,9})"
+DRAW = rf"(?P<switched>{SWITCHED})?(?:FIXED )?(?P<kind>LOAD|SHUNT)"
+ONE_DRAW = rf"{DRAW}(?: (?P<id>\S+))? {AT_BUS}"
+EVERY_DRAW = rf"BUS (?P<bus>[0-9]{{1,9}}) {DRAW}"
+# A load keeps its power factor, so with no MW it draws nothing. A shunt is set in MVAr.
+NOTHING = r"[-+]?(?:0+\.?0*|\.0+) (?:PERCENT|(?P<unit>MW|MVAR))"
+SET_IN = {"LOAD": "MW", "SHUNT": "MVAR"}
+WHOLLY = r"100(?:\.0*)? PERCENT"
+DRAW_EVENTS = (
+    f"{OUT} {ONE_DRAW}",
+    *(
+        event
+        for what in (ONE_DRAW, EVERY_DRAW)
+        for event in (
+            f"SET {what} TO {NOTHING}",
+            f"(?:DECREASE|REDUCE) {what} BY {WHOLLY}",
+            f"(?:CHANGE|ALTER|MODIFY) {what} BY -{WHOLLY}",
+        )
+    ),
+)
+# By PSS/E's word for a DC line, those that may stand before its name here.
+DC_LINES = {"TWOTERMDC": ("DCLINE",)} | dict.fromkeys(
+    ("VSCDC", "VSC", "DCLINE", "DC"), ("VSC", "DCLINE")
+)
+# What else PSS/E can do in a contingency, and an outage here cannot.
 CHANGE = "(?:SET|CHANGE|ALTER|MODIFY|INCREASE|RAISE|DECREASE|REDUCE|MOVE)"
 DEVICE = r"(?:LOAD|(?:SW|SWITCHED_? ?|FIXED )?SHUNT|FACTS|INDUCTION\w*|\w*DC(?:LINE)?|VSC)"
 OTHER_EVENT = (
@@ -60,6 +87,9 @@ def read_con(network: Network, path: Path, text: str) -> tuple[Label, ...]:
             passed += [f"{opening[1] or 'one with no label'} ({other[:60]})"] if other else []
         elif statement.text in rules:
             continue
+        elif draws := statement.match("SINGLE (LOAD|SHUNT) IN (.+)"):
+            kind, inside = draws[1].lower(), subsystems.buses(statement, draws[2])
+            by_rule += [label_from([(kind, one)]) for one in equipment.devices_in(kind, inside)]
         elif statement.match(OTHER_RULE):
             passed.append(statement.text[:60])
         elif statement.match("DEFAULT DISPATCH( .*)?"):
@@ -74,10 +104,10 @@ def read_con(network: Network, path: Path, text: str) -> tuple[Label, ...]:
             closed = filter(
                 equipment.is_closed, _selected(equipment, subsystems, statement, rule[1])
             )
-            by_rule += [label_of(equipment.opening(circuit)) for circuit in closed]
+            by_rule += [label_of(circuit.rows) for circuit in closed]
         elif statement.text == "SKIP":
             circuits = (equipment.circuit(one, one.text) for one in block(statement, statements))
-            skipped |= {label_of(equipment.opening(circuit)) for circuit in circuits}
+            skipped |= {label_of(circuit.rows) for circuit in circuits}
         elif not statement.match("END|BUSNUMBERS"):
             raise statement.unknown("a .con file may hold CONTINGENCY, SINGLE and SKIP")
         if statement.text.startswith("SINGLE"):
@@ -95,39 +125,59 @@ class Events:
 
     def __init__(self, equipment: Equipment) -> None:
         self._equipment = equipment
-        self._known: dict[str, tuple[list[int], list[int]]] = {}
+        self._known: dict[str, Parts | None] = {}
 
     def contingency(self, opening: Statement, rest: Iterator[Statement]) -> tuple[list[Label], str]:
         """Its label, if anything fails in it, or else its first event that cannot be applied."""
-        branches: list[int] = []
-        units: list[int] = []
+        parts: Parts = []
         other = ""
         for event in block(opening, rest):
             if event.text not in self._known:
-                if event.match(OTHER_EVENT):
-                    other = other or event.text
-                    if event.text.endswith(" DISPATCH"):  # its shares follow, with their own END
-                        list(block(event, rest))
-                    continue
                 self._known[event.text] = self._failing(event)
-            branches += self._known[event.text][0]
-            units += self._known[event.text][1]
-        return [label_of(branches, units)] if (branches or units) and not other else [], other
+            if (failing := self._known[event.text]) is None:
+                other = other or event.text
+                if event.text.endswith(" DISPATCH"):  # its shares follow, with their own END
+                    list(block(event, rest))
+            parts += failing or []
+        return [label_from(parts)] if parts and not other else [], other
 
-    def _failing(self, event: Statement) -> tuple[list[int], list[int]]:
-        """The rows of branches, and those of generators."""
+    def _failing(self, event: Statement) -> Parts | None:
+        """None for an event that is no outage."""
+        equipment = self._equipment
+        if found := event.match(rf"(?:{OUT}|BLOCK) ({'|'.join(DC_LINES)}) (\S+)"):
+            return [("dcline", equipment.dc_line(event, found[2], DC_LINES[found[1]]))]
+        if event.match(".*(?:LOAD|SHUNT) .*") and (draws := self._draws(event)):
+            return draws
+        if event.match(OTHER_EVENT):
+            return None
+        if found := event.match(rf"{OUT} {UNIT} (?P<id>\S+) {AT_BUS}"):
+            return [("gen", equipment.machine(event, found["bus"], found["id"]))]
+        return [("branch", row) for row in self._branches(event)]
+
+    def _draws(self, event: Statement) -> Parts:
+        """The loads or shunts that it removes, or sets to nothing."""
+        found = next(filter(None, map(event.match, DRAW_EVENTS)), None)
+        if not found or found.groupdict().get("unit") not in (None, SET_IN[found["kind"]]):
+            return []
+        kind, own = found["kind"].lower(), found.groupdict().get("id")
+        switched = bool(found["switched"])
+        numbers = self._equipment.devices(event, kind, found["bus"], own, switched=switched)
+        return [(kind, number) for number in numbers]
+
+    def _branches(self, event: Statement) -> list[int]:
         equipment = self._equipment
         if found := event.match(f"{OUT} (?:{LINE} )?((?:FROM |[0-9]).+)"):
-            return equipment.opening(equipment.circuit(event, found[1])), []
+            return equipment.circuit(event, found[1]).rows
         if found := event.match(f"{OUT} THREEWINDING (.+)"):
-            return [equipment.winding(event, found[1])], []
-        if found := event.match(rf"{OUT} {UNIT} (\S+) (?:FROM|AT) BUS ([0-9]{{1,9}})"):
-            return [], [equipment.machine(event, found[2], found[1])]
+            return [equipment.winding(event, found[1])]
         if found := event.match(f"{OUT} BUS ([0-9]{{1,9}})"):
-            return equipment.rows_at(event, found[1]), []
+            return equipment.rows_at(event, found[1])
         if event.match("CONTINGENCY( .*)?"):
             raise event.error("the contingency before this one has no END")
-        raise event.unknown("a contingency may take out branches, windings, machines and buses")
+        raise event.unknown(
+            "a contingency may take out branches, windings, machines, loads, shunts, DC lines "
+            "and buses"
+        )
 
 
 def read_mon(network: Network, path: Path, text: str) -> list[int]:

@@ -19,8 +19,10 @@ from otsengine.io.tools.frames import (
 )
 from otsengine.io.tools.pypsa_costs import costs_of
 from otsengine.io.tools.pypsa_notes import check_network, component_notes
-from otsengine.io.tools.pypsa_snapshot import BRANCHES, STORAGE, Snapshot, label_text
+from otsengine.io.tools.pypsa_snapshot import BRANCHES, DEVICES, Snapshot, label_text
 from otsengine.network import Branches, Buses, DcLines, Generators, Network
+from otsengine.network.details import LOAD, SHUNT, STORAGE, Details, Devices
+from otsengine.network.devices import POWERS
 from otsengine.network.end_shunts import added
 from otsengine.network.tables import REFERENCE, REGULATED
 from otsengine.network.topology import label_islands
@@ -40,8 +42,11 @@ def from_pypsa(n: Any, snapshot: object = None, name: str | None = None) -> Netw
     check_network(now)
     now.n.calculate_dependent_values()
     buses, names = now.table("Bus"), list(now.elements())
-    load, shunt = _fixed_load(now), _shunts(now)
-    ids, base = _bus_ids(buses.index), base_for(load)
+    devices, ids = _devices(now), _bus_ids(buses.index)
+    sums: Any = {
+        name: np.bincount(devices.bus, getattr(devices, name), len(ids)) for name in POWERS
+    }
+    base = base_for(sums["pd"] + 1j * sums["qd"])
     branch, shunts = _branches(now, base)
     ends, closed = np.array([branch["from_bus"], branch["to_bus"]]), branch["status"]
     gen, dcline = _generators(now), _links(now)
@@ -65,7 +70,7 @@ def from_pypsa(n: Any, snapshot: object = None, name: str | None = None) -> Netw
             bus=Buses(
                 ids,
                 kind,
-                *(load.real, load.imag, shunt.real, shunt.imag),
+                **sums,
                 vm=np.where(kind == 1, 1, vm),
                 base_kv=numbers(buses, "v_nom"),
                 vmin=np.where(low == 0, VMIN, low),
@@ -83,6 +88,11 @@ def from_pypsa(n: Any, snapshot: object = None, name: str | None = None) -> Netw
             bus_names=tuple(map(str, buses.index)),
             branch_names=tuple(names[: len(closed)]),
             gen_names=tuple(units),
+            details=Details(
+                devices=devices.replace(bus=ids[devices.bus]),
+                device_names=now.further_names(*DEVICES),
+                dcline_names=now.further_names("Link"),
+            ),
             notes=tuple(notes),
         )
     own = shunts * base + 0j
@@ -195,21 +205,20 @@ def _bus_kinds(now: Snapshot, island: Indices) -> tuple[Indices, Mask, Mask]:
     return kind, regulates, np.isin(np.arange(len(at)), slacks)
 
 
-def _fixed_load(now: Snapshot) -> Any:
-    load = np.zeros(len(now.table("Bus")), complex)
-    for kind in ("Load", *STORAGE):
-        power = now.set_points(kind) + 1j * now.values(kind, "q_set", 0)
-        np.add.at(
-            load, now.buses(kind), -numbers(now.table(kind), "sign") * power * now.active(kind)
-        )
-    return load
-
-
-def _shunts(now: Snapshot) -> Any:
-    table, shunt = now.table("ShuntImpedance"), np.zeros(len(now.table("Bus")), complex)
-    admittance = numbers(table, "g_pu") + 1j * numbers(table, "b_pu")
-    np.add.at(shunt, now.buses("ShuntImpedance"), admittance * now.active("ShuntImpedance"))
-    return shunt
+def _devices(now: Snapshot) -> Devices:
+    """With 0-based bus rows."""
+    parts = []
+    for kind, code in zip(DEVICES, (LOAD, STORAGE, STORAGE, SHUNT), strict=True):
+        table, on = now.table(kind), now.active(kind)
+        load = shunt = np.zeros(len(table), complex)
+        if code == SHUNT:
+            shunt = on * (numbers(table, "g_pu") + 1j * numbers(table, "b_pu"))
+        else:
+            power = now.set_points(kind) + 1j * now.values(kind, "q_set", 0)
+            load = -numbers(table, "sign") * power * on
+        powers = zip(POWERS, (load.real, load.imag, shunt.real, shunt.imag), strict=True)
+        parts.append({"bus": now.buses(kind), "kind": np.full(len(table), code), **dict(powers)})
+    return Devices(**stacked(parts))
 
 
 def _notes(

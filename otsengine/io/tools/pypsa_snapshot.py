@@ -16,6 +16,8 @@ from otsengine.support.extras import require
 
 BRANCHES = ("Line", "Transformer")
 STORAGE = ("StorageUnit", "Store")
+DEVICES = ("Load", *STORAGE, "ShuntImpedance")
+NAMED = (*BRANCHES, "Generator", "Link", *DEVICES)
 
 
 class Snapshot:
@@ -156,6 +158,15 @@ class Snapshot:
             for kind, name in own
         }
         return named if len(named) == len(own) else {" ".join(pair): pair for pair in own}
+
+    def further_names(self, *components: str) -> tuple[str, ...]:
+        """Those of links or devices, by the same rule. The others' names do not depend on them."""
+        uses = Counter(str(name) for kind in NAMED for name in self.table(kind).index)
+        return tuple(
+            f"{kind} {name}" if uses[name] > 1 or NUMBERS.fullmatch(name) else name
+            for kind in components
+            for name in map(str, self.table(kind).index)
+        )
 
 
 def label_text(label: object) -> str:
