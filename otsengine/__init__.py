@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from otsengine.switching.remedies.study import remedy
     from otsengine.tasks.batches import batch
     from otsengine.tasks.resolver import Resolver
+    from otsengine.tasks.series import series
     from otsengine.tasks.solve.driver import solve
     from otsengine.tasks.studies.comparison import compare
     from otsengine.tasks.studies.explain import condition
@@ -58,6 +59,7 @@ _HOMES = {
     "write_problem": "output.problems",
     "read_problem": "output.problems",
     "Resolver": "tasks.resolver",
+    "series": "tasks.series",
     "batch": "tasks.batches",
     "apply_plan": "output.applied",
 }
@@ -85,6 +87,7 @@ __all__ = [
     "read_problem",
     "read_result",
     "remedy",
+    "series",
     "solve",
     "sweep",
     "switch",

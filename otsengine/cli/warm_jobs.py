@@ -64,6 +64,12 @@ def dc_switching() -> None:
 
 
 @job
+def ac_series() -> None:
+    network = ots.load("case9")
+    ots.series(network, {"bus": {"pd": [network.bus.pd, 0.9 * network.bus.pd]}}, workers=1)
+
+
+@job
 def rows() -> None:
     ots.assemble(ots.load("case9"), "soc-ots")
 

@@ -29,7 +29,8 @@ class Costs(NamedTuple):
     def piecewise(self, injection: Floats) -> Floats:
         """The piecewise-linear cost of each distinct owner."""
         first = np.flatnonzero(np.diff(self.owner, prepend=-1))
-        return np.maximum.reduceat(self.slope * injection[self.owner] + self.intercept, first)
+        heights = self.slope * injection[..., self.owner] + self.intercept
+        return np.maximum.reduceat(heights, first, -1)
 
     def of_real_power(self, units: int) -> "Costs":
         real = self.owner < units
@@ -38,8 +39,13 @@ class Costs(NamedTuple):
         )
 
     def total(self, injection: Floats) -> float:
+        return float(self.totals(injection))
+
+    def totals(self, injection: Floats) -> Floats:
+        """For each period, if the injections have that leading axis."""
         polynomial = (self.quadratic * injection + self.linear) * injection + self.constant
-        return float(polynomial.sum() + (self.piecewise(injection).sum() if self.owner.size else 0))
+        piecewise = self.piecewise(injection).sum(-1) if self.owner.size else 0
+        return np.asarray(polynomial.sum(-1) + piecewise)
 
 
 class CostRows(NamedTuple):

@@ -152,7 +152,7 @@ class Grid:
     def end_powers(self, vm: Floats, va: Floats) -> tuple[Complexes, Complexes]:
         """Complex power into each branch at its from and to ends, were it closed."""
         y, voltage = self.admittances, vm * np.exp(1j * va)
-        vf, vt = voltage[self.branch.f], voltage[self.branch.t]
+        vf, vt = voltage.take(self.branch.f, -1), voltage.take(self.branch.t, -1)
         return vf * (y.ff * vf + y.ft * vt).conj(), vt * (y.tf * vf + y.tt * vt).conj()
 
     def laplacian(self, weight: Floats, reference: Indices | None = None) -> sparse.csc_array:

@@ -19,7 +19,10 @@ from otsengine.support.arrays import Floats, Indices, Mask
 
 
 class PointRows:
-    """MW, MVAr and degrees by row of the file. A point that is not `solved` is all NaN."""
+    """MW, MVAr and degrees by row of the file. A point that is not `solved` is all NaN.
+
+    Its voltages and powers may have a leading axis of periods.
+    """
 
     def __init__(self, network: Network, point: OperatingPoint, solved: bool = True) -> None:
         self._network, self._solved = network, solved
@@ -38,14 +41,14 @@ class PointRows:
     def voltages(self) -> BusResults:
         """With no prices."""
         vm, va = self.by_bus(self.point.vm), self.by_bus(np.degrees(self.point.va))
-        unknown = np.full(len(vm), np.nan)
+        unknown = np.full(vm.shape, np.nan)
         return BusResults(self._network.bus.id, vm, va, unknown, unknown)
 
     def units(self) -> tuple[GenResults, DcLineResults]:
         service, base = self.grid.service, self.grid.base_mva
         cuts = len(service.gen) + np.array([0, len(service.dcline)])
-        pg, taken, delivered = np.split(self.point.p * base, cuts)
-        qg, qf, qt = np.split(self.point.q * base, cuts)
+        pg, taken, delivered = np.split(self.point.p * base, cuts, -1)
+        qg, qf, qt = np.split(self.point.q * base, cuts, -1)
         dcline = DcLineResults(*map(self._by_dcline, (-taken, delivered, qf, qt)))
         return GenResults(self._by_gen(pg), self._by_gen(qg)), dcline
 
@@ -54,9 +57,9 @@ class PointRows:
         network, (pf, qf, pt, qt) = self._network, flows
         if not has_end_shunts(network):
             return Flows(pf, qf, pt, qt)
-        vm = np.nan_to_num(self.by_bus(self.point.vm))[bus_rows(network.bus, ends_of(network))]
+        vm = np.nan_to_num(self.by_bus(self.point.vm))[..., bus_rows(network.bus, ends_of(network))]
         shunts = while_open(network) * (network.branch.status <= 0)
-        sf, st = (shunts.conj() + staying(network) * self.closed()) * vm**2
+        sf, st = np.moveaxis((shunts.conj() + staying(network) * self.closed()) * vm**2, -2, 0)
         return Flows(pf + sf.real, qf + sf.imag, pt + st.real, qt + st.imag)
 
     def losses(self) -> float | None:
@@ -85,6 +88,6 @@ class FileRows(PointRows):
 
 
 def spread(rows: Indices, count: int, elsewhere: float, values: Floats) -> Floats:
-    everywhere = np.full(count, elsewhere)
-    everywhere[rows] = values
+    everywhere = np.full((*np.shape(values)[:-1], count), elsewhere)
+    everywhere[..., rows] = values
     return everywhere

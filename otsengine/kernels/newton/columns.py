@@ -30,23 +30,24 @@ class Columns(NamedTuple):
 
 def injection_bounds(grid: Grid) -> tuple[Floats, Floats]:
     unit = grid.unit
-    return np.concatenate([unit.pmin, unit.qmin]), np.concatenate([unit.pmax, unit.qmax])
+    return np.hstack([unit.pmin, unit.qmin]), np.hstack([unit.pmax, unit.qmax])
 
 
 def columns_of(grid: Grid) -> Columns:
-    links, costs = grid.links, grid.costs
+    """If the units' limits have a leading axis of periods, so have the columns' bounds."""
+    links, costs, count = grid.links, grid.costs, 2 * grid.units
     leader, follower, gain, offset = links
     lower, upper = injection_bounds(grid)
-    ends = (np.array([lower[follower], upper[follower]]) - offset) / gain
-    lower[leader] = np.maximum(lower[leader], ends.min(axis=0))
-    upper[leader] = np.minimum(upper[leader], ends.max(axis=0))
+    ends = (np.array([lower[..., follower], upper[..., follower]]) - offset) / gain
+    lower[..., leader] = np.maximum(lower[..., leader], ends.min(axis=0))
+    upper[..., leader] = np.minimum(upper[..., leader], ends.max(axis=0))
     quadratic, linear = costs.quadratic.copy(), costs.linear.copy()
     quadratic[leader] += gain**2 * quadratic[follower]
     linear[leader] += gain * (2 * offset * quadratic[follower] + linear[follower])
-    partner, gains = np.arange(len(lower)), np.zeros(len(lower))
+    partner, gains = np.arange(count), np.zeros(count)
     partner[leader], gains[leader] = follower, gain
 
-    smooth = np.ones(len(lower), bool)
+    smooth = np.ones(count, bool)
     smooth[follower] = smooth[costs.owner] = False
     owner, slope, floor, ceiling = _segments(costs, lower, upper)
     injection = np.concatenate([np.flatnonzero(smooth), owner])
@@ -54,17 +55,20 @@ def columns_of(grid: Grid) -> Columns:
         injection=injection,
         follower=partner[injection],
         gain=gains[injection],
-        lower=np.concatenate([lower[smooth], floor]),
-        upper=np.concatenate([upper[smooth], ceiling]),
+        lower=np.hstack([lower[..., smooth], floor]),
+        upper=np.hstack([upper[..., smooth], ceiling]),
         quadratic=quadratic[injection],
         linear=linear[injection] + np.concatenate([np.zeros(smooth.sum()), slope]),
     )
 
 
 def injections_of(grid: Grid, columns: Columns, values: Floats) -> Floats:
-    injection = np.bincount(columns.injection, values, 2 * grid.units).astype(float, copy=False)
+    """The `values` may have a leading axis of periods."""
+    injection = np.zeros((*values.shape[:-1], 2 * grid.units))
+    first = 2 * grid.units * np.arange(len(np.atleast_2d(values)))
+    np.add.at(injection.reshape(-1), (first[:, None] + columns.injection).ravel(), values.ravel())
     leader, follower, gain, offset = grid.links
-    injection[follower] = gain * injection[leader] + offset
+    injection[..., follower] = gain * injection[..., leader] + offset
     return injection
 
 
@@ -82,8 +86,9 @@ def _segments(costs: Costs, lower: Floats, upper: Floats) -> tuple[Indices, Floa
     """(owner, slope, lower, upper): an owner's first column is its value, the rest add to it."""
     owner, slope, left, right = _envelope(costs)
     first = np.diff(owner, prepend=-1) != 0
-    left, right = (np.clip(end, lower[owner], upper[owner]) for end in (left, right))
-    return owner, slope, np.where(first, lower[owner], 0.0), right - np.where(first, 0.0, left)
+    least, most = lower[..., owner], upper[..., owner]
+    left, right = (np.clip(end, least, most) for end in (left, right))
+    return owner, slope, np.where(first, least, 0.0), right - np.where(first, 0.0, left)
 
 
 def _envelope(costs: Costs) -> tuple[Indices, Floats, Floats, Floats]:

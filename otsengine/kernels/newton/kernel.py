@@ -184,15 +184,19 @@ class Kernel:
         for pace in attempts:
             if self._bounds_cross:
                 return Course(NO_DISPATCH)
-            # Where the flows set the voltages, negative curvature spans the grid.
-            own = pace._replace(mend_below=0.0) if self._needs_flows else pace
             used = course.iterations
-            course = _run(self._iterate, blocks, goal, own, int(limit) - used, budget)
+            course = _run(
+                self._iterate, blocks, goal, self._suited(pace), int(limit) - used, budget
+            )
             if used:
                 course = course._replace(iterations=used + course.iterations)
             if course.verdict in (RUNNING, CONVERGED, TOO_DEAR):
                 break
         return course
+
+    def _suited(self, pace: Pace) -> Pace:
+        """Where the flows set the voltages, negative curvature spans the grid."""
+        return pace._replace(mend_below=0.0) if self._needs_flows else pace
 
     def _attempts(
         self, warm: Answer | Draft | None, start: OperatingPoint | None

@@ -3,8 +3,7 @@
 import sys
 import threading
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
 
 from otsengine.conditioning.of_result import with_condition
 from otsengine.errors import UsageError
@@ -14,22 +13,14 @@ from otsengine.network.network import grid_of
 from otsengine.opf.outcome import account, to_result
 from otsengine.problem import Problem
 from otsengine.result import Result
-from otsengine.solvers import choose_solver, general_solver
-from otsengine.solvers.base import LOCALLY_OPTIMAL, OPTIMAL, Request, Solution
+from otsengine.solvers.base import LOCALLY_OPTIMAL, OPTIMAL, Request
 from otsengine.support.budget import Budget
 from otsengine.support.clock import now
-from otsengine.tasks.resolver.active_set import WarmActiveSet
-from otsengine.tasks.resolver.carry import same_but_for_loads
-from otsengine.tasks.resolver.warm import WarmClarabel, WarmCone, WarmHighs, WarmNewton
+from otsengine.tasks.resolver.carry import same_but_for_loads, with_amounts
+from otsengine.tasks.resolver.warm import Warm, solve_warm
 from otsengine.tasks.solve.driver import solve
 
 REUSABLE = ("dc", "soc", "ac")
-
-
-class Warm(Protocol):
-    """A solver that remembers the last problem that it was given."""
-
-    def solve(self, problem: Problem, request: Request) -> Solution: ...
 
 
 class Resolver:
@@ -66,7 +57,7 @@ class Resolver:
         """Change the network as `Network.replace` does. A refused change leaves it as it was."""
         network, assembled = self.network.replace(**changes), self._assembled
         if same_but_for_loads(grid_of(network), grid_of(assembled.network)):
-            self._problem = _with_loads(assembled, network)
+            self._problem = with_amounts(assembled, grid_of(network), network)
         else:
             fresh = build(network, assembled.formulation, assembled.options)
             self._problem = self._assembled = fresh
@@ -77,7 +68,7 @@ class Resolver:
         """The result that `solve` would give, which takes over if the warm solver falls short."""
         started, problem = now(), self._problem
         budget = Budget.of(time_limit, stop)
-        solution = self._solver().solve(problem, Request(budget, options=self._options))
+        solution = solve_warm(problem, Request(budget, options=self._options), self._solvers)
         result = to_result(problem, solution)
         if result.status not in (OPTIMAL, LOCALLY_OPTIMAL):
             left = None if time_limit is None else max(budget.remaining, sys.float_info.min)
@@ -86,34 +77,6 @@ class Resolver:
         result = account(result, started, problem.assemble_seconds)
         return with_condition(result, problem, None, budget)
 
-    def _solver(self) -> Warm:
-        """New costs can turn a linear program into a quadratic one."""
-        problem = self._problem
-        name = choose_solver(problem, None, self._options)
-        if name == "cone" and not (problem.cones or self._options):
-            name = general_solver(problem)  # `dc` is quicker from the last basis than from cold
-        conic = WarmClarabel if problem.cones else WarmActiveSet
-        kinds: dict[str, type[Warm]] = {"highs": WarmHighs, "newton": WarmNewton, "clarabel": conic}
-        kind = WarmCone if name == "cone" else kinds[name]
-        if kind not in self._solvers:
-            self._solvers[kind] = kind()
-        return self._solvers[kind]
-
     def __getstate__(self) -> dict[str, Any]:
         """Native solvers do not pickle, so a copy starts cold."""
         return {**vars(self), "_solvers": {}}
-
-
-def _with_loads(assembled: Problem, network: Network) -> Problem:
-    """Loads appear nowhere but as the sides of the balance rows."""
-    started = now()
-    old, new = grid_of(assembled.network).bus, grid_of(network).bus
-    lower, upper = assembled.row_lower.copy(), assembled.row_upper.copy()
-    for name, change in (("p_balance", new.pd - old.pd), ("q_balance", new.qd - old.qd)):
-        if rows := assembled.rows.get(name):
-            lower[rows] = upper[rows] = lower[rows] + change
-    seconds = now() - started
-    problem = replace(
-        assembled, row_lower=lower, row_upper=upper, network=network, assemble_seconds=seconds
-    )
-    return problem.vouched_for()

@@ -1,7 +1,7 @@
 """HiGHS, Clarabel and the two kernels, each kept loaded between solves."""
 
 from contextlib import suppress
-from typing import Any
+from typing import Any, Protocol
 
 import highspy
 import numpy as np
@@ -14,16 +14,36 @@ from otsengine.kernels.newton.columns import columns_of
 from otsengine.network import Grid
 from otsengine.network.network import grid_of
 from otsengine.problem import Problem
-from otsengine.solvers import clarabel, cone, highs
+from otsengine.solvers import choose_solver, clarabel, cone, general_solver, highs
 from otsengine.solvers.base import FAILED, LIMIT, Request, Solution, iteration_limit
 from otsengine.solvers.conic import ConicForm, conic_form, cost_scale
 from otsengine.solvers.newton import to_solution
 from otsengine.support.arrays import Floats
+from otsengine.tasks.resolver.active_set import WarmActiveSet
 from otsengine.tasks.resolver.carry import carry, same_but_for_loads, same_matrix
 
 # A warm start that needs more than this is slower than a cold one.
 WARM_ITERATIONS = 30
 BASIS_STATUSES = np.array([highspy.HighsBasisStatus(code) for code in range(5)], object)
+
+
+class Warm(Protocol):
+    """A solver that remembers the last problem that it was given."""
+
+    def solve(self, problem: Problem, request: Request) -> Solution: ...
+
+
+def solve_warm(problem: Problem, request: Request, kept: dict[type[Warm], Warm]) -> Solution:
+    """By one of the solvers that are `kept`, as new costs can make a linear program quadratic."""
+    name = choose_solver(problem, None, request.options)
+    if name == "cone" and not (problem.cones or request.options):
+        name = general_solver(problem)  # `dc` is quicker from the last basis than from cold
+    conic = WarmClarabel if problem.cones else WarmActiveSet
+    kinds: dict[str, type[Warm]] = {"highs": WarmHighs, "newton": WarmNewton, "clarabel": conic}
+    kind = WarmCone if name == "cone" else kinds[name]
+    if kind not in kept:
+        kept[kind] = kind()
+    return kept[kind].solve(problem, request)
 
 
 class WarmHighs:
@@ -52,9 +72,10 @@ class WarmHighs:
         model = self._highs
         rows = np.flatnonzero((old.row_lower != new.row_lower) | (old.row_upper != new.row_upper))
         model.changeRowsBounds(len(rows), rows, new.row_lower[rows], new.row_upper[rows])
-        if old.cost is not new.cost:
-            columns = np.arange(len(new.cost))
+        columns = np.arange(len(new.cost))
+        if old.lower is not new.lower or old.upper is not new.upper:
             model.changeColsBounds(len(columns), columns, new.lower, new.upper)
+        if old.cost is not new.cost:
             model.changeColsCost(len(columns), columns, new.cost)
 
     def _reload(self, old: Problem | None, new: Problem, request: Request) -> None:
