@@ -69,20 +69,26 @@ class Units:
 
     def outputs(self, needed: Floats, running: Mask) -> Floats:
         """By unit, once each island has shared what its buses have `needed`."""
-        whole, own = summing(self.island, len(self.island)), self.island[self.at]
-        by_island, total = self.into @ whole, needed @ whole
+        islands, own = np.unique(self.island[self.at], return_inverse=True)
+        total = (needed @ summing(self.island, len(self.island)))[:, islands]
+        place = (own + len(islands) * np.arange(len(total))[:, None]).ravel()
+
+        def by_island(values: Floats) -> Floats:
+            sums = np.bincount(place, values.ravel(), total.size)
+            return np.asarray(sums, float).reshape(total.shape)
+
         origin, weight, low, high = self._sharing()
         weight, origin = running * weight.clip(min=1e-12), running * origin
         if self.is_powsybl and (self.terms.at_set_points or not self.terms.dc_model):
             bracket = np.array([-1e3, 1e3])[:, None, None] + 0 * total
             for _ in range(HALVINGS):
-                level = bracket.mean(axis=0)
+                level = (bracket[0] + bracket[1]) / 2
                 outputs = running * (origin + level[:, own] * weight).clip(low, high)
-                is_short = outputs @ by_island < total
+                is_short = by_island(outputs) < total
                 bracket = np.where([is_short, ~is_short], level, bracket)
             origin = outputs
-        sums = (weight @ by_island)[:, own]
-        left = (total - origin @ by_island)[:, own]
+        sums = by_island(weight)[:, own]
+        left = (total - by_island(origin))[:, own]
         return np.asarray(origin + left * weight / np.where(sums > 0, sums, 1))
 
     def slacks(self, running: Mask) -> Mask:
@@ -174,12 +180,14 @@ class Units:
         )
         curves = self.network.details.capability
         if curves and self.is_powsybl and self.terms.at_set_points:
-            for row in np.unique(curves.gen):
-                on = np.flatnonzero(curves.gen == row)
-                on = on[np.argsort(curves.p[on])]
-                scale = vm[:, self.at[row - 1]] ** 2 if curves.is_susceptance[on[0]] else 1
-                for limit, values in ((low, curves.qmin), (high, curves.qmax)):
-                    limit[:, row - 1] = (
-                        np.interp(p[:, row - 1] * base, curves.p[on], values[on]) * scale / base
-                    )
+            curves = curves.only(np.lexsort((curves.p, curves.gen)))
+            unit = curves.gen.astype(np.intp) - 1
+            rows, first, curve = np.unique(unit, return_index=True, return_inverse=True)
+            # A curve is its first point, plus each segment's rise as far as the output reaches.
+            width = np.diff(curves.p) * (np.diff(unit) == 0)
+            reach = (p[:, unit[:-1]] * base - curves.p[:-1]).clip(0, width)
+            share, summed = reach / np.where(width > 0, width, 1), summing(curve[:-1], len(rows))
+            scale = np.where(curves.is_susceptance[first], vm[:, self.at[rows]] ** 2, 1) / base
+            for limit, q in ((low, curves.qmin), (high, curves.qmax)):
+                limit[:, rows] = (q[first] + (share * np.diff(q)) @ summed) * scale
         return low, high
