@@ -1,6 +1,8 @@
-"""Tables 2, 3 and 4 and Figure 1 of Nair (2025), into docs/paper.md: about 10 minutes.
+"""Tables 2, 3 and 4 and Figure 1 of Nair (2025), and pieces and the hull, into docs/paper.md.
 
-python -m benchmarks.paper [--scale FACTOR]
+python -m benchmarks.paper [--scale FACTOR] [--only tables|market|figure|pieces]
+
+All take about 12 minutes, and the pieces alone about 2.
 """
 
 import argparse
@@ -15,7 +17,9 @@ CASES = ("case9", "case39", "case118")
 RATED = ("pglib_opf_case118_ieee", "pglib_opf_case118_ieee__api")
 RELAXATIONS = ("soc", "qc", "sdp")
 BIG_M = ("auto", 10, 100, 1e3, 1e4, 1e6)
-SECONDS = {"tables": 10, "figure": 4, "market": 60, "search": 10}
+SECONDS = {"tables": 10, "figure": 4, "market": 60, "search": 10, "pieces": 30}
+CONGESTED = ("pglib_opf_case5_pjm", "pglib_opf_case14_ieee__sad")
+PIECES = (1, 4, 16)
 
 # Quoted from V. Jagadeesan Nair, Electricity 2025, 6, 37 (CC BY 4.0), for formulations 1 to 9.
 PAPER_SECONDS = {
@@ -109,15 +113,42 @@ def figure_1(limit, executor):
     show("figure1", lines, f"Three seeds, {limit:g} s each. A star marks an M not proven valid.")
 
 
+def pieces_and_hull(limit, executor):
+    models = ("ac", 4, "ac-ots", 9, "hull")
+    study = ots.compare(CONGESTED, models, pieces=PIECES, time_limit=limit, executor=executor)
+    study.write(DOCS / "images" / "pieces.png")
+    lines = [
+        {
+            "case": entry.case.removeprefix("pglib_opf_"),
+            "formulation": entry.label,
+            "cost $/h": money(entry.objective),
+            "to exact": figure(entry.gap_to_exact, "+z.2%"),
+            "root bound": money(entry.root_bound),
+            "true AC cost": entry.true_cost,
+            "gap": figure(entry.gap, ".2%"),
+            "seconds": figure(entry.seconds, ".3g"),
+            "condition": figure(entry.condition, ".2e"),
+        }
+        for entry in study.rows
+    ]
+    show("pieces", lines, f"Each solve had {limit:g} s. {hardware()}.")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies every time limit")
-    scale = parser.parse_args().scale
-    limits = {name: scale * seconds for name, seconds in SECONDS.items()}
+    parser.add_argument("--only", choices=("tables", "market", "figure", "pieces"))
+    given = parser.parse_args()
+    limits = {name: given.scale * seconds for name, seconds in SECONDS.items()}
+    parts = {
+        "tables": tables_2_and_3,
+        "market": lambda limit, executor: table_4(limit, limits["search"], executor),
+        "figure": figure_1,
+        "pieces": pieces_and_hull,
+    }
     with open_executor(1) as executor:
-        tables_2_and_3(limits["tables"], executor)
-        table_4(limits["market"], limits["search"], executor)
-        figure_1(limits["figure"], executor)
+        for name in [given.only] if given.only else parts:
+            parts[name](limits[name], executor)
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ class ModelFlags:
     dc_model: flags.DcModel = "matpower"
     angle_limit: flags.AngleLimit = 60.0
     variables: flags.Variables = None
+    pieces: flags.Pieces = 1
     rating: flags.Rating = "A"
     fixed_power_factor: flags.FixedPowerFactor = False
     outages: flags.Outages = None
@@ -54,6 +55,7 @@ class ModelFlags:
             dc_model=self.dc_model,
             angle_limit=self.angle_limit,
             variables=self.variables,
+            pieces=self.pieces,
             outages=self.outages,
             monitor=self.monitor,
             overload_price=self.overload_price,

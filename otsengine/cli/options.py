@@ -58,6 +58,9 @@ AngleLimit = Annotated[
 Variables = Annotated[
     str | None, Option(metavar="ecs|branch-flow", help="The variables that the cone is written in.")
 ]
+Pieces = Annotated[
+    int, Option(metavar="N", help="For formulations 4 and 9: N envelopes for each angle range.")
+]
 Rating = Annotated[str, Option(metavar="A|B|C", help="The rating that limits flows.")]
 FixedPowerFactor = Annotated[
     bool, Option("--fixed-power-factor", help="Dispatchable loads keep their power factor.")

@@ -32,7 +32,7 @@ Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a page w
 def solve(
     model: ModelFlags,
     solver: flags.Solver = None,
-    relax: Annotated[bool, Option("--relax", help="Let statuses lie between 0 and 1.")] = False,
+    relax: Annotated[bool, Option("--relax", help="Let binaries lie between 0 and 1.")] = False,
     tighten: flags.Tighten = False,
     time_limit: flags.TimeLimit = None,
     gap: Annotated[float, Option(metavar="FRACTION", help="Stop at this relative gap.")] = 1e-4,

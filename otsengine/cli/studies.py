@@ -32,6 +32,9 @@ Outputs = Annotated[
     ),
 ]
 CellLimit = Annotated[float, Option(metavar="S", help="Stop each solve after S seconds.")]
+PieceCounts = Annotated[
+    str | None, Option(metavar="LIST", help="For formulations 4 and 9, such as 1,4,16.")
+]
 Workers = Annotated[int | None, Option(metavar="N", help="Worker processes; by default 1.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
@@ -89,10 +92,11 @@ def condition(
 def compare(
     cases: Cases,
     formulations: Annotated[
-        str, Option("--formulations", "-f", metavar="LIST", help="Names or numbers, or all.")
+        str, Option("--formulations", "-f", metavar="LIST", help="Such as 4,9,hull, or all.")
     ] = "1,2,3,4,5,6,7,8,9",
     big_m: flags.BigM = "auto",
     max_open: flags.MaxOpen = None,
+    pieces: PieceCounts = None,
     snapshot: flags.Snapshot = None,
     time_limit: CellLimit = 20.0,
     workers: Workers = None,
@@ -106,6 +110,7 @@ def compare(
         formulations=_split(formulations),
         big_m=flags.big_m_value(big_m),
         max_open=max_open,
+        pieces=_counts(pieces),
         time_limit=time_limit,
     )
     return _conduct(study, cases, snapshot, workers, scheduler, json, output or [])
@@ -113,9 +118,12 @@ def compare(
 
 def sweep(
     cases: Cases,
-    formulation: Annotated[str, flags.formulation_flag("NAME|5..9", SWITCHING, SWEPT)] = SWEPT,
+    formulation: Annotated[
+        str, flags.formulation_flag("NAME|4..9", f"soc-mccormick, {SWITCHING}", SWEPT)
+    ] = SWEPT,
     big_m: Annotated[str | None, Option(metavar="LIST", help="Such as auto,1,10,100.")] = None,
     max_open: Annotated[str | None, Option(metavar="LIST", help="Such as 0,1,2,any.")] = None,
+    pieces: PieceCounts = None,
     seeds: Annotated[int, Option(metavar="N", help="Solver seeds for each setting.")] = 3,
     snapshot: flags.Snapshot = None,
     time_limit: CellLimit = 20.0,
@@ -124,14 +132,17 @@ def sweep(
     json: flags.Json = False,
     output: Outputs = None,
 ) -> int:
-    """Solve a switching formulation over a range of big-M, or of the cap on openings."""
-    if big_m is None and max_open is None:
-        raise UsageError("say what to sweep: --big-m auto,1,10,100 or --max-open 0,1,2")
+    """Solve a formulation over a range of big-M, of the cap on openings, or of pieces."""
+    if big_m is max_open is pieces is None:
+        raise UsageError(
+            "say what to sweep: --big-m auto,1,10,100, --max-open 0,1,2 or --pieces 1,4"
+        )
     study = partial(
         ots.sweep,
         formulation=formulation,
         big_m="auto" if big_m is None else [flags.big_m_value(text) for text in _split(big_m)],
         max_open=None if max_open is None else [_cap(text) for text in _split(max_open)],
+        pieces=_counts(pieces),
         seeds=seeds,
         time_limit=time_limit,
     )
@@ -140,6 +151,13 @@ def sweep(
 
 def _split(text: str) -> list[str]:
     return text.replace(",", " ").split()
+
+
+def _counts(text: str | None) -> list[int]:
+    try:
+        return [1] if text is None else [int(count) for count in _split(text)]
+    except ValueError:
+        raise UsageError(f"pieces are whole numbers, such as 1,4,16, not {text!r}") from None
 
 
 def _cap(text: str) -> int | None:

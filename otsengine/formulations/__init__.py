@@ -1,13 +1,21 @@
 """Each formulation as a short list of blocks. docs/formulations.md has the equations."""
 
-from otsengine.formulations.building import assemble, build, formulate, switchable_rows, with_rules
+from otsengine.formulations.building import (
+    assemble,
+    build,
+    formulate,
+    switchable_rows,
+    with_pieces,
+    with_rules,
+)
 from otsengine.formulations.formulation import AC_FEASIBLE, APPROXIMATION, LOWER_BOUND
-from otsengine.formulations.registry import FORMULATIONS, PAPER_CONES, find_formulation
+from otsengine.formulations.registry import FORMULATIONS, IN_PIECES, PAPER_CONES, find_formulation
 
 __all__ = [
     "AC_FEASIBLE",
     "APPROXIMATION",
     "FORMULATIONS",
+    "IN_PIECES",
     "LOWER_BOUND",
     "PAPER_CONES",
     "assemble",
@@ -15,5 +23,6 @@ __all__ = [
     "find_formulation",
     "formulate",
     "switchable_rows",
+    "with_pieces",
     "with_rules",
 ]

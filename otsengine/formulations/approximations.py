@@ -16,7 +16,7 @@ from otsengine.assembly.cones import (
 )
 from otsengine.assembly.cuts import share_parallel
 from otsengine.assembly.flows import bilinear_flows, define_flows
-from otsengine.assembly.mccormick import envelope
+from otsengine.assembly.mccormick import piecewise_envelope
 from otsengine.assembly.switches import statuses
 from otsengine.assembly.terms import Variables
 from otsengine.formulations.ac import balanced_flows
@@ -82,6 +82,6 @@ def _with_envelopes(model: Builder, e: Variables, z: Variables | None = None) ->
     products = voltage_products(model, *branch_ends(model, e), box)
     c, s = turned(products.c, products.s, angles.centre)
     delta = branch_angles(model, (angles.low, angles.high), z) - angles.centre
-    envelope(model, s, c, box.c, delta, angles.around_centre)
+    piecewise_envelope(model, s, c, box.c, delta, angles.around_centre)
     share_parallel(model, products, z)
     return products

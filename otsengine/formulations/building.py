@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from otsengine.assembly.builder import Builder
 from otsengine.errors import UsageError
-from otsengine.formulations.registry import find_formulation
+from otsengine.formulations.registry import IN_PIECES, find_formulation
 from otsengine.io.list_notes import with_list_notes
 from otsengine.io.outages import OutageList, RowList, read_branches, read_outages
 from otsengine.network import Network
@@ -28,6 +28,7 @@ def assemble(
     dc_model: str = "matpower",
     angle_limit: float = 60.0,
     variables: str | None = None,
+    pieces: int = 1,
     outages: OutageList | None = None,
     monitor: RowList | None = None,
     overload_price: float = 2000.0,
@@ -44,6 +45,8 @@ def assemble(
     dc_model: "matpower" (b = 1 / (x tap), with shifts) or "admittance" (b = x / (r² + x²)).
     angle_limit: degrees, for the paper's cone models where the file has no limit under 90°.
     variables: "ecs" or "branch-flow", the variables that the cone is written in.
+    pieces: for formulations 4 and 9, the equal parts of each branch's angle range that have a
+        McCormick envelope and a binary of their own.
 
     outages: for `dc` and `ac`: "all", a file, or a list such as [3, (4, 7), "gen 2"].
     monitor: the branches whose overload after an outage counts, as rows, a mask or a file.
@@ -56,6 +59,7 @@ def assemble(
     """
     rows, network = switchable_rows(network, switchable), with_rules(network, rules)
     options = Options(big_m, max_open, rows, allow_islands, dc_model, angle_limit, variables)
+    options = with_pieces(options, pieces, formulation)
     if outages is None and monitor is not None:
         raise UsageError("monitored branches need outages to be monitored after")
     listed, watched = read_outages(network, outages), read_branches(network, monitor)
@@ -87,6 +91,13 @@ def switchable_rows(network: Network, switchable: ArrayLike | None) -> tuple[int
         given = name if package == "builtins" else f"{package}'s {name}"
         raise UsageError(f"expected a Network, as from load(), not {given}: pass it to load first")
     return read_branches(network, switchable, "branch rows")
+
+
+def with_pieces(options: Options, pieces: int, formulation: str | int) -> Options:
+    options = replace(options, pieces=pieces)
+    if pieces > 1 and (name := find_formulation(formulation).name) not in IN_PIECES:
+        raise UsageError(f"{name} has no envelope to cut into pieces: use formulation 4 or 9")
+    return options
 
 
 def with_rules(network: Network, rules: str | None) -> Network:

@@ -15,10 +15,13 @@ FORMULATIONS = {
 }
 # What is left of formulations 7 to 9 on a fixed topology.
 PAPER_CONES = (approximations.soc_angle.name, approximations.soc_mccormick.name)
+IN_PIECES = (approximations.soc_mccormick.name, approximations.soc_ots_mccormick.name)
+ALIASES = {"hull": relaxations.soc_ots.name}
 
 
 def find_formulation(name: str | int) -> Formulation:
+    wanted = ALIASES.get(str(name).lower(), str(name).lower())
     for formulation in FORMULATIONS.values():
-        if str(name).lower() in (formulation.name, str(formulation.number or formulation.name)):
+        if wanted in (formulation.name, str(formulation.number or formulation.name)):
             return formulation
     raise UsageError(f"unknown formulation {name!r}: use 1 to 9 or {', '.join(FORMULATIONS)}")

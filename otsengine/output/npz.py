@@ -29,8 +29,8 @@ from otsengine.problem import ONE, Cones, Options, Owners, Problem, Semidefinite
 from otsengine.problem.curves import Arctangent, PolarFlow, Product
 from otsengine.support.files import PathLike
 
-# Version 2 adds outages, 3 tightening and names, and 4 details and the rules of outages. A problem
-# is written in the lowest that can hold it.
+# Version 2 adds outages, 3 tightening and names, and 4 details, the rules of outages and
+# pieces. A problem is written in the lowest that can hold it.
 VERSION = 4
 TIGHTENED_OPTIONS = ("open_angles", "tightened")
 OUTAGE_OPTIONS = ("outages", "monitor", "overload_price")
@@ -57,12 +57,15 @@ def write_npz(problem: Problem, path: Path) -> None:
     labels = problem.options.outages if isinstance(problem.options.outages, tuple) else ()
     kinds = {kind for label in labels for kind, _ in parts_of(label)}
     has_details = network.rules != MATPOWER or any(network.details.parts())
+    has_pieces = problem.options.pieces > 1
     needs = {
         2: secure,
         3: tightened or has_additions or problem.formulation in ("qc", "sdp"),
-        4: has_later_rules or has_details or not kinds <= {"branch", "gen"},
+        4: has_later_rules or has_details or has_pieces or not kinds <= {"branch", "gen"},
     }
     unwritten = ["dc_losses"]
+    if not has_pieces:
+        unwritten.append("pieces")
     if not secure:
         unwritten += OUTAGE_OPTIONS
     if not has_later_rules:

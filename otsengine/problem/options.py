@@ -10,6 +10,7 @@ from otsengine.network.contingencies import Contingencies
 from otsengine.network.islanding import ISLANDING, SKIP
 
 NEEDS_AC = "reactive limits need the ac model"
+MOST_PIECES = 1000
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Options:
     or their labels. `angle_limit` is in degrees, and `overload_price` in $/MVAh. With
     `dc_losses` the DC models add r f², in MW, to their cost.
 
-    Only tightening sets the last two. `open_angles` bounds, by branch in service, the radians
+    Only tightening sets the next two. `open_angles` bounds, by branch in service, the radians
     across it while it is open. `tightened` says that the network's limits are its work.
     """
 
@@ -37,6 +38,7 @@ class Options:
     tightened: bool = False
     islanding: str = SKIP  # as in every problem that was stored before there was a choice
     q_limits: bool = False
+    pieces: int = 1
 
     def __post_init__(self) -> None:
         if self.big_m != "auto" and not _between(0, self.big_m, math.inf):
@@ -51,7 +53,8 @@ class Options:
             )
         if self.variables not in (None, "ecs", "branch-flow"):
             raise UsageError(f"the variables must be ecs or branch-flow, not {self.variables!r}")
-
+        if not (_count(self.pieces) and 1 <= self.pieces <= MOST_PIECES):
+            raise UsageError(f"the pieces must number 1 to {MOST_PIECES}, not {self.pieces!r}")
         if not (self.overload_price == math.inf or _between(0, self.overload_price, math.inf)):
             raise UsageError(
                 f"the overload price must be positive or inf, not {self.overload_price!r}"

@@ -38,6 +38,8 @@ OPTIONS = {
     # We bring a start of our own, and SCIP's NLP heuristics ignore its time limit.
     "nlp/disable": True,
 }
+# With pieces these cuts take most of the time, and barely move the bound.
+FOR_PIECES = {f"separating/{name}/freq": -1 for name in ("aggregation", "gomory", "zerohalf")}
 SECONDS_TO_LOAD_A_NONZERO = 2e-6  # about: loading cannot be stopped once begun
 EPIGRAPH = "quadobjvar"  # the reader's own column for a quadratic objective
 EVENTS = pyscipopt.SCIP_EVENTTYPE
@@ -216,6 +218,10 @@ def _configure(model: Any, problem: Problem, request: Request) -> None:
         "limits/gap": request.gap if problem.integer.any() or problem.curves else 1e-7,
         "randomization/randomseedshift": request.seed,
     }
+    if problem.options.pieces > 1:
+        limits |= FOR_PIECES | {"presolving/maxrestarts": 0}
+        if request.start is not None:
+            model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
     for name, value in {**OPTIONS, **limits, **request.options}.items():
         try:
             model.setParam(name, value)

@@ -24,6 +24,7 @@ COMMANDS = [
     "solve case39 -f dc --outages all",
     "solve pglib_opf_case30_ieee --outages all --open 3",
     "solve case39 -f qc",
+    "solve case5_pjm -f 9 --pieces 2",
     "switch pglib_opf_case118_ieee --max-trials 5 --report plan.html",
     "switch case118 --max-trials 5 --actions open,close,split --open 1",
     "switch case39 --model dc --objective overload --outages all --max-trials 5",

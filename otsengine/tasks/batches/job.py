@@ -46,6 +46,7 @@ ADDED = (
     "radial",
     "open",
     "tighten",
+    "pieces",
     "islanding",
     "q_limits",
     "rules",
@@ -86,7 +87,7 @@ class Job:
 
     def key(self, network: Network) -> str:
         """A digest of everything that the result depends on."""
-        usual = _defaults(solve) | _defaults(switch)
+        usual = _defaults(assemble) | _defaults(solve) | _defaults(switch)
         if self.options["outages"] is not None:  # earlier results left such outages out
             usual["islanding"] = SKIP
         options = {k: v for k, v in self.options.items() if k not in ADDED or v != usual[k]}

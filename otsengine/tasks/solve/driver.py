@@ -104,8 +104,10 @@ def _ordinary(problem: Problem, solver: str | None, request: Request) -> Result:
     if problem.integer.any():
         # Imported here, as it brings the whole search with it.
         from otsengine.tasks.solve.mixed import best_mixed
+        from otsengine.tasks.solve.piecewise import best_piecewise
 
-        chosen, before = best_mixed(problem, solver, request)
+        best = best_piecewise if problem.options.pieces > 1 else best_mixed
+        chosen, before = best(problem, solver, request)
     else:
         chosen = best_continuous(problem, solver, request)
     chosen = chosen.noting(*_ending(chosen, request.budget))

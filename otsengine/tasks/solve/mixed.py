@@ -57,7 +57,7 @@ def best_mixed(
         if proof:
             return Candidate(problem, proof), closed
 
-    root = _root(problem, budget.share(0.4))
+    root = root_of(problem, budget.share(0.4))
     # With a solver named, the paper's rows must do without a bound from outside.
     bound = root.value if root and not (solver and _is_paper_cone(problem)) else None
     best = _best_start(problem, before, root, request, may_suffice=not solver)
@@ -66,8 +66,8 @@ def best_mixed(
     else:
         search = replace(budget, deadline=budget.deadline - min(reserve, budget.remaining / 2))
         start = best.x if best else None
-        solution = _branch(problem, solver, replace(request, budget=search, start=start))
-        solution = _at_least_as_good(problem, solution.knowing(bound), best)
+        solution = branch_and_bound(problem, solver, replace(request, budget=search, start=start))
+        solution = at_least_as_good(problem, solution.knowing(bound), best)
         if _assumes_big_m(problem):
             solution = _resting_on(bound, problem, solution, request.gap)
     if root:
@@ -132,7 +132,7 @@ def _resting_on(bound: float | None, problem: Problem, solution: Solution, gap: 
     return replace(solution, status=OPTIMAL if proven else FEASIBLE, bound=bound)
 
 
-def _root(problem: Problem, budget: Budget) -> Bound | None:
+def root_of(problem: Problem, budget: Budget) -> Bound | None:
     """The continuous bound of a relaxation of this very model, where it adds to the solver's."""
     model = FORMULATIONS[problem.formulation].fixed or ""
     if not (problem.as_assembled and model != "dc") and not _assumes_big_m(problem):
@@ -142,7 +142,7 @@ def _root(problem: Problem, budget: Budget) -> Bound | None:
     return root
 
 
-def _branch(problem: Problem, solver: str | None, request: Request) -> Solution:
+def branch_and_bound(problem: Problem, solver: str | None, request: Request) -> Solution:
     """Branch and bound. Where it finds no point, a certificate is sought, then SCIP's opinion."""
     name, budget = choose_solver(problem, solver), request.budget
     first = run(name, problem, request)
@@ -158,7 +158,7 @@ def _branch(problem: Problem, solver: str | None, request: Request) -> Solution:
     return second.noting(f"{name} ended as {first.status}, so SCIP took over")
 
 
-def _at_least_as_good(problem: Problem, solution: Solution, start: Fixed | None) -> Solution:
+def at_least_as_good(problem: Problem, solution: Solution, start: Fixed | None) -> Solution:
     """A solver may reject the start over its tolerances, or run out of time while loading."""
     if start is None or start.x is None:
         return solution
@@ -191,7 +191,7 @@ def _fix(problem: Problem, whole: Floats, budget: Budget) -> Fixed | None:
         if problem.as_assembled:
             solved, x = _as_power_flow(problem, whole > 0.5, budget)
         else:
-            solved = best_continuous(_with_bounds_fixed(problem, whole), None, Request(budget))
+            solved = best_continuous(with_bounds_fixed(problem, whole), None, Request(budget))
             x = solved.solution.x
     except OtsError:
         return None
@@ -214,7 +214,7 @@ def _as_power_flow(
     return solved, carry_over(problem, closed, fixed, x)
 
 
-def _with_bounds_fixed(problem: Problem, whole: Floats) -> Problem:
+def with_bounds_fixed(problem: Problem, whole: Floats) -> Problem:
     lower, upper = problem.lower.copy(), problem.upper.copy()
     lower[problem.integer] = upper[problem.integer] = whole
     return replace(problem.relaxed(), lower=lower, upper=upper)

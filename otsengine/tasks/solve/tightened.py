@@ -59,7 +59,7 @@ def tightened(problem: Problem, budget: Budget, seed: int) -> Problem:
         build(network, formulation.name, options),
         f"ranges were tightened to hold each {'DC' if is_dc else 'AC'} solution{under}{cut_short}",
     )
-    return narrow if problem.integer.any() or not formulation.fixed else narrow.relaxed()
+    return narrow.relaxed() if narrow.integer.any() and not problem.integer.any() else narrow
 
 
 def _check(problem: Problem) -> None:

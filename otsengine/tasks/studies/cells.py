@@ -16,6 +16,7 @@ from otsengine.io.tools.sources import tool_of
 from otsengine.network import Network
 from otsengine.problem import Options, Problem
 from otsengine.result import Result
+from otsengine.solvers.base import OPTIMAL
 from otsengine.support.budget import Budget, Listener, Progress
 from otsengine.support.clock import now
 from otsengine.support.files import PathLike
@@ -54,6 +55,13 @@ class Cell(NamedTuple):
         """Seconds for each measurement that follows the solve."""
         return max(self.time_limit, 10.0)
 
+    def root_bound(self, problem: Problem) -> float | None:
+        """The optimum with binaries from 0 to 1. A nonconvex model's local one bounds nothing."""
+        if problem.curves or not problem.integer.any():
+            return None
+        relaxed = solve(problem.relaxed(), time_limit=self.checking_limit, condition=False)
+        return relaxed.objective if relaxed.status == OPTIMAL else relaxed.bound
+
     def condition(self, problem: Problem, result: Result) -> float | None:
         measured = with_condition(result, problem, True, Budget.of(self.checking_limit)).condition
         return measured.value if measured and measured.converged else None
@@ -66,12 +74,16 @@ class Lost(NamedTuple):
     error: str
 
 
+def listed(given: object) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 def networks_of(cases: Cases) -> list[Network]:
     is_one = isinstance(cases, Network | str | os.PathLike | dict) or tool_of(cases)
-    listed: Any = [cases] if is_one else cases
-    if not isinstance(listed, Iterable):
+    given: Any = [cases] if is_one else cases
+    if not isinstance(given, Iterable):
         raise UsageError(f"expected a case or a list of cases, not {type(cases).__name__}")
-    if networks := [case if isinstance(case, Network) else load(case) for case in listed]:
+    if networks := [case if isinstance(case, Network) else load(case) for case in given]:
         return networks
     raise UsageError("give at least one case")
 

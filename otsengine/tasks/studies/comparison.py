@@ -4,9 +4,17 @@ import threading
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from otsengine.errors import UsageError
-from otsengine.formulations import AC_FEASIBLE, FORMULATIONS, assemble, find_formulation
+from otsengine.formulations import (
+    AC_FEASIBLE,
+    FORMULATIONS,
+    IN_PIECES,
+    assemble,
+    find_formulation,
+    with_pieces,
+)
 from otsengine.output.report.figures import MARKET_HEADERS, Listing, figure, market_figures, money
 from otsengine.output.report.plots import Curve, Panel, plot_curves
 from otsengine.problem import Options
@@ -15,10 +23,11 @@ from otsengine.solvers.base import INFEASIBLE, LOCALLY_INFEASIBLE
 from otsengine.support.budget import Budget, Listener
 from otsengine.support.files import PathLike
 from otsengine.tasks.solve.driver import solve
-from otsengine.tasks.studies.cells import Cases, Cell, Lost, networks_of, run_cells
+from otsengine.tasks.studies.cells import Cases, Cell, Lost, listed, networks_of, run_cells
 from otsengine.tasks.studies.study import Study, percent_above_lowest
 
 PAPER = tuple(model.name for model in FORMULATIONS.values() if model.number)
+HULL = find_formulation("hull").name
 NO_AC_COST = {INFEASIBLE: "AC-infeasible", LOCALLY_INFEASIBLE: "locally infeasible"}
 
 
@@ -42,10 +51,13 @@ class Entry:
     market: Market = field(default_factory=Market)
     market_before: Market = field(default_factory=Market)
     error: str | None = None
+    pieces: int = 1
+    root_bound: float | None = None
 
     @property
     def label(self) -> str:
-        return f"{FORMULATIONS[self.formulation].number or ''} {self.formulation}".strip()
+        name = f"{FORMULATIONS[self.formulation].number or ''} {self.formulation}".strip()
+        return name if self.pieces == 1 else f"{name}, {self.pieces} pieces"
 
     @property
     def true_cost(self) -> str:
@@ -80,7 +92,7 @@ class Comparison(Study[Entry]):
         plot_curves(panels, labels, "", "The formulations side by side", path, joined=False)
 
     def _by_case(self) -> list[list[Entry]]:
-        count = len({row.formulation for row in self.rows})
+        count = len({row.label for row in self.rows})
         return [list(self.rows[k : k + count]) for k in range(0, len(self.rows), count)]
 
 
@@ -90,6 +102,7 @@ def compare(
     *,
     big_m: float | str = "auto",
     max_open: int | None = None,
+    pieces: int | Iterable[int] = 1,
     time_limit: float = 20.0,
     executor: Executor | None = None,
     progress: Listener | None = None,
@@ -97,6 +110,7 @@ def compare(
 ) -> Comparison:
     """Solve each case in each formulation, by default the paper's nine. "all" adds the relaxations.
 
+    pieces: formulations 4 and 9 are solved with each of these numbers of pieces.
     time_limit: seconds for each solve.
     executor: where the solves run; by default one after another in a worker process.
     """
@@ -105,12 +119,10 @@ def compare(
     if not (names := list(dict.fromkeys(find_formulation(name).name for name in given))):
         raise UsageError("give at least one formulation")
     Budget.of(time_limit)
-    options, networks = Options(big_m, max_open), networks_of(cases)
-    cells = [Cell(network, name, options, time_limit) for network in networks for name in names]
+    settings = _settings(names, Options(big_m, max_open), listed(pieces))
+    cells = [Cell(network, *one, time_limit) for network in networks_of(cases) for one in settings]
     entries = [
-        Entry(cell.network.name, cell.formulation, entry.status, error=entry.error)
-        if isinstance(entry, Lost)
-        else entry
+        _entry(cell, entry.status, error=entry.error) if isinstance(entry, Lost) else entry
         for cell, entry in zip(cells, run_cells(_run, cells, executor, progress, stop), strict=True)
     ]
     study = Comparison(rows=tuple(entries), big_m=big_m, max_open=max_open, time_limit=time_limit)
@@ -118,10 +130,26 @@ def compare(
     return replace(study, rows=tuple(rows))
 
 
+def _settings(names: list[str], options: Options, counts: list[int]) -> list[tuple[str, Options]]:
+    if not counts:
+        raise UsageError("give at least one number of pieces")
+    cut = next((name for name in names if name in IN_PIECES), names[0])
+    each = dict.fromkeys(with_pieces(options, count, cut) for count in counts)
+    return [(name, one) for name in names for one in (each if name in IN_PIECES else [options])]
+
+
+def _entry(cell: Cell, status: str, **figures: Any) -> Entry:
+    return Entry(cell.network.name, cell.formulation, status, pieces=cell.options.pieces, **figures)
+
+
 def _run(cell: Cell) -> Entry:
     problem, result, seconds = cell.solve()
-    entry = Entry(
-        *(cell.network.name, cell.formulation, result.status, result.solver, seconds),
+    entry = _entry(
+        cell,
+        result.status,
+        solver=result.solver,
+        seconds=seconds,
+        root_bound=cell.root_bound(problem),
         objective=result.objective,
         gap=result.gap,
         condition=cell.condition(problem, result),
@@ -165,7 +193,11 @@ def _costs(rows: list[Entry]) -> Listing:
         )
         for row in rows
     ]
-    return Listing(rows[0].case, (*headers, "opened", "true AC cost"), lines)
+    table = Listing(rows[0].case, (*headers, "opened", "true AC cost"), lines)
+    if not any(row.pieces > 1 or row.formulation == HULL for row in rows):
+        return table
+    bounded = [(*line, money(row.root_bound)) for line, row in zip(lines, rows, strict=True)]
+    return Listing(table.title, (*table.headers, "root bound"), bounded)
 
 
 def _markets(rows: list[Entry]) -> Listing:

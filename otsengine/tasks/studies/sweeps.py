@@ -1,23 +1,22 @@
-"""`sweep`: one switching formulation over a range of big-M, or of the cap on openings."""
+"""`sweep`: one formulation over a range of big-M, of the cap on openings, or of pieces."""
 
 import threading
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from itertools import product
 from numbers import Integral
 from statistics import median
-from typing import Any
 
 from otsengine.errors import UsageError
-from otsengine.formulations import PAPER_CONES, find_formulation
+from otsengine.formulations import PAPER_CONES, find_formulation, with_pieces
 from otsengine.output.report.figures import Listing, figure, money
 from otsengine.output.report.plots import Curve, Panel, plot_curves
-from otsengine.problem import Options, Problem
+from otsengine.problem import Options
 from otsengine.solvers.base import OPTIMAL
 from otsengine.support.budget import Budget, Listener
 from otsengine.support.files import PathLike
-from otsengine.tasks.solve.driver import solve
-from otsengine.tasks.studies.cells import Cases, Cell, Lost, networks_of, run_cells
+from otsengine.tasks.studies.cells import Cases, Cell, Lost, listed, networks_of, run_cells
 from otsengine.tasks.studies.study import Study, percent_above_lowest
 
 
@@ -43,11 +42,12 @@ class Point:
     runs: int = 0
     finished: int = 0
     error: str | None = None
+    pieces: int = 1
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sweep(Study[Point]):
-    """`over` names what varies: big_m or max_open."""
+    """`over` names what varies: big_m, max_open or pieces."""
 
     formulation: str
     over: str
@@ -96,7 +96,7 @@ class Sweep(Study[Point]):
 
     @property
     def _label(self) -> str:
-        return "big-M" if self.over == "big_m" else "max open"
+        return "big-M" if self.over == "big_m" else self.over.replace("_", " ")
 
     def _setting(self, row: Point) -> str:
         value = getattr(row, self.over)
@@ -109,28 +109,33 @@ def sweep(
     *,
     big_m: float | str | Iterable[float | str] = "auto",
     max_open: int | Iterable[int | None] | None = None,
+    pieces: int | Iterable[int] = 1,
     seeds: int = 3,
     time_limit: float = 20.0,
     executor: Executor | None = None,
     progress: Listener | None = None,
     stop: threading.Event | None = None,
 ) -> Sweep:
-    """Solve each case at each value of `big_m` or of `max_open`, whichever is a list.
+    """Solve each case at each value of `big_m`, `max_open` or `pieces`, whichever is a list.
 
     seeds: how many solver seeds each setting is run with.
     time_limit: seconds for each solve.
     executor: where the solves run; by default one after another in a worker process.
     """
-    model, big_ms, caps = find_formulation(formulation), _listed(big_m), _listed(max_open)
-    if not model.fixed:
+    model, big_ms, caps = find_formulation(formulation), listed(big_m), listed(max_open)
+    counts = listed(pieces)
+    if not model.fixed and (counts == [1] or big_ms != ["auto"] or caps != [None]):
         raise UsageError(f"{model.name} switches nothing, so it has nothing to sweep: use 5 to 9")
-    if not (big_ms and caps) or min(len(big_ms), len(caps)) > 1:
-        raise UsageError("give a list of values for either big-M or the cap on openings")
+    if sorted(map(len, (big_ms, caps, counts)))[:2] != [1, 1]:
+        raise UsageError("give a list of values for either big-M, the cap on openings or pieces")
     if not (isinstance(seeds, Integral) and seeds >= 1):
         raise UsageError(f"the number of seeds must be 1, 2, 3, ..., not {seeds!r}")
     Budget.of(time_limit)
-    settings = list(dict.fromkeys(Options(m, cap) for m in big_ms for cap in caps))
+    given = product(big_ms, caps, counts)
+    settings = dict.fromkeys(with_pieces(Options(m, cap), n, model.name) for m, cap, n in given)
     over = "max_open" if len(caps) > 1 or (big_ms == ["auto"] and caps != [None]) else "big_m"
+    if len(counts) > 1 or (counts != [1] and len(big_ms) == len(caps) == 1):
+        over = "pieces"
     # The effect of M shows only where no bound from outside does the solver's work.
     solver = "scip" if over == "big_m" and model.fixed in PAPER_CONES else None
     cells = [
@@ -142,10 +147,6 @@ def sweep(
     runs = run_cells(_run, cells, executor, progress, stop)
     rows = [_over_seeds(cells[k], runs[k : k + seeds]) for k in range(0, len(cells), seeds)]
     return Sweep(rows=tuple(rows), formulation=model.name, over=over, time_limit=time_limit)
-
-
-def _listed(given: object) -> list[Any]:
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _run(cell: Cell) -> Point:
@@ -160,19 +161,12 @@ def _run(cell: Cell) -> Point:
         opened=None if result.objective is None else tuple(result.opened.tolist()),
         nodes=result.nodes,
         seconds=seconds,
+        pieces=cell.options.pieces,
     )
     if cell.seed:  # the rest does not depend on the seed
         return point
-    root_bound = _root_bound(problem, cell.checking_limit)
-    return replace(point, condition=cell.condition(problem, result), root_bound=root_bound)
-
-
-def _root_bound(problem: Problem, time_limit: float) -> float | None:
-    """The optimum with statuses between 0 and 1. A nonconvex model's local one bounds nothing."""
-    if problem.curves:
-        return None
-    relaxed = solve(problem.relaxed(), time_limit=time_limit, condition=False)
-    return relaxed.objective if relaxed.status == OPTIMAL else relaxed.bound
+    condition = cell.condition(problem, result)
+    return replace(point, condition=condition, root_bound=cell.root_bound(problem))
 
 
 def _over_seeds(cell: Cell, outcomes: Sequence[Point | Lost]) -> Point:
@@ -180,7 +174,7 @@ def _over_seeds(cell: Cell, outcomes: Sequence[Point | Lost]) -> Point:
     lost = [run for run in outcomes if isinstance(run, Lost)]
     if not runs:
         setting = cell.network.name, cell.options.big_m, cell.options.max_open
-        return Point(*setting, lost[0].status, error=lost[0].error)
+        return Point(*setting, lost[0].status, error=lost[0].error, pieces=cell.options.pieces)
     best = min(runs, key=lambda run: (run.objective is None, run.status != OPTIMAL, run.objective))
     seconds = [run.seconds or 0.0 for run in runs]
     nodes = [run.nodes for run in runs if run.nodes is not None]
