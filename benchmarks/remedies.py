@@ -19,6 +19,7 @@ from benchmarks.common import hardware, markdown, publish, write_table
 from otsengine.io.powsybl.files import powsybl
 
 TARGET = 0.95
+CRITERIA = "--target", TARGET, "--voltage-margin", "inf"
 RUNS = ((1, "open"), (2, "open"), (3, "open"), (1, "open,close"), (2, "open,close"))
 LARGE = "pglib_opf_case9241_pegase"
 
@@ -84,7 +85,7 @@ def on_grid(path, scratch):
         found, seconds, memory = commanded(
             *(path, "--outages", outages, "--switchable", scratch if "close" in actions else lines),
             *("--actions", actions, "--max-actions", most),
-            *("--target", TARGET, "--voltage-margin", "inf"),
+            *CRITERIA,
         )
         cured = [one for one in found.remedies if one.cured]
         counts = found.outages, len(found.remedies), len(cured), sum(map(second.confirms, cured))
@@ -111,7 +112,7 @@ def on_large(scratch):
     network = ots.load(LARGE)
     cheapest = ots.solve(ots.assemble(network, "ac"), condition=False)
     ots.write_solved_case(network, cheapest, scratch / "large.m")
-    found, seconds, memory = commanded(scratch / "large.m", "--outages", "all")
+    found, seconds, memory = commanded(scratch / "large.m", "--outages", "all", *CRITERIA)
     yield {
         "contingencies": found.outages,
         "no power flow": len(found.unsolved),

@@ -21,6 +21,7 @@ CHUNK = 2_000_000  # ports times unknowns at a time
 # p.u. for a radian. A port that answers its own source with less is the only way into some buses.
 LEAST_RESPONSE = 1e-5
 CRITICAL = 3  # the most loaded branches, by whose relief the next action is picked
+POOL = 3000  # candidates among which it is picked
 NEAR = 0.8  # of the worst loading: below it, further relief of a branch counts for nothing
 
 
@@ -85,7 +86,7 @@ class AfterOutage:
     def extended(self, bases: list[Choice], each: int) -> tuple[list[Choice], Floats]:
         """Each base with its most promising further actions, the lowest worst loading first."""
         held = np.array(bases, np.intp).reshape(len(bases), -1)
-        further = self._promising(held, min(each, len(self._own)))
+        further = self._promising(held, each)
         base, place = np.nonzero(further >= 0)
         choices = np.unique(np.sort(np.c_[held[base], further[base, place]], axis=1), axis=0)
         rows = self._rows_of(choices)
@@ -105,26 +106,35 @@ class AfterOutage:
         squares[base, switched[base, place]] = 0
         critical = np.argpartition(-squares, min(CRITICAL, len(y)) - 1, axis=1)[:, :CRITICAL]
         branches, which = np.unique(critical, return_inverse=True)
-        on_critical = (self._ports @ self._after(self._each[branches]).T).T
-        at_ports = (self._ports @ self._rows[np.unique(rows)].T).T
+        on_critical = self._ports @ self._after(self._each[branches]).T
+        pool = np.union1d(self._weighty(on_critical * slope[branches] ** 0.5), held)
+        on_critical, held = on_critical[pool].T, np.searchsorted(pool, held)
+        at_ports = (self._ports[pool] @ self._rows[np.unique(rows)].T).T
         which, rows = which.reshape(critical.shape), np.searchsorted(np.unique(rows), rows)
-        site, found = self._screen.candidates.site, np.empty((len(held), each), np.intp)
+        alone, flow, usable = self._own[pool], self._y[pool], self._usable[pool]
+        site, each = self._screen.candidates.site[pool], min(each, len(pool))
+        found = np.empty((len(held), each), np.intp)
         for k, (choice, worst) in enumerate(zip(held, critical, strict=True)):
             reach = at_ports[rows[k]]
             through = np.linalg.solve(reach[:, choice], reach)
-            own, across = self._own - (reach * through).sum(axis=0), on_critical[which[k]]
-            is_open = self._usable & (np.abs(own) > LEAST_RESPONSE) & ~np.isin(site, site[choice])
-            source = -(self._y + sources[k] @ reach) / np.where(is_open, own, 1)
+            own, across = alone - (reach * through).sum(axis=0), on_critical[which[k]]
+            is_free = (site != site[choice, None]).all(axis=0)
+            is_open = usable & is_free & (np.abs(own) > LEAST_RESPONSE)
+            source = -(flow + sources[k] @ reach) / np.where(is_open, own, 1)
             after = flows[k, worst, None] + (across - across[:, choice] @ through) * source
             loading = slope[worst, None] * after**2 + rest[worst, None]
             loading[site == worst[:, None]] = 0
             floor = NEAR**2 * squares[k, worst].max()
-            score = np.where(
-                is_open, loading.max(axis=0) + loading.clip(min=floor).mean(axis=0), np.inf
-            )
-            best = np.argpartition(score, each - 1)[:each]
-            found[k] = np.where(is_open[best], best, -1)
+            score = loading.max(axis=0) + loading.clip(min=floor).mean(axis=0)
+            best = np.argpartition(np.where(is_open, score, np.inf), each - 1)[:each]
+            found[k] = np.where(is_open[best], pool[best], -1)
         return found
+
+    def _weighty(self, on_critical: Floats) -> Indices:
+        """The candidates that, taken alone, most change some critical branch's loading."""
+        source = self._y / np.abs(self._own).clip(min=LEAST_RESPONSE)
+        change = self._usable * np.abs(on_critical * source[:, None]).max(axis=1)
+        return np.argpartition(-change, min(POOL, len(change)) - 1)[:POOL]
 
     def _switched(self, choices: Indices) -> Indices:
         """The branch of each action, or -1 for a split."""

@@ -61,6 +61,7 @@ class Searcher:
         self.trials, self.count, self.refused = Trials(candidates, study, point), 0, 0
         intact = self.trials.unsplit.loading(point.vm * np.exp(1j * point.va), ~candidates.as_filed)
         self.already_over = self._overloads(intact, intact)
+        self.at_target = self._overloads(intact, (1 + NOTABLE) * intact)[len(self.already_over) :]
         # By branch, the factor that brings what it is allowed to the target.
         allowed = np.where(intact > criteria.target, (1 + RISE) * intact, criteria.target)
         self._scale = criteria.target / allowed

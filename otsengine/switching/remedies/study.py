@@ -177,6 +177,12 @@ def _searched(
     if pending.size:
         cause = "interrupted" if budget.stop.is_set() else "the time limit came"
         note(f"{cause} before these contingencies were done", *study.named(pending))
+    if at_target := searchers[0].at_target:
+        text = (
+            "with nothing out some branches are at the target, so nearly any contingency takes "
+            "them over it. With a slightly lower target they may rise by 2 %"
+        )
+        note(text, *(one.name for one in at_target))
     if refused := sum(searcher.refused for searcher in searchers):
         note(f"{refused} options failed the independent check, and are left out")
     remedies = [one for _, one in sorted(findings.items()) if isinstance(one, Remedy)]

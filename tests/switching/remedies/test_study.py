@@ -69,6 +69,11 @@ def test_the_uncured_come_first_and_each_cure_holds_in_a_flow(case118, remedies)
         assert (security.overload, security.unsolved) == (0, ())
 
 
+def test_a_note_names_the_lines_that_a_cheapest_dispatch_leaves_at_the_target(remedies):
+    (note,) = (note for note in remedies.notes if "are at the target" in note)
+    assert note.rpartition(": ")[2] in ("49-69-1", "100-103-1", "49-69-1, 100-103-1")
+
+
 def test_threads_find_the_same(case118, remedies):
     assert ots.remedy(case118, outages="all", workers=2).remedies == remedies.remedies
 
