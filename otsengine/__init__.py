@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from otsengine.tasks.studies.explain import condition
     from otsengine.tasks.studies.sweeps import sweep
 
+    __version__: str
+
 _HOMES = {
     "Progress": "support.budget",
     "solve": "tasks.solve.driver",
@@ -103,6 +105,8 @@ logging.getLogger(__name__).addHandler(logging.NullHandler())
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version(__name__)
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

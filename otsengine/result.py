@@ -1,16 +1,22 @@
 """What a solve or a switching search reports, in the file's rows and in MW, degrees and $/MWh."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
+from operator import attrgetter
+from typing import Any
 
 from otsengine.network import Network
 from otsengine.network.actions import OPEN, BusSplit, Switching
+from otsengine.network.contingencies import outage_name
 from otsengine.network.devices import further_names
 from otsengine.network.network import branch_names_of
 from otsengine.problem import Problem, Size
 from otsengine.support.arrays import Floats, Indices, Mask
 from otsengine.support.clock import now
+from otsengine.support.notebook import Columns, Shown, Tuples, name_records
 
 SCHEMA = 1
 NOT_STORED = {"stored": False}
@@ -69,7 +75,7 @@ class Deferred:
 
 
 @dataclass(frozen=True, eq=False)
-class BusResults:
+class BusResults(Columns):
     """Voltages in p.u. and degrees, prices in $/MWh and $/MVArh. NaN where unknown.
 
     The LMP's three parts are defined for the DC and the exact AC models.
@@ -86,7 +92,7 @@ class BusResults:
 
 
 @dataclass(frozen=True, eq=False)
-class GenResults:
+class GenResults(Columns):
     """MW and MVAr."""
 
     pg: Floats
@@ -94,8 +100,11 @@ class GenResults:
 
 
 @dataclass(frozen=True, eq=False)
-class BranchResults:
-    """MW and MVAr into each end. `fmp` is the saving from one more MVA of rating, in $/MVAh."""
+class BranchResults(Columns):
+    """MW and MVAr into each end. `fmp` is the saving from one more MVA of rating, in $/MVAh.
+
+    `loading` is the share of the rating that is used. Earlier releases stored none.
+    """
 
     closed: Mask
     pf: Floats
@@ -103,10 +112,11 @@ class BranchResults:
     pt: Floats
     qt: Floats
     fmp: Floats
+    loading: Floats = None  # type: ignore[assignment]
 
 
 @dataclass(frozen=True, eq=False)
-class DcLineResults:
+class DcLineResults(Columns):
     """MW taken (`pf`) and delivered (`pt`), and MVAr injected at each end."""
 
     pf: Floats
@@ -130,10 +140,25 @@ class Names:
     windings: tuple[tuple[int, ...], ...] | None = None  # the branch rows of each trafo3w
 
     @staticmethod
-    def of(network: Network) -> "Names":
+    def of(network: Network) -> Names:
         return Names(
             branch_names_of(network), network.gen_names, network.bus_names, **further_names(network)
         )
+
+    def outage(self, label: int | str) -> str:
+        return outage_name(label, vars(self))
+
+    def name_tables(self, result: Any, ids: Indices, **leading: Sequence[int]) -> None:
+        """Its `bus`, `gen`, `branch` and `dcline`, which may have `leading` axes."""
+        result.bus._name(**leading, bus=self.bus or ids)
+        for kind, column in (("gen", "pg"), ("branch", "pf"), ("dcline", "pf")):
+            count = getattr(table := getattr(result, kind), column).shape[-1]
+            table._name(**leading, **{kind: getattr(self, kind) or _by_row(kind, count)})
+
+
+@lru_cache
+def _by_row(kind: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{kind} {row}" for row in range(1, count + 1))
 
 
 @dataclass(frozen=True)
@@ -213,7 +238,7 @@ class LostLoad:
 
 
 @dataclass(frozen=True)
-class Security:
+class Security(Tuples):
     """What the listed outages do. docs/security.md defines each field."""
 
     outages: int
@@ -229,7 +254,7 @@ class Security:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(Tuples):
     """What `switch` adds to a result. `exhaustive` says that every topology was tried.
 
     `actions` are in the order to carry them out, and `network` is the grid after them all.
@@ -248,7 +273,7 @@ class Plan:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Shown):
     """The fields of the JSON output, with arrays as numpy. docs/command-line.md defines each.
 
     `x` holds the solver's columns, where they are those of the problem that was solved.
@@ -283,7 +308,7 @@ class Result:
     notes: tuple[str, ...] = ()
     schema: int = SCHEMA
     x: Floats | None = field(default=None, metadata=NOT_STORED)
-    before: "Result | None" = field(default=None, metadata=NOT_STORED)
+    before: Result | None = field(default=None, metadata=NOT_STORED)
     _condition: Condition | Callable[[], Condition] | None = field(
         default=None, metadata=NOT_STORED
     )
@@ -301,6 +326,26 @@ class Result:
             vars(self).update(
                 objective_before=self.before.objective, market_before=self.before.market
             )
+        self._name_rows()
+
+    def _name_rows(self) -> None:
+        names = self.names or Names(())
+        names.name_tables(self, self.bus.id)
+
+        def by(field: str) -> Callable[[Any], str]:
+            return lambda record: names.outage(getattr(record, field))
+
+        for security in filter(None, (self.security, self.security_before)):
+            name_records(security, "lost_load", LostLoad, by("outage"))
+            security._name(
+                violations=(Violation, by("branch")),
+                binding=(Binding, by("branch")),
+                worst=(Severity, by("outage")),
+                lost_load=(LostLoad, by("outage")),
+            )
+        if self.plan:
+            actions = Switching, attrgetter("name")
+            self.plan._name(actions=actions, openings=(Opening, by("row")), steps=(Step,))
 
     @property
     def solved(self) -> bool:

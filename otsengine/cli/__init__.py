@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import otsengine
 from otsengine.cli import batches, cases, remedies, solving, studies, warm_up
 from otsengine.cli.compiling import announced
 from otsengine.cli.runtime import BAD_INPUT, INTERRUPTED, SOLVED, complain, leave
@@ -25,9 +26,7 @@ for module in (solving, remedies, cases, studies, batches, warm_up):
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(f"otsengine {version('otsengine')}")
+        print(f"otsengine {otsengine.__version__}")
         raise typer.Exit
 
 

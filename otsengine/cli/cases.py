@@ -1,11 +1,12 @@
-"""`assemble` and `info`: a case without solving it."""
+"""`assemble`, `info` and `cases`: cases without solving them."""
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 import otsengine as ots
 from otsengine.cli import options as flags
@@ -89,4 +90,35 @@ def info(case: flags.Case, snapshot: flags.Snapshot = None, json: flags.Json = F
     return SOLVED
 
 
-COMMANDS = (assemble, info)
+def cases(
+    word: Annotated[
+        str,
+        Argument(
+            metavar="[WORD]",
+            help="Only those with this in their name or source.",
+            show_default=False,
+        ),
+    ] = "",
+    json: flags.Json = False,
+) -> int:
+    """List the cases that can be loaded by name."""
+    from otsengine.io.names import case_sources, missing_packages
+    from otsengine.output.stored import to_json
+    from otsengine.result import SCHEMA
+
+    sources, notes = case_sources(), missing_packages()
+    names = [name for name in sources if word.lower() in f"{name} {sources[name]}".lower()]
+    names.sort(key=lambda name: (sources[name], re.sub("[0-9]+", lambda n: n[0].zfill(9), name)))
+    if not names:
+        notes.insert(0, f"no case has {word[:60]!r} in its name")
+    if json:
+        listed = [{"name": name, "source": sources[name]} for name in names]
+        print(to_json({"schema": SCHEMA, "cases": listed, "notes": notes}))
+    else:
+        width = max(map(len, names), default=0)
+        print("".join(f"{name:{width}}  {sources[name]}\n" for name in names), end="")
+    print_notes(notes)
+    return SOLVED
+
+
+COMMANDS = (assemble, info, cases)

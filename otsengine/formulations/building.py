@@ -1,5 +1,7 @@
 """`assemble`: a formulation's blocks, built on a network."""
 
+from __future__ import annotations
+
 import logging
 from dataclasses import replace
 

@@ -1,5 +1,7 @@
 """The MATPOWER writer. Reading its file gives back every number to the last bit."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path

@@ -1,5 +1,7 @@
 """What a case holds, before it is checked and before anything is derived from it."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,5 +1,7 @@
 """Limits in amperes and in megawatts, and limits at one end, on the scale of a branch's rating."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from otsengine.network.details import AMPERES, MVA
@@ -37,3 +39,21 @@ def gauged(gauge: Floats, power: Complexes, vm: Floats) -> Floats:
     """By end and branch, what is held against the rating, from the power and voltage there."""
     sizes = np.abs([power, power / vm, power.real])
     return np.asarray((sizes * gauge.T).max(axis=0))
+
+
+def loadings(network: Network, flows: Iterable[Floats], vm: Floats | None = None) -> Floats:
+    """By row, from pf, qf, pt and qt in MW and MVAr: the share of its rating that is used.
+
+    With the buses' `vm`, each limit is judged in its own unit. It is NaN with no rating.
+    """
+    pf, qf, pt, qt = flows
+    power = np.array([pf, pt]) + 1j * np.nan_to_num([qf, qt])
+    sizes = np.abs(power)
+    if vm is not None and (gauges := gauges_of(network)):
+        service = service_of(network)
+        at_ends = vm[service.bus][service.branch_ends]
+        sizes[:, service.branch] = gauged(gauges[0], power[:, service.branch], at_ends)
+    rating = getattr(network.branch, f"rate_{network.rating.lower()}")
+    return np.asarray(
+        sizes.max(axis=0) / np.where((rating > 0) & (rating < np.inf), rating, np.nan)
+    )

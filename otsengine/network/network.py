@@ -1,5 +1,7 @@
 """A whole case, immutable, in the rows and units of its file."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
@@ -21,6 +23,7 @@ from otsengine.network.per_unit import to_grid, to_nodes
 from otsengine.network.service import Service, find_service
 from otsengine.network.tables import Buses, bus_rows
 from otsengine.support.arrays import Floats, Indices
+from otsengine.support.notebook import html_of
 
 T = TypeVar("T")
 
@@ -50,7 +53,7 @@ class Network(Case):
             raise UsageError(f"the rules must be matpower or powsybl, not {self.rules!r}")
         check_network(self)
 
-    def replace(self, **changes: Any) -> "Network":
+    def replace(self, **changes: Any) -> Network:
         """A changed copy that shares all it can. Give a table a dict to change its columns.
 
         >>> network.replace(bus={"pd": 1.1 * network.bus.pd}, rating="B")
@@ -99,7 +102,7 @@ class Network(Case):
             and bool(np.isin(self.bus.id, changes.get("bus", self.bus).id).all())
         )
 
-    def _with_loads(self, bus: Buses) -> "Network":
+    def _with_loads(self, bus: Buses) -> Network:
         """Nothing needs checking again, and all else that was derived still holds."""
         changed = _patched(self, bus=bus, _service=self._service)
         vars(changed).pop("_unpriced_grid", None)
@@ -107,13 +110,13 @@ class Network(Case):
             vars(changed)["_grid"] = _patched(self._grid, bus=to_nodes(changed, self._service))
         return changed
 
-    def open(self, rows: ArrayLike) -> "Network":
+    def open(self, rows: ArrayLike) -> Network:
         """A copy with these branches (names or 1-based rows) out of service."""
         status = self.branch.status.copy()
         status[branch_positions(self, rows)] = 0
         return self.replace(branch={"status": status})
 
-    def apply(self, actions: Iterable[Action | Mapping[str, Any]]) -> "Network":
+    def apply(self, actions: Iterable[Action | Mapping[str, Any]]) -> Network:
         """A copy after these actions: those of a plan, or dicts as in its JSON."""
         changes = changes_of(self, (_numbered(self, action) for action in actions))
         if "bus" in changes:  # a branch keeps its name when an end moves to a new bus
@@ -145,6 +148,9 @@ class Network(Case):
     @cached_property
     def _unpriced_grid(self) -> Grid:
         return to_grid(self, self._service, priced=False)
+
+    def _repr_html_(self) -> str:
+        return html_of(self)
 
     def __repr__(self) -> str:
         return (

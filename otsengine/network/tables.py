@@ -1,5 +1,7 @@
 """The tables of a case: one read-only array a column, in MATPOWER's order and units."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, fields
 from functools import cache
 from typing import Any, ClassVar, Self

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from otsengine.formulations import AC_FEASIBLE, APPROXIMATION
+from otsengine.network.gauges import loadings
 from otsengine.network.network import service_of
 from otsengine.opf.candidate import Candidate, check, meaning_of
 from otsengine.opf.file_rows import FileRows, spread
@@ -41,7 +42,8 @@ def result_of(chosen: Candidate, before: Result | None = None) -> Result:
         *map(price_rows.by_bus, (prices.lmp, prices.lmp_q)),
         *_price_parts(priced.problem, price_rows, prices.lmp),
     )
-    branch = BranchResults(closed, *rows.flows(), price_rows.by_branch(prices.fmp))
+    flows, fmp = rows.flows(), price_rows.by_branch(prices.fmp)
+    branch = BranchResults(closed, *flows, fmp, loadings(problem.network, flows))
     market = summarise(price_rows.grid, prices, price_rows.point)
 
     objective, meaning = chosen.objective, meaning_of(problem)

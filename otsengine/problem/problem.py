@@ -1,5 +1,7 @@
 """The arrays of one formulation on one network."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Integral
@@ -33,7 +35,7 @@ class Owners(NamedTuple):
     kind: str
     elements: Indices
 
-    def only(self, chosen: Mask | Indices) -> "Owners":
+    def only(self, chosen: Mask | Indices) -> Owners:
         return Owners(self.kind, self.elements[chosen])
 
 
@@ -85,7 +87,7 @@ class Problem(Program):
         vars(self).update(state)
         self.__post_init__()
 
-    def vouched_for(self) -> "Problem":
+    def vouched_for(self) -> Problem:
         """Itself, now `as_assembled`. For the code that has just made it from its network."""
         object.__setattr__(self, "as_assembled", True)
         return self
@@ -104,7 +106,7 @@ class Problem(Program):
         """What reading and assembling the case assumed or left out."""
         return (*self.network.notes, *service_of(self.network).notes, *self.notes)
 
-    def relaxed(self) -> "Problem":
+    def relaxed(self) -> Problem:
         """The same problem with every integer column made continuous."""
         return replace(self, integer=np.zeros_like(self.integer))
 
@@ -116,7 +118,7 @@ class Problem(Program):
         lower: ArrayLike = -np.inf,
         upper: ArrayLike = np.inf,
         integer: bool = False,
-    ) -> "Problem":
+    ) -> Problem:
         """A copy with a new block of columns at the end, free of cost and in no row yet."""
         check_new_name(name, self.owners)
         if not (isinstance(count, Integral) and count >= 1):
@@ -140,7 +142,7 @@ class Problem(Program):
 
     def with_rows(
         self, name: str, matrix: Any, *, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
-    ) -> "Problem":
+    ) -> Problem:
         """A copy with the rows lower ≤ matrix x ≤ upper at the end.
 
         `matrix` is dense or sparse and spans all columns, or is a dict of such by block of columns.
@@ -162,7 +164,7 @@ class Problem(Program):
 
     def with_bounds(
         self, block: str, *, lower: ArrayLike | None = None, upper: ArrayLike | None = None
-    ) -> "Problem":
+    ) -> Problem:
         """A copy with other bounds on a block of columns or rows. None keeps that side."""
         self._check_editable(block)
         span, of_rows = span_of({**self.columns, **self.rows}, block), block in self.rows
@@ -177,7 +179,7 @@ class Problem(Program):
 
     def with_costs(
         self, block: str, *, linear: ArrayLike | None = None, quadratic: ArrayLike | None = None
-    ) -> "Problem":
+    ) -> Problem:
         """A copy with other costs on a block of columns, in $/h of per-unit x. None keeps them."""
         self._check_editable(block)
         span = span_of(self.columns, block)

@@ -1,5 +1,7 @@
 """A mathematical program as plain arrays, with nothing of the grid that it came from."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 

@@ -1,5 +1,7 @@
 """`flow`: the power flow at a case's own set points, and after each outage."""
 
+from __future__ import annotations
+
 import threading
 from contextlib import suppress
 from dataclasses import replace
@@ -7,11 +9,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from otsengine.assembly.flows import Flows
 from otsengine.errors import CaseError, UsageError
 from otsengine.formulations import AC_FEASIBLE, APPROXIMATION, switchable_rows, with_rules
 from otsengine.io.list_notes import with_list_notes
 from otsengine.io.outages import OutageList, RowList, read_branches, read_outages
 from otsengine.network import Network
+from otsengine.network.gauges import loadings
 from otsengine.network.grid import OperatingPoint
 from otsengine.network.islanding import SOLVE
 from otsengine.network.network import grid_of
@@ -120,6 +124,7 @@ def flow_result(assessor: Assessor, point: OperatingPoint | None) -> Result:
     elif point is None:
         notes += (_why_unsolved(assessor),)
     unknown, voltages = np.full(len(network.bus), np.nan), rows.voltages()
+    loading = loadings(network, powers, voltages.vm if is_ac and point else None)
     unknowns, entries = (2 * grid.buses, 4) if is_ac else (grid.buses, 1)
     return Result(
         case=network.name,
@@ -137,7 +142,7 @@ def flow_result(assessor: Assessor, point: OperatingPoint | None) -> Result:
         seconds=Seconds(),
         bus=BusResults(voltages.id, voltages.vm, voltages.va, *[unknown] * 5),
         gen=rows.units()[0],
-        branch=BranchResults(rows.closed(), *powers, np.full(len(network.branch), np.nan)),  # type: ignore[call-arg]
+        branch=BranchResults(rows.closed(), *powers, loading * np.nan, loading),
         dcline=rows.units()[1],
         market=Market(),
         notes=notes,
@@ -175,7 +180,7 @@ def _meaning(violation: float | None) -> str:
     return AC_FEASIBLE if violation < TOLERANCE else POWER_FLOW
 
 
-def _rows(assessor: Assessor, point: OperatingPoint | None) -> tuple[PointRows, list[Floats]]:
+def _rows(assessor: Assessor, point: OperatingPoint | None) -> tuple[PointRows, Flows[Floats]]:
     """With the four flows by row."""
     grid, network = assessor.grid, assessor.study.network
     if point is None:
@@ -183,11 +188,13 @@ def _rows(assessor: Assessor, point: OperatingPoint | None) -> tuple[PointRows, 
         blank = OperatingPoint._make(
             [*(np.full(size, np.nan) for size in sizes), np.ones(grid.branches, bool)]
         )
-        return PointRows(network, blank, solved=False), [np.full(len(network.branch), np.nan)] * 4
+        return PointRows(network, blank, solved=False), Flows(
+            *np.full((4, len(network.branch)), np.nan)
+        )
     rows, ends = PointRows(network, point), assessor.end_powers(point) * grid.base_mva
     reactive = ends.imag if assessor.dc_model is None else np.full(ends.shape, np.nan)
     flows = (rows.by_branch(part[end]) for end in range(2) for part in (ends.real, reactive))
-    return rows, list(rows.with_hanging(flows))
+    return rows, rows.with_hanging(flows)
 
 
 def _why_unsolved(assessor: Assessor) -> str:

@@ -1,5 +1,7 @@
 """`switch`: what to switch, in which order, what that saves, and how much more there could be."""
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Iterable
 from dataclasses import replace

@@ -35,6 +35,7 @@ COMMANDS = [
     "remedy pglib_opf_case118_ieee__api --outages 5-9 --actions open,split --target 0.2",
     "assemble case39 -f 9 --max-open 2",
     "info case39",
+    "cases 118",
     "condition case118 -f qc",
 ]
 

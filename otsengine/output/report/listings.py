@@ -3,6 +3,7 @@
 import numpy as np
 
 from otsengine.network import Network
+from otsengine.network.gauges import loadings
 from otsengine.network.network import branch_names_of
 from otsengine.output.report.figures import MARKET_HEADERS, Listing, figure, market_figures, money
 from otsengine.result import Result
@@ -44,9 +45,8 @@ def _buses(network: Network, result: Result) -> Listing:
 
 def _branches(network: Network, result: Result) -> Listing:
     table, branch = network.branch, result.branch
-    rating = getattr(table, f"rate_{network.rating.lower()}")
-    ends = np.hypot([branch.pf, branch.pt], np.nan_to_num([branch.qf, branch.qt]))
-    loading = 100 * ends.max(axis=0) / np.where(rating > 0, rating, np.nan)
+    flows = branch.pf, branch.qf, branch.pt, branch.qt
+    loading = 100 * (loadings(network, flows) if branch.loading is None else branch.loading)
     names = {"row": np.arange(len(table)) + 1, **_named(branch_names_of(network))}
     names |= {"from": table.from_bus, "to": table.to_bus}
     figures = {

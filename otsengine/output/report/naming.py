@@ -1,6 +1,6 @@
 """A result's rows and outages in the user's own names."""
 
-from otsengine.network.contingencies import Label, outage_name
+from otsengine.network.contingencies import Label
 from otsengine.result import Names, Result
 
 
@@ -25,4 +25,4 @@ class Naming:
         return f"{number} ({name})" if name not in ("", str(number)) else str(number)
 
     def outage(self, label: Label) -> str:
-        return outage_name(label, vars(self._names))
+        return self._names.outage(label)

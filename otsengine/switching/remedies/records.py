@@ -1,11 +1,14 @@
 """What `remedy` reports. docs/remedies.md defines each field."""
 
 from dataclasses import dataclass
+from operator import attrgetter
 
 from otsengine.network.actions import BusSplit, Switching
 from otsengine.result import Names, Seconds
+from otsengine.support.notebook import Shown, name_records
 
 REMEDIES_SCHEMA = 1
+NAME = attrgetter("name")
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Remedy:
 
 
 @dataclass(frozen=True, repr=False)
-class Remedies:
+class Remedies(Shown):
     """The uncured come first. Other outages need no remedy, or are in one of the three lists."""
 
     case: str
@@ -63,6 +66,13 @@ class Remedies:
     def solved(self) -> bool:
         """Whether the grid has a power flow with nothing out."""
         return self.status != "unsolved"
+
+    def _name_rows(self) -> None:
+        name_records(self, "remedies", Remedy, NAME)
+        name_records(self, "already_over", Overload, NAME)
+        for remedy in self.remedies:
+            name_records(remedy, "overloads", Overload, NAME)
+            name_records(remedy, "options", Option)
 
     def __repr__(self) -> str:
         cured = sum(remedy.cured for remedy in self.remedies)

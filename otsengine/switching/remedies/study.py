@@ -1,5 +1,7 @@
 """`remedy`: for each contingency that overloads a branch, the few actions that cure it."""
 
+from __future__ import annotations
+
 import math
 import threading
 from collections.abc import Iterable

@@ -10,12 +10,13 @@ from otsengine.network import Network
 from otsengine.result import Names
 from otsengine.solvers.base import FAILED, LIMIT, LOCALLY_INFEASIBLE
 from otsengine.support.arrays import Floats, Indices
+from otsengine.support.notebook import Columns, Shown
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
-class BusSeries:
+class BusSeries(Columns):
     """By period and row, in the units of a result's `bus`."""
 
     vm: Floats
@@ -25,13 +26,13 @@ class BusSeries:
 
 
 @dataclass(frozen=True, eq=False)
-class GenSeries:
+class GenSeries(Columns):
     pg: Floats
     qg: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class BranchSeries:
+class BranchSeries(Columns):
     pf: Floats
     qf: Floats
     pt: Floats
@@ -40,7 +41,7 @@ class BranchSeries:
 
 
 @dataclass(frozen=True, eq=False)
-class DcLineSeries:
+class DcLineSeries(Columns):
     pf: Floats
     pt: Floats
     qf: Floats
@@ -48,7 +49,7 @@ class DcLineSeries:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Series:
+class Series(Shown):
     """A result's fields, each with a leading axis of periods. A period with no solution is NaN.
 
     `violation` is what the AC check found, in p.u., and `overload` the MVA after outages.
@@ -65,7 +66,11 @@ class Series:
     branch: BranchSeries
     dcline: DcLineSeries
     names: Names
+    bus_id: Indices
     notes: tuple[str, ...] = ()
+
+    def _name_rows(self) -> None:
+        self.names.name_tables(self, self.bus_id, period=range(len(self)))
 
     def __len__(self) -> int:
         return len(self.objective)
@@ -93,6 +98,7 @@ def unsolved(network: Network, formulation: str, periods: int) -> Series:
         branch=table(BranchSeries, len(network.branch)),
         dcline=table(DcLineSeries, len(network.dcline)),
         names=Names.of(network),
+        bus_id=network.bus.id,
     )
 
 

@@ -1,5 +1,7 @@
 """`series`: put the periods in a good order, and share them among the workers."""
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,5 +1,7 @@
 """`compare`: the formulations side by side, each topology checked against the exact AC model."""
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Iterable
 from concurrent.futures import Executor

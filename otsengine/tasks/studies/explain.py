@@ -1,5 +1,7 @@
 """`condition`: how hard a problem's matrix is, what makes it so, and what to change."""
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace

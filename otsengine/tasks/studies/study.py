@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from otsengine.errors import UsageError
+from otsengine.output.notebook import summary_html
 from otsengine.output.report.figures import Listing
 from otsengine.output.report.plots import PICTURES, check_picture
 from otsengine.output.stored import plain, to_json
 from otsengine.result import SCHEMA
 from otsengine.support.files import PathLike, atomic
+from otsengine.support.notebook import Records
 from otsengine.support.spreadsheet import write_csv
 
 Row = TypeVar("Row")
@@ -29,6 +31,13 @@ class Study(ABC, Generic[Row]):
 
     @abstractmethod
     def _plot(self, path: PathLike) -> None: ...
+
+    def to_pandas(self) -> Any:
+        """Its rows as a DataFrame."""
+        return Records(self.rows).to_pandas()
+
+    def _repr_html_(self) -> str:
+        return summary_html((), (), self.listings())
 
     def write(self, path: PathLike) -> None:
         """The rows as .csv or .json, or a plot as .png, .svg or .pdf."""

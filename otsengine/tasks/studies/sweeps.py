@@ -1,5 +1,7 @@
 """`sweep`: one formulation over a range of big-M, of the cap on openings, or of pieces."""
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor

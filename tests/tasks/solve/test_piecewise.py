@@ -135,6 +135,7 @@ def test_studies_set_pieces_and_the_hull_side_by_side(five):
     assert [row.pieces for row in rows] == [1, 1, 4, 1] and rows[3].formulation == "soc-ots"
     assert rows[2].objective > rows[1].objective + 1 and rows[3].root_bound > rows[1].root_bound
     assert (swept.over, [row.pieces for row in swept.rows]) == ("pieces", [1, 4])
+    assert list(swept.to_pandas().pieces) == [1, 4] and "root bound" in swept._repr_html_()
     assert swept.rows[1].objective == pytest.approx(rows[2].objective_before, rel=2e-4)
 
 
