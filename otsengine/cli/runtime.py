@@ -58,11 +58,16 @@ class Monitor:
     def __init__(self) -> None:
         self.stop = threading.Event()
         self._latest = Progress("reading")
+        self._printings: list[Callable[[], None]] = []
         self._started, self._interrupted = now(), math.inf
         self._compiled_before = COMPILING.seconds
 
     def report(self, progress: Progress) -> None:
         self._latest = progress
+
+    def meanwhile(self, printing: Callable[[], None]) -> None:
+        """Have it called between two lines of progress, unless the work ends first."""
+        self._printings.append(printing)
 
     def remaining(self, time_limit: float | None) -> float | None:
         """The time limit counts from the start of the command. A bad one is passed on as it is."""
@@ -82,6 +87,9 @@ class Monitor:
             outcome = pool.submit(work)
             pool.shutdown(wait=False)
             while not (wait([outcome], 0.1).done or self.stop.is_set()):
+                while self._printings:
+                    show("")
+                    self._printings.pop(0)()
                 show(self._line())
             give_up = time.monotonic() + PATIENCE_SECONDS
             most_compiled = COMPILING.seconds + MOST_COMPILING

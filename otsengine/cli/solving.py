@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -84,7 +85,10 @@ def switch(
     radial: flags.Radial = False,
     opened: flags.Open = None,
     time_limit: flags.TimeLimit = 60.0,
-    workers: Annotated[int | None, Option(metavar="N", help="Threads; by default 1 or 2.")] = None,
+    workers: Annotated[int | None, Option(metavar="N", help="Cores; by default 2.")] = None,
+    gap: Annotated[
+        float | None, Option(metavar="FRACTION", help="Stop once the bound is this near.")
+    ] = None,
     seed: flags.Seed = 0,
     max_trials: Annotated[int | None, Option(metavar="N", help="Try at most N topologies.")] = None,
     min_saving: Annotated[
@@ -100,7 +104,15 @@ def switch(
     report: Report = None,
 ) -> int:
     """Find an AC-verified switching plan, with its saving, its security and a bound."""
-    watch, source = _prepare(case, output, report)
+    (watch, source), is_shown = _prepare(case, output, report), False
+
+    def show(plan: Result) -> None:
+        from otsengine.cli.tables import print_plan
+
+        nonlocal is_shown
+        is_shown = True
+        with suppress(BrokenPipeError):
+            print_plan(plan)
 
     def work() -> tuple[Network, Result]:
         network, seconds = flags.read_case(case, rating, fixed_power_factor, snapshot)
@@ -128,15 +140,18 @@ def switch(
             min_saving=min_saving,
             secure=secure,
             dc_model=dc_model,
+            gap=gap,
             condition=True,
             progress=watch.report,
             stop=watch.stop,
+            on_plan=None if json else lambda plan: watch.meanwhile(partial(show, plan)),
         )
         result.seconds.add("read", seconds)
         return network.open(result.opened_first), result
 
     ahead = ahead_of_switch(model, objective, outages is not None) if workers != 1 else []
-    return _deliver(watch, *watch.run(work, ahead), json, output, report, source)
+    network, result = watch.run(work, ahead)
+    return _deliver(watch, network, result, json, output, report, source, plan_is_shown=is_shown)
 
 
 def flow(
@@ -207,9 +222,11 @@ def _deliver(
     output: Path | None,
     report: Path | None,
     source: Any = None,
+    *,
+    plan_is_shown: bool = False,
 ) -> int:
     """Print first, so that a file that cannot be written loses nothing."""
-    from otsengine.cli.tables import print_result
+    from otsengine.cli.tables import print_bound, print_result
     from otsengine.io.powsybl.files import write_xiidm
     from otsengine.output.stored import to_json
 
@@ -217,6 +234,8 @@ def _deliver(
     with suppress(BrokenPipeError):  # as under `| head`
         if json:
             print(to_json(result))
+        elif plan_is_shown:
+            print_bound(result)
         else:
             print_result(result)
     print_notes(result.notes)

@@ -16,6 +16,8 @@ from otsengine.output.report.summary import seconds_text, size_text, summary
 from otsengine.problem import Problem
 from otsengine.result import Result, Seconds
 
+AFTER_BOUNDING = ("status", "bound", "condition", "seconds")
+
 
 def print_pairs(pairs: Iterable[tuple[str, object]]) -> None:
     table = Table.grid(padding=(0, 2))
@@ -48,6 +50,21 @@ def print_listing(listing: Listing) -> None:
 
 def print_result(result: Result) -> None:
     print_pairs(summary(result))
+    _print_listings(result)
+
+
+def print_plan(result: Result) -> None:
+    """All that work on the bound cannot change. `print_bound` has the rest."""
+    print_pairs(pair for pair in summary(result) if pair[0] not in AFTER_BOUNDING)
+    _print_listings(result)
+    print(flush=True)
+
+
+def print_bound(result: Result) -> None:
+    print_pairs(pair for pair in summary(result) if pair[0] in AFTER_BOUNDING)
+
+
+def _print_listings(result: Result) -> None:
     for listing in plan_listings(result) if result.plan else security_listings(result, most=5):
         print_listing(listing)
 

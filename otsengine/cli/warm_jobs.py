@@ -102,6 +102,20 @@ def radial_plans() -> None:
 
 
 @job
+def large_searches() -> None:
+    """Only on a larger case than any that is bundled does a search screen its moves."""
+    import numpy as np
+
+    from otsengine.kernels.newton import Kernel
+    from otsengine.network.network import grid_of
+
+    kernel = Kernel(grid_of(ots.load("case9")))
+    answer, screen = kernel.solve(), kernel.screen()
+    screen.look(answer.memory.iterate, answer.point.closed)
+    screen.together(np.array([1]), 1)
+
+
+@job
 def large_cases() -> None:
     """What only a larger case than any that is bundled would reach."""
     from otsengine.conditioning.qr import Triangle

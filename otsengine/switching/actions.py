@@ -2,10 +2,11 @@
 
 import copy
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from itertools import count
-from typing import NamedTuple
+from math import comb
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from otsengine.network.tables import REFERENCE
 from otsengine.network.topology import adjacency, find_bridges, island_roots
 from otsengine.problem import Options
 from otsengine.support.arrays import Complexes, Floats, Indices, Mask
+from otsengine.support.budget import Budget
 from otsengine.switching.exchanges import best_exchanges
 from otsengine.switching.marginals import PricedFlows
 from otsengine.switching.scope import Scope
@@ -26,6 +28,7 @@ from otsengine.switching.substations import OFFERS, Split, Substations
 from otsengine.switching.wiring import Wiring
 
 MOST_SPLITS_LISTED = 3000
+STIFF = 1e4  # p.u. of admittance: above it, a branch is as good as a breaker
 SHORT_PLANS = 5  # actions: the best plan of each size up to this gets a search of its own
 # The generators' outputs, and the priced states with the intact one first. Few moves need them.
 States = Callable[[], tuple[Complexes, Sequence[PricedFlows]]]
@@ -51,6 +54,10 @@ def with_closed(network: Network, rows: list[int]) -> Network:
     )
 
 
+def _none(_: Topology) -> tuple[Split, ...]:
+    return ()
+
+
 class Actions:
     """A slot for each branch, and then a few for each substation.
 
@@ -69,6 +76,7 @@ class Actions:
         self.whole = with_closed(network, closable) if closable else network
         self.grid = grid = unpriced_grid_of(self.whole)
         self.as_filed = network.branch.status[grid.service.branch] > 0
+        self.stiff = np.flatnonzero(np.abs(grid.admittances.ft) > STIFF)
         self._filed_bytes = self.as_filed.tobytes()
         self.only_opens = not (closable or scope.radial or SPLIT in scope.kinds)
         ids = network.bus.id[grid.service.bus]
@@ -83,6 +91,7 @@ class Actions:
         self.ends = np.hstack([grid.service.branch_ends, at_substations])
         self.usable = np.r_[self.flippable, np.ones(at_substations.shape[1], bool)]
         self._may_split = True
+        self._max_open = len(self.usable) if options.max_open is None else options.max_open
         caps = scope.max_actions, options.max_open if self.only_opens else None, len(self.usable)
         self.cap = min(cap for cap in caps if cap is not None)
         # A DC line stays on the old bus, so there the mirror image of each split is left out.
@@ -91,10 +100,28 @@ class Actions:
         self._flips = [frozenset([Flip(branch)]) for branch in range(grid.branches)]
         self._barred = frozenset(map(Flip, np.flatnonzero(~self.flippable).tolist()))
         self.closed, self._sound = lru_cache(64)(self._closed), lru_cache(4096)(self._is_sound)
-        self._wirings, self._rankings = lru_cache(32)(self._wire), count()
+        self._splits = lru_cache(64)(self._splits_in) if len(self.substations.buses) else _none
+        self._wirings, self._rankings = lru_cache(64)(self._wire), count()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Actions, (self.network, self.options, self.scope)
+
+    def __copy__(self) -> "Actions":
+        twin = object.__new__(Actions)
+        vars(twin).update(vars(self))
+        return twin
 
     def wiring(self, topology: Topology) -> Wiring:
         return self._wirings(self._splits(topology))
+
+    def shorts(self, before: Topology, after: Topology) -> bool:
+        """Whether a `stiff` branch then joins two buses whose voltages were free to differ."""
+        if not self.stiff.size:
+            return False
+        old, new = (self.wiring(one).ends[:, self.stiff] for one in (before, after))
+        was, now = (self.closed(one)[self.stiff] for one in (before, after))
+        origins = self.wiring(after).origins(self.wiring(before))
+        return bool((now & (~was | (origins[new] != old).any(axis=0))).any())
 
     def with_statuses(self, closed: Mask) -> Topology:
         return frozenset(map(Flip, np.flatnonzero(closed != self.as_filed).tolist()))
@@ -137,6 +164,7 @@ class Actions:
             len(topology) <= self.cap
             and topology.isdisjoint(self._barred)
             and (not self._splits(topology) or self._may_split)
+            and (len(topology) <= self._max_open or self._opens(topology) <= self._max_open)
             and self._sound(topology)
         )
 
@@ -164,12 +192,26 @@ class Actions:
         """Short plans, which people choose from, and those with no split, which are quick."""
         twins = [self._narrowed(cap) for cap in range(1, min(self.cap, SHORT_PLANS + 1))]
         if len(self.substations.buses) and self.flippable.any():
-            twins.append(self._without_splits())
+            twins.append(self.without_splits())
         return twins
+
+    def widenings(self) -> list["Actions"]:
+        """With room for one more action, and for any number."""
+        if not self.cap or min(self.cap, self._max_open) >= self.usable.sum():
+            return []
+        twins = copy.copy(self), copy.copy(self)
+        for twin, more in zip(twins, (1 + self.scope.radial, len(self.usable)), strict=True):
+            twin.cap, twin._max_open = self.cap + more, self._max_open + more
+        return list(twins)
+
+    def without_splits(self) -> "Actions":
+        twin, is_branch = copy.copy(self), np.arange(len(self.usable)) < self.grid.branches
+        twin.usable, twin._may_split = self.usable & is_branch, False
+        return twin
 
     def flips(self, topology: Topology, slopes: Floats) -> Moves:
         """The moves of one branch each."""
-        closed, grid = self.closed(topology), unpriced_grid_of(self.wiring(topology).network)
+        closed, grid = self.closed(topology), self.wiring(topology).grid
         legal = self.flippable & ~find_bridges(grid.adjacency, closed)
         return Moves(
             slopes, np.where(closed == self.as_filed, 1, -1), legal, self._flips.__getitem__
@@ -214,23 +256,38 @@ class Actions:
             at,
         )
 
-    def topologies(self) -> Iterator[Topology]:
+    def topologies(self, budget: Budget) -> Iterator[Topology]:
         """Closings come first in each, so that it holds together after every action on the way."""
         branches = np.flatnonzero(self.flippable)
-        singles: list[Flip | Split] = list(
-            map(Flip, branches[np.argsort(self.as_filed[branches], kind="stable")].tolist())
-        )
+        branches = branches[np.argsort(self.as_filed[branches], kind="stable")]
+        # A topology has at most one action from each slot.
+        slots: list[Sequence[Flip | Split]] = [[Flip(branch)] for branch in branches.tolist()]
         if self.is_listable:
-            singles += self.substations.every_split()
+            slots += self.substations.every_split()
         waiting = deque([(UNCHANGED, 0)])
         passes = self.can_pass if self.scope.radial else self.allows
         yield UNCHANGED
         while waiting and len(waiting[0][0]) < self.cap:
             topology, first = waiting.popleft()
-            for position, action in enumerate(singles[first:], first + 1):
-                if passes(longer := topology | {action}):
-                    waiting.append((longer, position))
-                    yield longer
+            for position, actions in enumerate(slots[first:], first + 1):
+                for action in actions:
+                    if budget.spent:
+                        return
+                    if passes(longer := topology | {action}):
+                        waiting.append((longer, position))
+                        yield longer
+
+    def surely_exceeds(self, count: int) -> bool:
+        """Of branches that may all be open at once, any few may be."""
+        if self.scope.radial:
+            return False
+        opened, most = UNCHANGED, min(self.cap, self._max_open)
+        for branch in np.flatnonzero(self.flippable & self.as_filed).tolist():
+            if self._sound(more := opened | self._flips[branch]):
+                opened = more
+                if sum(comb(len(opened), k) for k in range(min(most, len(opened)) + 1)) > count:
+                    return True
+        return False
 
     def _closed(self, topology: Topology) -> Mask:
         """Read-only. For a plan's few actions, bytes are several times quicker than numpy."""
@@ -240,10 +297,11 @@ class Actions:
                 closed[action[0]] ^= 1
         return np.frombuffer(bytes(closed), bool)
 
+    def _opens(self, topology: Topology) -> int:
+        return int(np.count_nonzero(self.as_filed & ~self.closed(topology)))
+
     def _is_sound(self, topology: Topology) -> bool:
-        closed, most = self.closed(topology), self.options.max_open
-        if most is not None and np.count_nonzero(self.as_filed & ~closed) > most:
-            return False
+        closed = self.closed(topology)
         if not self.scope.radial:
             return self._holds_together(topology, closed)
         roots = island_roots(self.grid.buses, self.joined, closed)
@@ -255,22 +313,15 @@ class Actions:
         twin.cap = cap
         return twin
 
-    def _without_splits(self) -> "Actions":
-        twin, is_branch = copy.copy(self), np.arange(len(self.usable)) < self.grid.branches
-        twin.usable, twin._may_split = self.usable & is_branch, False
-        return twin
-
-    def _splits(self, topology: Iterable[Flip | Split]) -> tuple[Split, ...]:
-        if not len(self.substations.buses):
-            return ()
-        return tuple(sorted(action for action in topology if isinstance(action, Split)))
+    def _splits_in(self, topology: Topology) -> tuple[Split, ...]:
+        return tuple(sorted([action for action in topology if type(action) is Split]))
 
     def _wire(self, splits: tuple[Split, ...]) -> Wiring:
-        network = (
-            self.whole.apply(self.records(frozenset(splits)).values()) if splits else self.whole
-        )
-        parents = tuple(self.substations.buses[[split.substation for split in splits]].tolist())
-        return Wiring(splits, parents, network, self.grid.buses + len(splits))
+        def build() -> Network:
+            records = self.records(frozenset(splits)).values()
+            return self.whole.apply(records) if splits else self.whole
+
+        return Wiring(self.substations, splits, build)
 
     def _merged_references(self) -> tuple[Indices, Indices]:
         """The references, and the ends of branches. Merging those makes a radial grid a tree."""
@@ -282,19 +333,15 @@ class Actions:
 
     def _holds_together(self, topology: Topology, closed: Mask) -> bool:
         """Whether no island of the file falls apart, and each side of a split has its branches."""
-        ends, anchors, splits = self.joined, self._anchors, self._splits(topology)
-        if splits:
-            parents = self.substations.buses[[split.substation for split in splits]]
-            ends = ends.copy()
-            for new, split in enumerate(splits, self.grid.buses):
-                moved = self.substations.moved(split)
-                ends.flat[moved[moved < ends.size]] = new
-            anchors = np.r_[anchors, anchors[parents]]
-            degree = np.bincount(ends[:, closed].ravel(), minlength=len(anchors))
-            if (
-                len(set(parents.tolist())) < len(splits)
-                or min(degree[parents].min(), degree[self.grid.buses :].min()) < LEAST_BRANCHES
-            ):
+        ends, anchors = self.joined, self._anchors
+        if splits := self._splits(topology):
+            if len({split.substation for split in splits}) < len(splits):
+                return False
+            wiring = self._wirings(splits)
+            ends, anchors = wiring.ends, anchors.take(wiring.unsplit)
+            degree = np.bincount(ends.compress(closed, axis=1).ravel(), minlength=len(anchors))
+            sides = degree[wiring.parents].tolist() + degree[self.grid.buses :].tolist()
+            if min(sides) < LEAST_BRANCHES:
                 return False
         roots = island_roots(len(anchors), ends, closed)
-        return not np.count_nonzero(roots != roots.take(anchors))
+        return roots.tobytes() == roots.take(anchors).tobytes()

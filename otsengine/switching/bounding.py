@@ -23,6 +23,7 @@ class LowerBound(Protocol):
     infeasible: bool
     obstacle: str
     notes: list[str]
+    gap: float | None
 
     def solve_root(self, budget: Budget) -> Indices | None: ...
 
@@ -39,6 +40,7 @@ class KnownBound:
     obstacle: str = ""
     infeasible: bool = False
     notes: list[str] = field(default_factory=list)
+    gap: float | None = None
 
     def solve_root(self, budget: Budget) -> None:
         return None

@@ -1,7 +1,7 @@
 """Where a search begins: the baseline, or a topology with a solution if that has none."""
 
 from collections.abc import Sequence
-from itertools import chain, islice, takewhile
+from itertools import chain, islice
 from typing import NamedTuple
 
 from otsengine.support.budget import Budget
@@ -66,7 +66,7 @@ def find_feasible(
 def _first_solved(elastic: GridModel, most: int | None, budget: Budget) -> tuple[Trial, int]:
     """Even it has no solution where the laws of a loop conflict, until an action breaks that."""
     space, first = elastic.space, elastic.space.start()
-    others = takewhile(lambda _: not budget.spent, space.topologies())
+    others = space.topologies(budget)
     topologies = chain([first], (one for one in others if one != first and space.allows(one)))
     for tried, topology in enumerate(islice(topologies, most)):  # noqa: B007
         trial = elastic.solve(topology, None, budget, exact=True)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
 from numpy.typing import ArrayLike
 
@@ -24,7 +25,7 @@ from otsengine.switching.run import Run
 from otsengine.switching.terms import MIN_SAVING, Criteria, Effort, Freedom, Goal, plan_space
 
 # On fewer buses a trial is mostly Python, and two threads that trade the GIL are slower than one.
-TWO_WORKERS_FROM = 200
+TWO_THREADS_FROM = 200
 MIN_RELIEF = 5e-3  # the share of the overload that an action must save, to relieve it with few
 
 
@@ -54,9 +55,11 @@ def switch(
     min_saving: float = MIN_SAVING,
     secure: bool = False,
     dc_model: str = "matpower",
+    gap: float | None = None,
     condition: bool | None = None,
     progress: Listener | None = None,
     stop: threading.Event | None = None,
+    on_plan: Callable[[Result], None] | None = None,
 ) -> Result:
     """Search for a plan. It makes no island, and is no worse than a baseline within the rules.
 
@@ -70,12 +73,13 @@ def switch(
     islanding, q_limits, rules: as in `assemble`.
     open: branch rows that have failed: they are taken out first, and never closed.
     time_limit: seconds for everything. With None the search runs until it stalls.
-    workers: threads: by default 2, or 1 under 200 buses. With one,
-        a seed and `max_trials`, the plan is repeatable.
+    workers: cores, by default 2. With one, a seed and `max_trials`, the plan is repeatable.
     max_trials: how many topologies the search may solve.
     min_saving: the share of the objective that an action must save to stay in the plan.
     secure: reject plans that a DC N-1 screen finds worse than the baseline.
+    gap: end as soon as the bound is within this share of the plan's objective.
     condition, progress, stop: as in `solve`.
+    on_plan: gets the result once its plan is final, if work on the bound is still to follow.
     """
     started, budget = now(), Budget.of(time_limit, stop, progress)
     if objective == OVERLOAD and min_saving == MIN_SAVING and max_actions is max_open is None:
@@ -86,19 +90,24 @@ def switch(
         Freedom(actions, max_actions, max_open, switchable, splittable, radial, open),
         Criteria(outages, monitor, overload_price, islanding, q_limits, rules),
     )
-    effort = Effort(time_limit, workers, seed, max_trials, min_saving, secure)
+    effort = Effort(time_limit, workers, seed, max_trials, min_saving, secure, gap)
     effort = replace(effort, workers=workers and min(workers, 4 * cores()))
-    first = model_for(space, model, objective)
-    threads = effort.workers or (2 if space.grid.buses >= TWO_WORKERS_FROM else 1)
+    new_model = partial(model_for, space, model, objective)
+    first = new_model()
+    threads = effort.workers or (2 if space.grid.buses >= TWO_THREADS_FROM else 1)
     models = [first, *(first.copy() for _ in range(threads - 1))]
-    result, problem = Run(models, effort, budget).run()
-    if objective == LOSSES:
-        result = in_megawatts(result, space.network)
+
+    def completed(result: Result) -> Result:
+        result = in_megawatts(result, space.network) if objective == LOSSES else result
+        return account(replace(result, opened_first=space.scope.faulted), started, assemble=0.0)
+
+    run = Run(models, effort, budget, new_model)
+    result, problem = run.run(on_plan and (lambda early: on_plan(completed(early))))
     if model == "dc" and outages is not None and result.plan and result.plan.actions:
         note(
             "a DC plan sees no voltages: solve the case that it writes in ac, with the same outages"
         )
     if unrated := Contingencies(space.network, (), space.options.monitor).unrated:
         note(unrated)
-    result = account(replace(result, opened_first=space.scope.faulted), started, assemble=0.0)
+    result = completed(result)
     return with_condition(result, problem, condition, budget) if problem else result

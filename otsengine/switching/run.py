@@ -1,6 +1,6 @@
-"""One run of `switch`, stage by stage, within one time limit."""
+"""One run of `switch`, stage by stage, within one time limit: see timetable.py."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -8,37 +8,50 @@ from otsengine.opf.infeasibility import explain_infeasibility
 from otsengine.opf.settle import cost_of
 from otsengine.problem import Problem
 from otsengine.result import Result
-from otsengine.solvers.base import INFEASIBLE, LIMIT, LOCALLY_INFEASIBLE
+from otsengine.solvers.base import DEFAULT_GAP, INFEASIBLE, LIMIT, LOCALLY_INFEASIBLE
+from otsengine.solvers.claims import is_proven
+from otsengine.support.arrays import Indices
 from otsengine.support.budget import Budget, Progress
 from otsengine.support.clock import now
-from otsengine.support.workers import in_parallel
+from otsengine.support.workers import cores, in_parallel
 from otsengine.switching.feasibility import Start, find_feasible, solve_baseline
 from otsengine.switching.finish import Finisher
 from otsengine.switching.models.base import GridModel, Verified
 from otsengine.switching.ordering import in_order
 from otsengine.switching.outcome import Outcome, without_solution
-from otsengine.switching.proof import MOST_SECONDS, Proof
+from otsengine.switching.partners import LEAST_SECONDS, PROCESSES_UNDER, Brief, keep_in_touch
+from otsengine.switching.proof import Proof
 from otsengine.switching.safety import Safety
 from otsengine.switching.search.incumbent import Incumbent, Rules
 from otsengine.switching.search.model import UNCHANGED, Model, Topology, Trial
-from otsengine.switching.search.stages import search
+from otsengine.switching.search.stages import Partner, search
 from otsengine.switching.terms import Effort
+from otsengine.switching.timetable import (
+    FINISHING,
+    MOST_BOUNDING,
+    for_finishing,
+    half,
+    relaxation_fits,
+)
 
-# The most that a stage may take, as shares of the time that is left.
-FEASIBILITY_SHARE = 0.8
-ROOT_BOUND_SHARE = 0.9
-SUGGESTION_SHARE = 0.05
-FINISH_SHARE = 0.25
-QUICK_SECONDS = 1.5
-STEPS_TO_KEEP_TIME_FOR = 20
 SECURE_NOTE = "the N-1 test is a DC screen by outage distribution factors, not an AC analysis"
 
 
 class Run:
-    def __init__(self, models: Sequence[GridModel], effort: Effort, budget: Budget) -> None:
+    """It has a thread for each of the `models`. Given a `new_model` that can be pickled, it may
+    search in processes instead."""
+
+    def __init__(
+        self,
+        models: Sequence[GridModel],
+        effort: Effort,
+        budget: Budget,
+        new_model: Callable[[], GridModel] | None = None,
+    ) -> None:
         self._models, self._model, self._space = models, models[0], models[0].space
-        self._effort, self._budget = effort, budget
-        self._proof = Proof(self._model, budget.remaining, effort.workers)
+        self._effort, self._budget, self._new_model = effort, budget, new_model
+        self._limit, self._is_relaxed = budget.remaining, False
+        self._proof = Proof(self._model, self._limit, effort)
         self._bound = self._proof.bound
         budget.report(Progress("solving the baseline"))
         started = now()
@@ -49,25 +62,25 @@ class Run:
         if effort.secure:
             self._found.notes.append(SECURE_NOTE)
 
-    def run(self) -> tuple[Result, Problem | None]:
-        """The result, and the problem of the network as its actions leave it."""
+    def run(self, on_plan: Callable[[Result], None] | None = None) -> tuple[Result, Problem | None]:
+        """The result, and the problem of the network as its actions leave it.
+
+        If work on the bound follows, `on_plan` gets the result before that.
+        """
         found, start = self._found, self._first_topology()
         root, found.trials = start.root, start.trials
         if root.solved and start.model is not self._model:
             self._safety = Safety(start.model, len(self._models))
-            self._model, self._models = start.model, [start.model]
+            self._model, self._models, self._new_model = start.model, [start.model], None
             found.notes.append("newton could not solve this grid, so IPOPT priced the topologies")
         if root.solved:
             first = found.baseline.trial if found.baseline.trial.solved else root
             self._model.compare_with(first)
             self._safety.look_before(first, self._budget, must_screen=self._effort.secure)
-            self._time_again(root)
             incumbent = self._incumbent(root)
-            in_parallel(
-                [partial(self._plan, incumbent), partial(self._proof.beside, incumbent)],
-                self._budget,
-            )
-            self._prove(incumbent)
+            plan = partial(self._plan, incumbent, self._partners(incumbent, first))
+            in_parallel([plan, partial(self._proof.beside, incumbent)], self._budget)
+            self._prove(incumbent, on_plan)
         elif found.plan.result.objective is not None and not self._budget.spent:
             found.notes.append(
                 "the search's solver could not solve the baseline, so nothing was searched"
@@ -89,12 +102,12 @@ class Run:
         elif found.baseline.result.objective is not None:
             return self._start
         budget.report(Progress("searching for a feasible topology"))
-        self._bound.solve_root(budget.share(1 - FEASIBILITY_SHARE))
+        self._bound.solve_root(half(budget))
+        self._is_relaxed = self._bound.value is not None
         if self._bound.infeasible or budget.spent:
             return Start(self._model, Trial(first))
-        start = find_feasible(
-            self._models, effort.seed, effort.max_trials, budget.share(FEASIBILITY_SHARE)
-        )
+        searching = budget.share(1 - FINISHING[1])
+        start = find_feasible(self._models, effort.seed, effort.max_trials, searching)
         if start.root.solved and found.baseline.result.objective is None:
             found.notes.append(f"with nothing switched the case is {found.baseline.result.status}")
             if effort.secure or self._space.options.outages is not None:
@@ -102,14 +115,6 @@ class Run:
                     "a plan's safety is held against the first feasible topology found"
                 )
         return start
-
-    def _time_again(self, root: Trial) -> None:
-        """For the time to keep back: on a small grid the first solve mostly loads kernels."""
-        if self._exact_seconds < QUICK_SECONDS:
-            started = now()
-            if (again := self._model.solve(root.topology, None, self._budget, exact=True)).solved:
-                self._model.verify(again)
-                self._exact_seconds = min(self._exact_seconds, now() - started)
 
     def _incumbent(self, root: Trial) -> Incumbent:
         found, effort, budget = self._found, self._effort, self._budget
@@ -121,35 +126,63 @@ class Run:
             effort.min_saving * abs(root.cost),
             effort.max_trials,
             passes_screen if effort.secure else None,
+            effort.gap,
         )
         incumbent = Incumbent(self._space, root, rules, budget, found.baseline.result.objective)
-        most = FINISH_SHARE * budget.remaining
-
-        def seconds_to_keep() -> float:
-            count = incumbent.best.count
-            solves = 4 * count + min(count, STEPS_TO_KEEP_TIME_FOR) + 4
-            finishing = min(solves * self._exact_seconds / min(len(self._models), 2) + 0.1, most)
-            return finishing + self._safety.seconds_to_keep + self._proof.seconds_to_keep(incumbent)
-
-        incumbent.seconds_to_keep = seconds_to_keep
+        incumbent.raise_bound(self._bound.value)
+        incumbent.seconds_to_keep = lambda: (
+            for_finishing(incumbent, self._limit)
+            + self._safety.seconds_to_keep
+            + self._proof.seconds_to_keep(incumbent)
+        )
         return incumbent
 
-    def _plan(self, incumbent: Incumbent) -> None:
+    def _partners(self, incumbent: Incumbent, compared: Trial) -> list[Partner]:
+        """The workers beyond the first, where processes do better than threads."""
+        effort, space = self._effort, self._space
+        if (
+            self._new_model is None
+            or effort.max_trials
+            or space.grid.buses >= PROCESSES_UNDER
+            or incumbent.available().remaining < LEAST_SECONDS
+        ):
+            return []
+        bounding = self._proof.may_go_beside and space.options.outages is None
+        start = self._new_model, compared.topology, incumbent.root.topology
+        briefs = (
+            Brief(*start, incumbent.rules.toll, effort.secure, (effort.seed, number))
+            for number in range(1, (effort.workers or min(cores(), 2)) - bounding)
+        )
+        return [
+            partial(keep_in_touch, incumbent, self._model.copy(), brief, self._found.notes)
+            for brief in briefs
+        ]
+
+    def _plan(self, incumbent: Incumbent, partners: list[Partner]) -> None:
         def relax() -> Sequence[Topology]:
-            order = self._bound.solve_root(incumbent.available().share(ROOT_BOUND_SHARE))
-            incumbent.raise_bound(self._bound.value)
+            order = self._relax(incumbent, half(incumbent.available()))
             return () if order is None else self._space.towards(order)
 
         def approximate() -> Sequence[Topology]:
-            return self._model.suggestion(incumbent.available().share(SUGGESTION_SHARE))
+            return () if incumbent.over else self._model.suggestion(half(incumbent.available()))
 
         found, heuristics = self._found, [relax, approximate]
         try:
-            found.exhaustive = search(incumbent, self._models, self._effort.seed, heuristics)
+            found.exhaustive = search(
+                incumbent, self._models, self._effort.seed, heuristics, partners=partners
+            )
         finally:
             self._proof.search_ended.set()
         found.trials += incumbent.trials
         self._finish(incumbent)
+
+    def _relax(self, incumbent: Incumbent, budget: Budget) -> Indices | None:
+        """The bound's root, if there is time. Returns the branches that it would open."""
+        if not relaxation_fits(incumbent, budget, self._model.effort):
+            return None
+        order, self._is_relaxed = self._bound.solve_root(budget), True
+        incumbent.raise_bound(self._bound.value)
+        return order
 
     def _finish(self, incumbent: Incumbent) -> None:
         found, budget = self._found, self._budget
@@ -157,7 +190,7 @@ class Run:
             Progress("verifying", incumbent.best.cost, self._bound.value, incumbent.baseline)
         )
         finishing = replace(budget, deadline=budget.deadline - self._safety.seconds_to_keep)
-        finisher = Finisher(incumbent, self._models, finishing.share(0.55))
+        finisher = Finisher(incumbent, self._models, half(finishing))
         finisher.trim()
         if (best := finisher.best(self._exact_seconds)) is None:
             return
@@ -169,7 +202,7 @@ class Run:
         if len(self._models) > 1:
             in_parallel(tasks, budget)
         else:
-            self._order(finishing.share(0.7))
+            self._order(half(finishing))
             self._steps(incumbent, finishing)
         self._safety.look_after(plan.trial, budget)
 
@@ -181,20 +214,27 @@ class Run:
     def _steps(self, incumbent: Incumbent, budget: Budget) -> None:
         self._found.steps = Finisher(incumbent, self._models[-1:], budget).steps(self._found.plan)
 
-    def _prove(self, incumbent: Incumbent) -> None:
+    def _prove(self, incumbent: Incumbent, on_plan: Callable[[Result], None] | None) -> None:
         """Enumeration proves a DC optimum. An AC one it does not, since each solve is local."""
         found, cost, budget = self._found, self._found.plan.result.objective, self._budget
         if cost is None:
             return
         budget.report(Progress("bounding", cost, self._bound.value, incumbent.baseline))
-        listing = budget.share(0.5, MOST_SECONDS).silent()
+        listing = budget.share(0.5, MOST_BOUNDING).silent()
         is_listed = found.exhaustive and self._model.is_global and not self._effort.secure
         if is_listed and all(
             self._model.disproves(one, cost, listing) for one in incumbent.unsolved
         ):
             found.bound = min(trial.cost for trial in incumbent.by_count.values())
-        else:
-            self._proof.after(incumbent, cost, budget)
+            return
+        if not self._is_relaxed:
+            self._relax(incumbent, budget.silent())
+        gap = DEFAULT_GAP if self._effort.gap is None else self._effort.gap
+        is_near = is_proven(cost, self._bound.value, gap)
+        if on_plan and not is_near and self._proof.can_gain(incumbent, budget.remaining):
+            so_far = replace(found, bound=self._bound.value)
+            on_plan(so_far.result(self._model, self._safety, LIMIT))
+        self._proof.after(incumbent, cost, budget)
 
     def _conclude(self) -> Result:
         found, bound, budget = self._found, self._bound, self._budget

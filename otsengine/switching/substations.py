@@ -6,6 +6,7 @@ its slope G along the angle of one side. F and G are sums over a side, so an est
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy import sparse
 
 from otsengine.network import Grid, Network
 from otsengine.network.actions import LEAST_BRANCHES, SPLIT, BusSplit
+from otsengine.network.end_shunts import by_bus, counted, ends_of, staying
 from otsengine.support.arrays import Complexes, Floats, Indices, Mask
 from otsengine.support.jit import kernel
 from otsengine.switching.marginals import PricedFlows
@@ -32,6 +34,35 @@ class Split(NamedTuple):
     moved: int
 
 
+class Attachment(NamedTuple):
+    """The bus of each branch end, of each generator, and of each old bus's load and shunt."""
+
+    ends: Indices
+    generators: Indices
+    loads: Indices
+    shunts: Indices
+
+
+class Shunts(NamedTuple):
+    """The parts of a grid's shunts, in p.u.: each bus's `own`, the iron losses `at_ends` of the
+    grid's branches, and by bus what `others`, which are out of service, draw there."""
+
+    own: Complexes
+    at_ends: Floats
+    others: Complexes
+
+
+class Elements(NamedTuple):
+    """By element of a substation and by state: the `flow` that it draws, and its `slope` G.
+
+    `stiffness` is the admittance of a closed branch, 0 if it is open, and -1 for the rest.
+    """
+
+    flow: Complexes
+    slope: Complexes
+    stiffness: Floats
+
+
 class Substations:
     """Those of the `allowed` buses that have enough branches to be split.
 
@@ -40,11 +71,12 @@ class Substations:
     """
 
     def __init__(self, network: Network, grid: Grid, allowed: Mask) -> None:
-        self._network, self._grid, service, bus = network, grid, grid.service, grid.bus
+        self._network, self.grid, service, bus = network, grid, grid.service, grid.bus
+        self.rows = len(network.bus)
         degree = np.bincount(service.branch_ends.ravel(), minlength=grid.buses)
         self.buses = np.flatnonzero(allowed & (degree >= 2 * LEAST_BRANCHES))
         every = np.arange(grid.buses)
-        at = np.r_[service.branch_ends.ravel(), service.gen_bus, every, every]
+        self._at = at = np.r_[service.branch_ends.ravel(), service.gen_bus, every, every]
         self._firsts = np.cumsum([2 * grid.branches, len(service.gen), grid.buses])
         kind = np.searchsorted(self._firsts, np.arange(len(at)), side="right")
         there = np.r_[
@@ -55,16 +87,39 @@ class Substations:
         elements = np.flatnonzero(there & np.isin(at, self.buses))
         self._elements = elements[np.lexsort((kind[elements] != 1, at[elements]))]
         self._start = np.searchsorted(at[self._elements], np.append(self.buses, grid.buses))
-        self._stiffness = np.tile(np.abs(grid.admittances.ft), 2)
+        self._stiffness = np.abs(grid.admittances.ft)
+        self._drawn = np.r_[bus.pd + 1j * bus.qd, bus.gs - 1j * bus.bs]
+        self.moved = lru_cache(4096)(self._moved)
 
     @property
     def count(self) -> float:
         """About how many splits there are."""
         return float(np.exp2(np.diff(self._start) - 1).sum())
 
-    def every_split(self) -> Iterator[Split]:
+    @cached_property
+    def shunts(self) -> Shunts:
+        network, service = self._network, self.grid.service
+        serves = np.isin(np.arange(len(network.branch)), service.branch)
+        every, others = (
+            by_bus(network.bus, ends_of(network), counted(network) * share)[service.bus]
+            for share in (1.0, ~serves)
+        )
+        own = (network.bus.gs + 1j * network.bus.bs)[service.bus] - every
+        parts = own, staying(network)[:, service.branch], others
+        return Shunts._make(part / network.base_mva for part in parts)
+
+    def buses_after(self, splits: Sequence[Split]) -> Attachment:
+        at, (generators, loads, shunts) = self._at.copy(), self._firsts.tolist()
+        for new, split in enumerate(splits, self.grid.buses):
+            at[self.moved(split)] = new
+        return Attachment(
+            at[:generators].reshape(2, -1), at[generators:loads], at[loads:shunts], at[shunts:]
+        )
+
+    def every_split(self) -> Iterator[list[Split]]:
+        """By substation."""
         for substation, size in enumerate(np.diff(self._start).tolist()):
-            yield from (Split(substation, moved) for moved in range(2, 1 << size, 2))
+            yield [Split(substation, moved) for moved in range(2, 1 << size, 2)]
 
     def ways(self, most: int) -> tuple[Indices, sparse.csr_array, bool]:
         """Rows of a substation and what is `moved`, a matrix of those elements, and whether that is
@@ -79,20 +134,16 @@ class Substations:
         row, bit = np.nonzero(splits[:, 1:] >> np.arange(sizes.max(initial=0)) & 1)
         element, count = self._elements[self._start[splits[row, 0]] + bit], self._firsts[-1]
         moves = sparse.csr_array(
-            (np.ones(len(row)), (row, element)), (len(splits), count + self._grid.buses)
+            (np.ones(len(row)), (row, element)), (len(splits), count + self.grid.buses)
         )
         # Each side needs two branches, even with all of them closed.
         ends: Floats = moves[:, : self._firsts[0]].sum(axis=1)
-        degree = np.bincount(self._grid.service.branch_ends.ravel())[self.buses[splits[:, 0]]]
+        degree = np.bincount(self.grid.service.branch_ends.ravel())[self.buses[splits[:, 0]]]
         kept = np.flatnonzero(np.minimum(ends, degree - ends) >= LEAST_BRANCHES)
         return splits[kept], moves[kept], bool((ways <= most).all())
 
-    def moved(self, split: Split) -> Indices:
-        elements = self._of(split.substation)
-        return np.compress(split.moved >> np.arange(len(elements)) & 1 == 1, elements)
-
     def record(self, split: Split, new_bus: int) -> BusSplit:
-        moved, service = self.moved(split), self._grid.service
+        moved, service = self.moved(split), self.grid.service
         ends, generators, load, shunt = np.split(
             np.sort(moved), np.searchsorted(np.sort(moved), self._firsts)
         )
@@ -100,7 +151,7 @@ class Substations:
             SPLIT,
             int(self._network.bus.id[service.bus[self.buses[split.substation]]]),
             new_bus,
-            tuple(np.sort(service.branch[ends % self._grid.branches] + 1).tolist()),
+            tuple(np.sort(service.branch[ends % self.grid.branches] + 1).tolist()),
             tuple((service.gen[generators - self._firsts[0]] + 1).tolist()),
             bool(load.size),
             bool(shunt.size),
@@ -118,52 +169,78 @@ class Substations:
 
         Where there is a split, the offers are to merge it and to move one element across.
         """
-        grid, others = self._grid, np.zeros(self._firsts[2] + self._grid.buses - self._firsts[0])
-        drawn = np.r_[-outputs, grid.bus.pd + 1j * grid.bus.qd, grid.bus.gs - 1j * grid.bus.bs]
-        flow = np.array([np.r_[state.flow.ravel(), drawn] for state in states]).T[self._elements]
-        slope = np.array(
-            [np.r_[(state.turn + 1j * state.grow).ravel(), others] for state in states]
-        ).T[self._elements]
-        stiffness = np.r_[self._stiffness * np.tile(closed, 2), others - 1][self._elements]
+        elements = self._in_states(closed, outputs, states)
         # Element 0 stays, the next few take every combination, and the rest move at random.
         samples = random.integers(1 << MOST_ELEMENTS, size=1 << SAMPLE_BITS)
         samples &= -1 << (SAMPLE_BITS + 1)
         samples |= np.arange(len(samples)) << 1
+        noise = np.exp(SPREAD * random.standard_normal(len(samples)))
         moved, slopes = np.full((len(self.buses), OFFERS), -1), np.zeros((len(self.buses), OFFERS))
-        luck = np.exp(SPREAD * random.standard_normal(len(samples)))
-        _choose(self._start, flow, slope, stiffness, samples, luck, moved, slopes)
-        for new, (substation, now) in enumerate(splits, grid.buses):
-            span = slice(self._start[substation], self._start[substation + 1])
-            bits = 1 << np.arange(span.stop - span.start)[:MOST_ELEMENTS]
-            gap = np.array(
-                [state.price[new] - state.price[self.buses[substation]] for state in states]
+        _choose(self._start, elements, samples, noise, moved, slopes)
+        if splits:
+            substation, now = np.array(splits).T
+            moved[substation], slopes[substation] = self._amendments(
+                substation, now, elements, states, noise
             )
-            change = (flow[span][: len(bits)] @ gap.conj()).real * np.where(now & bits, -1, 1)
-            # A branch's flow will not stay as it is, so its estimate says little.
-            change = np.where(stiffness[span][: len(bits)] > 0, change / 2 - np.abs(change), change)
-            movable = 1 + np.flatnonzero(stiffness[span][1 : len(bits)])
-            best = movable[np.argsort(change[movable] * luck[: len(movable)])][: OFFERS - 1]
-            moved[substation], slopes[substation] = -1, 0.0
-            moved[substation, : 1 + len(best)] = 0, *(now ^ bits[best])
-            slopes[substation, 1 : 1 + len(best)] = change[best]
         return moved, slopes
 
-    def _of(self, substation: int) -> Indices:
-        return self._elements[self._start[substation] : self._start[substation + 1]][:MOST_ELEMENTS]
+    def _in_states(
+        self, closed: Mask, outputs: Complexes, states: Sequence[PricedFlows]
+    ) -> Elements:
+        ends, count = self._firsts[0], len(self._at)
+        flow, slope = np.zeros((2, count, len(states)), complex)
+        flow[ends:] = np.concatenate([-outputs, self._drawn])[:, None]
+        for k, state in enumerate(states):
+            flow[:ends, k] = state.flow.ravel()
+            slope[:ends, k] = (state.turn + 1j * state.grow).ravel()
+        stiffness = np.full(count, -1.0)
+        stiffness[:ends].reshape(2, -1)[:] = self._stiffness * closed
+        return Elements._make(one.take(self._elements, axis=0) for one in (flow, slope, stiffness))
+
+    def _amendments(
+        self,
+        substation: Indices,
+        now: Indices,
+        elements: Elements,
+        states: Sequence[PricedFlows],
+        noise: Floats,
+    ) -> tuple[Indices, Floats]:
+        """The offers where `now` is moved. An element that crosses pays the other side's prices."""
+        sizes = (self._start[substation + 1] - self._start[substation]).clip(max=MOST_ELEMENTS)
+        bit = np.arange(1, max(sizes.max(), OFFERS))
+        is_there = bit < sizes[:, None]
+        element = self._start[substation, None] + bit * is_there
+        price = np.array([state.price for state in states]).T
+        difference = price[self.grid.buses :] - price[self.buses[substation]]
+        change = (elements.flow[element] * difference[:, None].conj()).real.sum(axis=2)
+        change *= 1 - 2 * (now[:, None] >> bit & 1)
+        # A branch's flow will not stay as it is, so its estimate says little.
+        stiffness = elements.stiffness[element] * is_there
+        change = np.where(stiffness > 0, change / 2 - np.abs(change), change)
+        score = np.where(stiffness != 0, change * noise[: len(bit)], np.inf)
+        best = np.arange(len(now))[:, None], score.argsort(axis=1)[:, : OFFERS - 1]
+        moved, slopes = np.zeros((len(now), OFFERS), np.intp), np.zeros((len(now), OFFERS))
+        moved[:, 1:] = np.where(stiffness[best] != 0, now[:, None] ^ 1 << bit[best[1]], -1)
+        slopes[:, 1:] = change[best] * (stiffness[best] != 0)
+        return moved, slopes
+
+    def _moved(self, split: Split) -> Indices:
+        span = slice(self._start[split.substation], self._start[split.substation + 1])
+        elements = self._elements[span][:MOST_ELEMENTS]
+        return np.compress(split.moved >> np.arange(len(elements)) & 1 == 1, elements)
 
 
 @kernel
 def _choose(
     start: Indices,
-    flow: Complexes,
-    slope: Complexes,
-    stiffness: Floats,
+    elements: Elements,
     samples: Indices,
-    luck: Floats,
+    noise: Floats,
     moved: Indices,
     slopes: Floats,
 ) -> None:
-    """`stiffness` is the admittance of a closed branch, 0 if it is open, and -1 for the rest."""
+    """At each substation, the samples whose estimates are best once the `noise` has scaled them."""
+    flow, slope, stiffness = elements
     scores = np.empty(moved.shape[1])
     for substation in range(len(moved)):
         first, stop, movable = start[substation], start[substation + 1], 0
@@ -173,7 +250,7 @@ def _choose(
         for sample in range(min(len(samples), movable // 2 + 1)):
             side = samples[sample] & movable
             change = _estimate(flow[first:stop], slope[first:stop], stiffness[first:stop], side)
-            worst, score = scores.argmax(), change * luck[(sample + substation) % len(luck)]
+            worst, score = scores.argmax(), change * noise[(sample + substation) % len(noise)]
             if score < scores[worst] and side not in moved[substation]:
                 scores[worst] = score
                 moved[substation, worst] = side

@@ -30,7 +30,8 @@ MIN_SAVING = 1e-5  # the share of the baseline that an action must save
 class _Arguments:
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
-        return cls(**{entry.name: arguments[entry.name] for entry in fields(cls)})
+        names = {entry.name for entry in fields(cls)} & set(arguments)
+        return cls(**{name: arguments[name] for name in names})
 
 
 @dataclass(frozen=True)
@@ -83,11 +84,14 @@ class Effort(_Arguments):
     max_trials: int | None = None
     min_saving: float = MIN_SAVING
     secure: bool = False
+    gap: float | None = None
 
     def __post_init__(self) -> None:
         check_count("workers", self.workers)
         check_count("trials", self.max_trials)
         check_seed(self.seed)
+        if self.gap is not None and not 0 <= self.gap <= 1:
+            raise UsageError(f"the gap must be a fraction between 0 and 1, not {self.gap}")
         if not 0 <= self.min_saving < 1:
             raise UsageError(
                 f"the least saving must be a fraction from 0 to 1, not {self.min_saving}"

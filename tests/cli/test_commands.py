@@ -195,3 +195,17 @@ def test_a_secure_reconfiguration_is_written_as_a_case_with_its_objective(cli):
     assert [one["objective"] for one in plan["plan"]["actions"]] == [plan["objective"]]
     again = strict(cli(f"solve plan.m {flags}")[1])
     assert again["objective"] == pytest.approx(plan["objective"], rel=1e-5)
+
+
+def test_the_plan_is_printed_while_the_bound_goes_on():
+    """Its bound takes many seconds, so an interrupt that follows the plan cuts it short."""
+    line = "switch pglib_opf_case30_ieee --max-trials 200 --time-limit 600"
+    with subprocess.Popen([*COMMAND, *line.split()], stdout=subprocess.PIPE, text=True) as process:
+        labels = []
+        for text in process.stdout:
+            labels += text.split()[:1]
+            if text.startswith("search "):
+                process.send_signal(signal.SIGINT)
+    assert process.returncode == 130
+    assert labels.index("saving") < labels.index("search") < labels.index("bound")
+    assert [labels.count(label) for label in ("case", "status", "bound")] == [1, 1, 1]

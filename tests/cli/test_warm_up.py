@@ -26,6 +26,7 @@ COMMANDS = [
     "solve case39 -f qc",
     "solve case5_pjm -f 9 --pieces 2",
     "switch pglib_opf_case118_ieee --max-trials 5 --report plan.html",
+    "switch pglib_opf_case500_goc --max-trials 5 --time-limit 5",
     "switch case118 --max-trials 5 --actions open,close,split --open 1",
     "switch case39 --model dc --objective overload --outages all --max-trials 5",
     "switch case9 --objective losses --radial --max-trials 5",

@@ -224,6 +224,7 @@ def test_stopping_gives_the_best_plan_so_far(congested):
         ({"max_open": -1}, "cap"),
         ({"min_saving": 2}, "fraction"),
         ({"seed": -1}, "seed"),
+        ({"gap": -0.1}, "gap"),
         ({"time_limit": 0}, "time limit"),
         ({"switchable": [99]}, "no branch row 99"),
     ],

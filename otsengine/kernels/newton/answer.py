@@ -16,6 +16,7 @@ from otsengine.kernels.newton.progress import (
     TOO_DEAR,
     Course,
 )
+from otsengine.kernels.newton.splits import limits_after
 from otsengine.kernels.newton.state import Iterate, Work
 from otsengine.network.grid import Grid, OperatingPoint
 from otsengine.support.arrays import Floats, Indices
@@ -123,10 +124,7 @@ def on_other_buses(answer: Answer, origins: Indices) -> Answer:
     """As a warm start on the same branches and units, where each bus takes after its origin."""
     (bus, column, slack, dual), price = answer.memory
     branches, buses = len(answer.price_from), len(answer.price_p)
-    bounds = np.r_[:branches, branches + origins, branches + buses : branches + buses + len(column)]
-    limits = np.r_[
-        : 2 * branches, 2 * branches + bounds, 3 * branches + buses + len(column) + bounds
-    ]
+    limits = limits_after(origins, branches, buses, len(column))
     point = answer.point._replace(vm=answer.point.vm[origins], va=answer.point.va[origins])
     memory = Memory(Iterate(bus[origins], column, slack[limits], dual[limits]), price)
     by_bus = {name: getattr(answer, name)[origins] for name in ("price_p", "price_q", "price_vm")}

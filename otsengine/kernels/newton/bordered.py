@@ -1,5 +1,7 @@
 """The arrays of a solve with a border, and its first iterate."""
 
+from functools import partial
+
 import numpy as np
 
 from otsengine.kernels.blocks.pattern import Pattern
@@ -15,7 +17,6 @@ from otsengine.kernels.newton.state import empty_work
 from otsengine.kernels.newton.steps import Pace
 from otsengine.kernels.newton.switches import set_switches
 from otsengine.support.arrays import Floats, Mask
-from otsengine.support.jit import Bound
 
 ROW_GIVE = 1e-9  # see barrier.py
 DEAREST = 1e3  # scaled price of an overload. Beyond it, costs are scaled down further.
@@ -54,7 +55,7 @@ class Bordered:
         rest = np.concatenate([variables[-len(warm.point.vm) :], values_of(columns, variables)])
         self._border, self._warm = border.scaled(model.price), warm.memory
         self._coupling = coupling_of(self._border, controls, work, self._overload.copy(), rest)
-        self.iterate = Bound(iterate, model, pattern, work, self._coupling)
+        self.iterate = partial(iterate, model, pattern, work, self._coupling)
 
     @property
     def prices(self) -> Floats:

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
@@ -13,9 +13,11 @@ from otsengine.kernels.newton.border import Border
 from otsengine.kernels.newton.bordered import Bordered
 from otsengine.kernels.newton.columns import columns_of, values_of
 from otsengine.kernels.newton.controls import Controls, controls_of
+from otsengine.kernels.newton.equations import FLOW, evaluate_flows
 from otsengine.kernels.newton.iteration import iterate
 from otsengine.kernels.newton.model import (
     NARROW,
+    VA,
     Model,
     edges_of,
     model_of,
@@ -32,12 +34,14 @@ from otsengine.kernels.newton.progress import (
     Course,
     Goal,
 )
+from otsengine.kernels.newton.screen import Screen
+from otsengine.kernels.newton.splits import SharedWork, split_model, split_structure
 from otsengine.kernels.newton.start import needs_flows, start_at, start_cold, start_warm
 from otsengine.kernels.newton.state import Work, empty_work
 from otsengine.kernels.newton.steps import Pace
 from otsengine.kernels.newton.switches import set_switches
 from otsengine.network.grid import Grid, OperatingPoint
-from otsengine.support.arrays import Floats, Mask
+from otsengine.support.arrays import Floats, Indices, Mask
 from otsengine.support.budget import Budget
 from otsengine.support.jit import Bound
 from otsengine.support.status import FAILED, LOCALLY_INFEASIBLE
@@ -61,12 +65,20 @@ UNLIMITED = Budget()
 MAX_ITERATIONS = 500
 
 
+class _Rebound(Bound):
+    def on(self, *arrays: object) -> "_Rebound":
+        """With other arrays of the same types, which then need not be worked out again."""
+        return _Rebound(self._function, *arrays)
+
+
 class Kernel:
     """Orders the buses once. One thread may use a kernel at a time; give each its own `copy`."""
 
     def __init__(self, grid: Grid) -> None:
         self._edges = edges_of(grid)
         self._structure = structure_of(grid)
+        self._set_switches, self._start_warm = _Rebound(set_switches), _Rebound(start_warm)
+        self._evaluate_flows, self._iterate = _Rebound(evaluate_flows), _Rebound(iterate)
         self.update(grid)
 
     def update(self, grid: Grid) -> None:
@@ -82,8 +94,18 @@ class Kernel:
         model = model_of(grid, self._columns, self._structure)
         self._take(model, empty_work(model, pattern))
         self._controls: Controls | None = None
+        self._shared = SharedWork()
         self._needs_flows = needs_flows(grid)
         self._bounds_cross = bool((model.lower > model.upper + NARROW)[grid.branches :].any())
+
+    def after_splits(self, grid: Grid, origins: Indices) -> "Kernel":
+        """For the `grid` that bus splits make of its own: see splits.py. For the same thread."""
+        twin = object.__new__(Kernel)
+        vars(twin).update(vars(self), grid=grid, _edges=edges_of(grid), _controls=None)
+        twin._structure = structure = split_structure(self._structure, twin._edges, origins)
+        model = split_model(self._model, self.grid, grid, self._columns, structure, origins)
+        twin._take(model, self._shared.fitted(model, structure.pattern))
+        return twin
 
     def update_loads(self, grid: Grid) -> None:
         """As `update` for a grid that differs in nothing else, at a small part of the cost."""
@@ -99,7 +121,7 @@ class Kernel:
     def copy(self) -> "Kernel":
         twin = copy.copy(self)
         twin._take(self._model, empty_work(self._model, self._structure.pattern))
-        twin._controls = None
+        twin._controls, twin._shared = None, SharedWork()
         return twin
 
     def solve(
@@ -131,6 +153,34 @@ class Kernel:
         attempt = islice(self._attempts(warm, None), 1)
         course = self._decide(closed, goal, attempt, WARM.patience, budget)
         return self._draft(course) if course.verdict == CONVERGED else None
+
+    def slopes(self, solution: Answer | Draft, closed: Mask) -> Floats:
+        """By branch, the first-order change in cost from flipping its status, in $/h.
+
+        With its admittance scaled by z, dL/dz prices its flows at its two buses, and adds what
+        they use up of its rating. Opening it also frees its angle.
+        """
+        (last, price), branch, (upper, lower) = (
+            solution.memory,
+            self.grid.branch,
+            self._model.bounds_at,
+        )
+        work, count = self._work, len(closed)
+        work.switches.closed[:], work.point.bus[:] = True, last.bus
+        self._evaluate_flows()
+        flow = work.values.flows[:, FLOW].view(complex)
+        at_from, at_to = last.bus.take(branch.f, axis=0), last.bus.take(branch.t, axis=0)
+        size, dual = np.abs(flow), last.dual
+        slope = (at_from.view(complex)[:, 1].conj() * flow[:, 0]).real + dual[:count] * size[:, 0]
+        slope += (at_to.view(complex)[:, 1].conj() * flow[:, 1]).real
+        slope += dual[count : 2 * count] * size[:, 1]
+        on_angle = dual[upper : upper + count] - dual[lower : lower + count]
+        slope += np.abs(on_angle * (at_from[:, VA] - at_to[:, VA]))
+        return np.asarray(np.where(closed, -price, price) * slope)
+
+    def screen(self) -> Screen:
+        """For second-order estimates of the same."""
+        return Screen(self._model, self._structure.pattern, WARM)
 
     def solve_bordered(
         self,
@@ -164,9 +214,12 @@ class Kernel:
 
     def _take(self, model: Model, work: Work) -> None:
         self._model, self._work, pattern = model, work, self._structure.pattern
-        self._set_switches = Bound(set_switches, model, pattern, work.switches)
-        self._start_warm = Bound(start_warm, model, work)
-        self._iterate = Bound(iterate, model, pattern, work, None)
+        self._set_switches = self._set_switches.on(model, pattern, work.switches)
+        self._start_warm = self._start_warm.on(model, work)
+        self._evaluate_flows = self._evaluate_flows.on(
+            model, work.switches, work.point, work.values
+        )
+        self._iterate = self._iterate.on(model, pattern, work, None)
 
     def _draft(self, course: Course) -> Draft:
         return Draft(self.grid, self._columns, self._model, self._work, course)
@@ -234,7 +287,12 @@ class Kernel:
 
 
 def _run(
-    iterate: Bound, blocks: int, goal: Goal, pace: Pace, allowed: int, budget: Budget
+    iterate: Callable[..., Course],
+    blocks: int,
+    goal: Goal,
+    pace: Pace,
+    allowed: int,
+    budget: Budget,
 ) -> Course:
     """One attempt on a factor of so many `blocks`. It fails if it outlasts its patience."""
     course, last = Course(), min(allowed, pace.patience)

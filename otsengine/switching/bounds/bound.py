@@ -34,7 +34,8 @@ class Bound:
     """The best bound so far on switching in one model: `ac`, `dc`, `soc` or the paper's cones.
 
     `infeasible` is set only by a checked certificate. `notes` tell what weakened the bound, and
-    `obstacle` why there is none. `rules` may be stricter than the options can say.
+    `obstacle` why there is none. `rules` may be stricter than the options can say. It is pursued
+    until it is within the relative `gap` of a plan, by default until it proves that.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class Bound:
         self.statuses: Floats | None = None  # at the root, by branch
         self.plan: Mask | None = None  # the statuses of a cheap plan that branching has found
         self.infeasible = False
+        self.gap: float | None = None
         self.obstacle = "there was no time for a lower bound"
         self.notes: list[str] = [ASSUMED_BIG_M] if self._assumed else []
 
@@ -86,9 +88,11 @@ class Bound:
 
     def pursue(self, cost: Callable[[], float], budget: Budget, workers: int | None) -> None:
         """Tighten and branch below the `cost` of the best plan, while that pays."""
-        if is_proven(cost(), self.value, DEFAULT_GAP) or not self.can_improve(budget.remaining):
+        gap = DEFAULT_GAP if self.gap is None else self.gap
+        if is_proven(cost(), self.value, gap) or not self.can_improve(budget.remaining):
             return
-        ladder, given = Ladder(cost, budget, workers), (self._network, self._options, self._rules)
+        ladder = Ladder(cost, budget, workers, self.gap)
+        given = self._network, self._options, self._rules
         try:
             if self._model == "ac":
                 bounds = ladder.in_ac(AcRelaxation(*given))
@@ -99,6 +103,8 @@ class Bound:
         for bound in filter(np.isfinite, bounds):
             self._raise(bound)
             budget.report(Progress("bounding", cost(), self.value))
+            if self.gap is not None and is_proven(cost(), self.value, gap):
+                break
         self.plan = ladder.plan
 
     def _relaxation(self) -> Problem:

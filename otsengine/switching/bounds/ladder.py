@@ -30,16 +30,21 @@ SAFETY = 1e-5
 class Ladder:
     """`cost` gives that of the best plan, which may fall while `in_dc` runs beside a search.
 
-    `plan` has the statuses of a cheap plan, if branching has come upon one.
+    `plan` has the statuses of a cheap plan, if branching has come upon one. A bound within the
+    relative `gap` of the cost is enough.
     """
 
     plan: Mask | None = None
 
     def __init__(
-        self, cost: Callable[[], float], budget: Budget, workers: int | None = None
+        self,
+        cost: Callable[[], float],
+        budget: Budget,
+        workers: int | None = None,
+        gap: float | None = None,
     ) -> None:
         self._cost, self._budget, self._workers = cost, budget, workers
-        self._close = DEFAULT_GAP * abs(cost())
+        self._gap, self._close = gap, (DEFAULT_GAP if gap is None else gap) * abs(cost())
 
     def in_ac(self, relaxation: AcRelaxation) -> Iterator[float]:
         """Tightening bites harder the lower its ceiling is, so lower ones are proven first."""
@@ -69,7 +74,7 @@ class Ladder:
         """
 
         def top() -> float:
-            return self._cost() + self._close
+            return self._cost() + DEFAULT_GAP * abs(self._cost())
 
         region, bound = yield from self._at_root(relaxation, top, *DC_ROOT)
         if region is None or self._budget.spent or is_proven(self._cost(), bound, 2 * SAFETY):
@@ -81,7 +86,8 @@ class Ladder:
         solver = choose_solver(problem, None)
         ceiling = top()
         cutoff = {"objective_bound": ceiling} if solver == "highs" else {}
-        found = run(solver, problem, Request(self._budget.silent(), gap=SAFETY, options=cutoff))
+        gap = max(NEARLY * (self._gap or 0.0) - SAFETY, SAFETY)
+        found = run(solver, problem, Request(self._budget.silent(), gap=gap, options=cutoff))
         if found.x is not None:
             self.plan = found.x[z] > 0.5
         if found.bound is not None:

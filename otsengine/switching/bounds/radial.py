@@ -52,6 +52,7 @@ class RadialBound:
         self.infeasible = False
         self.obstacle = "there was no time for a lower bound"
         self.notes: list[str] = []
+        self.gap: float | None = None
 
     def solve_root(self, budget: Budget) -> None:
         grid, feeders = grid_of(self._network), self._feeders
@@ -79,7 +80,8 @@ class RadialBound:
         """Branch until the least bound of all nodes proves this `cost` of a plan."""
         if self._nodes is None:
             return
-        budget, enough = budget.silent(), cost - DEFAULT_GAP / 2 * abs(cost)
+        gap = DEFAULT_GAP / 2 if self.gap is None else self.gap
+        budget, enough = budget.silent(), cost - gap * abs(cost)
         for bound in self._nodes.bounds(partial(self._branch, budget=budget), enough, budget):
             if math.isfinite(bound):
                 self.value = bound

@@ -3,20 +3,22 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from otsengine.assembly.lift import operating_point
 from otsengine.kernels.newton import Answer, Kernel
 from otsengine.kernels.newton.answer import Draft, on_closed_branches, on_other_buses
+from otsengine.kernels.newton.screen import Screen
 from otsengine.network import Network
 from otsengine.network.grid import Grid, OperatingPoint
-from otsengine.network.network import grid_of, unpriced_grid_of
+from otsengine.network.network import grid_of
 from otsengine.opf.outcome import to_result
 from otsengine.solvers import has_ipopt
 from otsengine.solvers.base import LOCALLY_OPTIMAL
 from otsengine.solvers.newton import to_solution
-from otsengine.support.arrays import Floats
+from otsengine.support.arrays import Floats, Indices, Mask
 from otsengine.support.budget import Budget
 from otsengine.switching.marginals import PricedFlows, ac_priced
 from otsengine.switching.models.base import GridModel, Verified, as_it_is, referenced
@@ -25,17 +27,27 @@ from otsengine.switching.models.elastic import elastic_network
 from otsengine.switching.models.fall_back import FallBackModel
 from otsengine.switching.search.descent import Descent
 from otsengine.switching.search.incumbent import Incumbent, Rules
-from otsengine.switching.search.model import UNCHANGED, Topology, Trial
+from otsengine.switching.search.model import UNCHANGED, Moves, Topology, Trial
 from otsengine.switching.wiring import Wiring
 
-DC_EFFORT = 25_000  # trials times branches
+# Buses. On fewer, a trial that loses costs little more than the screen that would spare it.
+SCREEN_FROM = 500
+DC_EFFORT, FEWEST_DC_TRIALS = 25_000, 10  # trials times branches, and trials
 SOFTNESS = 1e-2  # p.u. or radians of excess that cost as much, at the margin, as an imbalance
+
+
+class _Look(NamedTuple):
+    kernel: Kernel
+    screen: Screen
+    trial: Trial
+    changes: Floats | None
 
 
 class AcModel(GridModel):
     """A trial's state is the kernel's answer, or its draft."""
 
     formulation = "ac"
+    _looked: _Look | None = None
 
     def solve(
         self,
@@ -47,15 +59,21 @@ class AcModel(GridModel):
         exact: bool = False,
     ) -> Trial:
         kernel, closed, state = self.solver(topology), self.space.closed(topology), None
-        if warm and warm.solved:
+        # From voltages that a breaker shorts, its flow would be too vast to recover from.
+        if warm and warm.solved and not self.space.shorts(warm.topology, topology):
             origins = self.origins(warm, topology)
             state = warm.state if origins is None else on_other_buses(_answer(warm), origins)
-        if exact or state is None:
-            return _trial(topology, kernel.solve(closed, state, rough=not exact, budget=budget))
+        if exact:
+            return _trial(topology, kernel.solve(closed, state, budget=budget))
+        if state is None:
+            return _trial(topology, kernel.solve(closed, cutoff=cutoff, rough=True, budget=budget))
         return _trial(topology, kernel.probe(closed, state, cutoff, budget))
 
     def _new_solver(self, wiring: Wiring) -> Kernel:
-        return Kernel(grid_of(self.pricing(wiring.network)))
+        if not wiring.splits:
+            return Kernel(grid_of(self.pricing(wiring.network)))
+        unsplit: Kernel = self.solver(UNCHANGED)
+        return unsplit.after_splits(wiring.edited(unsplit.grid), wiring.unsplit)
 
     def resumed(self, solved: Verified, budget: Budget) -> Trial:
         if solved.problem is None or solved.result.x is None:
@@ -67,7 +85,49 @@ class AcModel(GridModel):
         )
 
     def slopes(self, trial: Trial) -> Floats:
-        return answer_slopes(self._grid(trial), _answer(trial))
+        closed = self.space.closed(trial.topology)
+        slopes: Floats = self.solver(trial.topology).slopes(trial.state, closed)
+        return slopes
+
+    def moves(self, trial: Trial) -> Moves:
+        moves = super().moves(trial)
+        if not self.screens:
+            return moves
+        others = moves.slopes[self.space.grid.branches :]
+        return moves._replace(unscreened=np.concatenate([self.slopes(trial), others]))
+
+    def estimates(self, trial: Trial) -> Floats:
+        slopes = self.slopes(trial)
+        if self.screens and (screened := self._screened(trial)):
+            return np.where(self._is_screened, screened[1], slopes)
+        return slopes
+
+    def together(self, trial: Trial, slots: Indices, most: int) -> list[int]:
+        if self.screens and most > 1:
+            flips = slots[np.isin(slots, np.flatnonzero(self._is_screened))]
+            if slots[0] in flips and (screened := self._screened(trial)):
+                return screened[0].together(flips, most)
+        return super().together(trial, slots, most)
+
+    @property
+    def screens(self) -> bool:
+        return self.space.grid.buses >= SCREEN_FROM and not self.space.scope.radial
+
+    @property
+    def _is_screened(self) -> Mask:
+        """By branch. A stiff one leaves the screen's estimate no digits."""
+        is_screened = np.ones(self.space.grid.branches, bool)
+        is_screened[self.space.stiff] = False
+        return is_screened
+
+    def _screened(self, trial: Trial) -> tuple[Screen, Floats] | None:
+        """The screen once it has looked at this trial, and its estimates."""
+        kernel, last = self.solver(trial.topology), self._looked
+        if last is None or last.trial is not trial or last.kernel is not kernel:
+            screen = last.screen if last and last.kernel is kernel else kernel.screen()
+            changes = screen.look(trial.state.memory.iterate, self.space.closed(trial.topology))
+            last = self._looked = _Look(kernel, screen, trial, changes)
+        return None if last.changes is None else (last.screen, last.changes)
 
     def priced_flows(self, trial: Trial) -> Sequence[PricedFlows]:
         return [answer_priced(self._grid(trial), _answer(trial))]
@@ -87,14 +147,16 @@ class AcModel(GridModel):
 
     def suggestion(self, budget: Budget) -> Sequence[Topology]:
         """What a short descent on the DC model does, which sees costs but no losses."""
-        dc, space = DcModel(self.space, is_quick=False), self.space
+        space = self.space.without_splits()
+        dc, trials = DcModel(space, is_quick=False), 1 + DC_EFFORT // (space.grid.branches + 100)
         if (
             self.pricing is not as_it_is
+            or trials < FEWEST_DC_TRIALS
             or space.scope.radial
             or not (root := dc.solve(UNCHANGED, None, budget)).solved
         ):
             return ()
-        rules = Rules(1e-4 * abs(root.cost), 1 + DC_EFFORT // (space.grid.branches + 100))
+        rules = Rules(1e-4 * abs(root.cost), trials)
         incumbent = Incumbent(space, root, rules, budget.silent())
         Descent(incumbent).run(dc)
         slopes = dc.moves(root).slopes
@@ -108,26 +170,20 @@ class AcModel(GridModel):
         return FallBackModel(self.space, self.pricing) if has_ipopt() else None
 
     def _grid(self, trial: Trial) -> Grid:
-        return unpriced_grid_of(self.space.wiring(trial.topology).network)
+        return self.space.wiring(trial.topology).grid
 
 
 class ElasticAcModel(AcModel):
+    """Each bus has units of its own, a new one too, so a split is no mere edit here."""
+
+    @property
+    def screens(self) -> bool:
+        return False
+
     def _new_solver(self, wiring: Wiring) -> Kernel:
-        kernel = super()._new_solver(wiring)
+        kernel = Kernel(grid_of(self.pricing(wiring.network)))
         kernel.soften(SOFTNESS)
         return kernel
-
-
-def answer_slopes(grid: Grid, answer: Answer) -> Floats:
-    # With the admittance scaled by z, dL/dz prices the branch's flows at its two buses, and
-    # adds what they use up of its rating.
-    branch, point = grid.branch, answer.point
-    sf, st = grid.end_powers(point.vm, point.va)
-    price = answer.price_p - 1j * answer.price_q
-    slope = (price[branch.f] * sf + price[branch.t] * st).real
-    slope += answer.price_from * np.abs(sf) + answer.price_to * np.abs(st)
-    freed_angle = np.abs(answer.price_angle * (point.va[branch.f] - point.va[branch.t]))
-    return np.where(point.closed, -slope - freed_angle, slope)
 
 
 def answer_priced(grid: Grid, answer: Answer) -> PricedFlows:

@@ -66,7 +66,7 @@ class GridModel(Model):
             point, generators = self.point(trial), len(self.space.grid.service.gen)
             return (point.p + 1j * np.nan_to_num(point.q))[:generators], self.priced_flows(trial)
 
-        return self.space.moves(trial.topology, self.slopes(trial), states)
+        return self.space.moves(trial.topology, self.estimates(trial), states)
 
     def origins(self, warm: Trial, topology: Topology) -> Indices | None:
         """By bus, the one that it takes after in the warm trial. None if they are wired alike."""
@@ -83,6 +83,10 @@ class GridModel(Model):
     @abstractmethod
     def slopes(self, trial: Trial) -> Floats:
         """By branch, the first-order change in cost from flipping its status."""
+
+    def estimates(self, trial: Trial) -> Floats:
+        """The slopes, or better estimates of the same changes."""
+        return self.slopes(trial)
 
     @abstractmethod
     def priced_flows(self, trial: Trial) -> Sequence[PricedFlows]:

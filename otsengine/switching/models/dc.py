@@ -11,6 +11,7 @@ from otsengine.errors import OtsError
 from otsengine.formulations import build
 from otsengine.kernels.simplex import Vertex
 from otsengine.network.grid import OperatingPoint
+from otsengine.network.network import grid_of
 from otsengine.opf.outcome import to_result
 from otsengine.problem import Problem
 from otsengine.solvers import choose_solver, run
@@ -21,9 +22,9 @@ from otsengine.support.budget import Budget
 from otsengine.switching.actions import Actions
 from otsengine.switching.marginals import PricedFlows, dc_priced
 from otsengine.switching.models.base import GridModel, Pricing, Verified, as_it_is, referenced
-from otsengine.switching.models.dc_program import DcProgram
+from otsengine.switching.models.dc_program import DcSolvers
 from otsengine.switching.models.elastic import elastic_network
-from otsengine.switching.search.model import Topology, Trial
+from otsengine.switching.search.model import UNCHANGED, Topology, Trial
 from otsengine.switching.wiring import Wiring
 
 # The search itself is the heuristic.
@@ -48,7 +49,7 @@ class DcModel(GridModel):
     """
 
     formulation, is_global = "dc", True
-    soft_price: float | None = None
+    soft_price = math.inf
 
     def __init__(
         self, space: Actions, pricing: Pricing = as_it_is, *, is_quick: bool = True
@@ -77,24 +78,31 @@ class DcModel(GridModel):
         *,
         exact: bool = False,
     ) -> Trial:
-        program, closed = self.solver(topology), self.space.closed(topology)
-        if self.is_quick and not exact and program.simplex:
+        solvers, closed = self.solver(topology), self.space.closed(topology)
+        if self.is_quick and not exact and solvers.simplex:
             start = warm.state.source if warm and warm.solved else None
-            cost, vertex = program.simplex.solve(
+            cost, vertex = solvers.simplex.solve(
                 closed, start if isinstance(start, Vertex) else None, cutoff
             )
             if not math.isnan(cost):
-                return Trial(topology, cost, vertex and program.of_vertex(vertex))
+                return Trial(topology, cost, vertex and solvers.of_vertex(vertex))
+        program = solvers.program
         if (solution := program.solve(closed, budget, cutoff)) is None:
             return Trial(topology)
         return Trial(topology, program.problem.objective(solution.x), program.state(solution))
 
-    def _new_solver(self, wiring: Wiring) -> DcProgram:
-        options = self.space.options
-        if self.pricing is elastic_network:  # whose only cost is the imbalance
+    def _new_solver(self, wiring: Wiring) -> DcSolvers:
+        options, is_elastic = self.space.options, self.pricing is elastic_network
+        if is_elastic:  # whose only cost is the imbalance
             options = replace(options, dc_losses=False)
-        program = DcProgram(build(self.pricing(wiring.network), "dc", options))
-        return program if self.soft_price is None else program.softened(self.soft_price)
+        if wiring.splits and not is_elastic:  # or the new buses would have units of their own
+            grid = wiring.edited(self.solver(UNCHANGED).grid)
+        else:
+            grid = grid_of(self.pricing(wiring.network))
+        pricing = self.pricing
+        return DcSolvers(
+            grid, options, lambda: build(pricing(wiring.network), "dc", options), self.soft_price
+        )
 
     def disproves(self, topology: Topology, cost: float, budget: Budget) -> bool:
         return certify_infeasible(self.problem(topology), budget)
@@ -123,7 +131,7 @@ class DcModel(GridModel):
 
     def verify(self, trial: Trial) -> Verified:
         problem, closed = self.problem(trial.topology), self.space.closed(trial.topology)
-        solution = self.solver(trial.topology).without_open(trial.state.source, closed)
+        solution = self.solver(trial.topology).program.without_open(trial.state.source, closed)
         return Verified(trial, problem, to_result(problem, with_references(problem, solution)))
 
     def best_nearby(self, trial: Trial, slots: Indices, budget: Budget) -> Topology:

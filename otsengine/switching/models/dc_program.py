@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -13,8 +14,9 @@ from scipy import sparse
 
 from otsengine.assembly.dc import dc_law
 from otsengine.kernels.simplex import Simplex, Vertex, can_take
+from otsengine.network.grid import Grid
 from otsengine.network.network import grid_of
-from otsengine.problem import Problem
+from otsengine.problem import Options, Problem
 from otsengine.solvers import highs, run
 from otsengine.solvers.base import OPTIMAL, Request, Solution
 from otsengine.support.arrays import Floats, Mask
@@ -34,10 +36,48 @@ class DcState(NamedTuple):
     source: Solution | Vertex
 
 
+class DcSolvers:
+    """Those of one `grid`, each made when it is first needed. Only the `program` takes a network.
+
+    Limits may give at a `soft_price`.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        options: Options,
+        build: Callable[[], Problem],
+        soft_price: float = math.inf,
+    ) -> None:
+        self.grid, self._law = grid, dc_law(grid, options.dc_model)
+        self._build, self._soft_price, self._has_losses = build, soft_price, options.dc_losses
+
+    @cached_property
+    def program(self) -> "DcProgram":
+        program = DcProgram(self._build())
+        return program if self._soft_price == math.inf else program.softened(self._soft_price)
+
+    @cached_property
+    def simplex(self) -> Simplex | None:
+        """The kernel for its trials, if that can take it."""
+        weight, b, shift = self._law
+        if weight.all() and b.all() and not self._has_losses and can_take(self.grid):
+            return Simplex(self.grid, b, shift, self._soft_price)
+        return None
+
+    def of_vertex(self, vertex: Vertex) -> DcState:
+        (p, va, flow, price, margin, _), branch = vertex, self.grid.branch
+        turn = (price[branch.f] - price[branch.t] + margin) * self._law.b
+        return DcState(p, va, flow, price, turn, vertex)
+
+    def slopes(self, state: DcState, closed: Mask) -> Floats:
+        (_, va, _, price, turn, _), branch = state, self.grid.branch
+        across = va[branch.f] - va[branch.t] - self._law.shift
+        return across * np.where(closed, -turn, (price[branch.f] - price[branch.t]) * self._law.b)
+
+
 class DcProgram:
     """Linear costs re-solve in HiGHS from the last basis. Quadratic ones go to Clarabel."""
-
-    soft_price = math.inf
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self._grid = problem, grid_of(problem.network)
@@ -64,16 +104,7 @@ class DcProgram:
         twin._columns = np.r_[self._columns, width : width + count].astype(np.int32)
         twin._column_owner = np.tile(self._column_owner, 3)
         twin._highs, twin._closed = None, np.ones(self._grid.branches, bool)
-        twin.soft_price = price
         return twin
-
-    @cached_property
-    def simplex(self) -> Simplex | None:
-        """The kernel for its trials, if that can take it."""
-        weight, b, shift = self.law
-        if weight.all() and b.all() and not self.problem.quadratic.any() and can_take(self._grid):
-            return Simplex(self._grid, b, shift, self.soft_price)
-        return None
 
     def solve(self, closed: Mask, budget: Budget, cutoff: float) -> Solution | None:
         """None unless there is an optimum. It may also give up above the cutoff."""
@@ -91,16 +122,6 @@ class DcProgram:
         turn[self._limited] -= duals[rows["angle_limit"]]
         p, va, flow = (solution.x[columns[name]] for name in ("pg", "va", "pf"))
         return DcState(p, va, flow, duals[rows["p_balance"]], turn, solution)
-
-    def of_vertex(self, vertex: Vertex) -> DcState:
-        (p, va, flow, price, margin, _), branch = vertex, self._grid.branch
-        turn = (price[branch.f] - price[branch.t] + margin) * self.law.b
-        return DcState(p, va, flow, price, turn, vertex)
-
-    def slopes(self, state: DcState, closed: Mask) -> Floats:
-        (_, va, _, price, turn, _), branch = state, self._grid.branch
-        across = va[branch.f] - va[branch.t] - self.law.shift
-        return across * np.where(closed, -turn, (price[branch.f] - price[branch.t]) * self.law.b)
 
     def without_open(self, solution: Solution, closed: Mask) -> Solution:
         """In the columns and rows of the problem that has those branches taken out."""

@@ -26,7 +26,7 @@ from otsengine.solvers.base import INFEASIBLE, LOCALLY_OPTIMAL, Request
 from otsengine.support.arrays import Floats
 from otsengine.support.budget import Budget
 from otsengine.switching.marginals import PricedFlows
-from otsengine.switching.models.ac import AcModel, answer_priced, answer_slopes, carried_out
+from otsengine.switching.models.ac import AcModel, answer_priced, carried_out
 from otsengine.switching.models.base import GridModel, Verified
 from otsengine.switching.models.dc import DcModel
 from otsengine.switching.models.dc_program import DcProgram
@@ -150,7 +150,7 @@ class SecureAcModel(SecureModel):
         (kernel, method), closed = self.solver(topology), self.space.closed(topology)
         subproblem, rough = by_kernel(kernel, rough=not exact), not exact
         found: Dispatch | None = None
-        if warm is not None:
+        if warm is not None and not self.space.shorts(warm.topology, topology):
             lent, origins = warm.state.step, self.origins(warm, topology)
             answer = lent.state if origins is None else on_other_buses(lent.state, origins)
             lent = lent._replace(point=answer.point._replace(closed=closed), state=answer)
@@ -161,10 +161,9 @@ class SecureAcModel(SecureModel):
         return found
 
     def slopes(self, trial: Trial) -> Floats:
-        grid = self.assessor(trial.topology).grid
-        return answer_slopes(grid, trial.state.step.state) + self.outage_slopes(
-            trial, *self._priced(trial)
-        )
+        kernel, answer = self.solver(trial.topology)[0], trial.state.step.state
+        intact: Floats = kernel.slopes(answer, answer.point.closed)
+        return intact + self.outage_slopes(trial, *self._priced(trial))
 
     def priced_flows(self, trial: Trial) -> Sequence[PricedFlows]:
         intact = answer_priced(self.assessor(trial.topology).grid, trial.state.step.state)

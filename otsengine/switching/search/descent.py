@@ -6,46 +6,67 @@ from itertools import islice
 import numpy as np
 
 from otsengine.switching.search.incumbent import Incumbent
-from otsengine.switching.search.model import Model, Moves, Topology, Trial
+from otsengine.switching.search.model import Model, Moves, Space, Topology, Trial
 
 # Effort is counted in trials times slots, so that the same search runs on any machine.
 ENUMERATION_EFFORT = 1_000_000
 BEAM_EFFORT, BEAM_DEPTH = 250_000, 5
 # The best short plans seldom extend the best shorter one, so few moves go to each of many plans.
 FAN_OUT = 25
+MOST_TOGETHER = 16
+UNDOINGS = 8  # that are tried for each action that a plan must lose
 LEAST_PART = 0.1  # of the best gain at its size, which each action of a plan must bring
 
 
 class Descent:
-    """All workers try the best plan's most promising moves, until a whole pass gains nothing."""
+    """All workers try the best plan's most promising moves, until a whole pass gains nothing.
+
+    Moves that the model expects to pay together share a trial: twice as many after one that
+    gained, and half as many after one that did not.
+    """
 
     def __init__(self, incumbent: Incumbent) -> None:
         self._incumbent, self._pass_began = incumbent, incumbent.best
-        self._tried = np.zeros_like(incumbent.space.usable)
-        self._ranked: tuple[Trial, Moves] | None = None
+        self._tried, self._ever_tried = np.zeros((2, len(incumbent.space.usable)), bool)
+        self._most = 1
 
     def run(self, model: Model) -> None:
-        incumbent = self._incumbent
-        while not incumbent.over and (task := self._next(model)):
-            base, topology = task
+        incumbent, base = self._incumbent, None
+        while not incumbent.over:
+            if base is not incumbent.best:
+                base = incumbent.best
+                moves = model.moves(base)
+            assert base is not None
+            if not (slots := self._next(model, base, moves)):
+                return
+            topology = incumbent.extended(base.topology, map(moves.at, slots))
             trial = incumbent.attempt(model, topology, base, incumbent.to_beat(base))
             if trial.solved:
+                self._most = min(max(self._most, 2 * len(slots)), MOST_TOGETHER)
                 graft(incumbent, model, base, trial)
+            elif len(slots) > 1:
+                self._tried[slots], self._most = False, len(slots) // 2
 
-    def _next(self, model: Model) -> tuple[Trial, Topology] | None:
+    def _next(self, model: Model, base: Trial, moves: Moves) -> list[int]:
+        gains = self._incumbent.gains(base, moves)
         with self._incumbent.lock:
-            best = self._incumbent.best
-            if self._ranked is None or self._ranked[0] is not best:
-                self._ranked = best, model.moves(best)
-            gains = self._incumbent.gains(*self._ranked)
-            if (gains[~self._tried] <= 0).all() and self._pass_began is not best:
-                self._pass_began, self._tried[:] = best, False
-            gains[self._tried] = 0
-            if (gains <= 0).all():
-                return None
-            slot = int(gains.argmax())
-            self._tried[slot] = True
-            return best, best.topology ^ self._ranked[1].at(slot)
+            if (gains[~self._tried] <= 0).all() and self._pass_began is not base:
+                self._pass_began, self._tried[:] = base, False
+            hopeful = np.flatnonzero((gains > 0) & ~self._tried)
+            if hopeful.size:
+                slots = model.together(base, hopeful[np.argsort(-gains[hopeful])], self._most)
+            else:
+                slots = self._screened_out(base, moves)
+            self._tried[slots] = self._ever_tried[slots] = True
+            return slots
+
+    def _screened_out(self, base: Trial, moves: Moves) -> list[int]:
+        """A screen misses the moves that set a binding limit free. So each has one chance."""
+        if moves.unscreened is None:
+            return []
+        gains = self._incumbent.gains(base, moves._replace(slopes=moves.unscreened))
+        gains[self._ever_tried] = 0
+        return [int(gains.argmax())] if gains.max() > 0 else []
 
 
 def graft(incumbent: Incumbent, model: Model, base: Trial, better: Trial) -> None:
@@ -56,9 +77,14 @@ def graft(incumbent: Incumbent, model: Model, base: Trial, better: Trial) -> Non
         incumbent.transplant(model, taken, undone, onto=rival)
 
 
+def beam_width(incumbent: Incumbent, model: Model) -> int:
+    """The trials for each size of plan."""
+    return max(int(BEAM_EFFORT / (len(incumbent.space.usable) + 20) / model.effort**0.7), 4)
+
+
 def beam(incumbent: Incumbent, model: Model) -> None:
     """Good plans with one, two, up to five actions: extend the best of each size."""
-    allowance = max(int(BEAM_EFFORT / (len(incumbent.space.usable) + 20) / model.effort**0.7), 4)
+    allowance = beam_width(incumbent, model)
     level, depth = [incumbent.root], min(BEAM_DEPTH, incumbent.space.cap)
     for size in range(1, depth + 1):
         # Only so many will be extended in their turn, and a trial that is cut off ends sooner.
@@ -101,6 +127,20 @@ def _least_gain(trial: Trial, costs: dict[Topology, float]) -> float:
     return min(shorter, default=np.inf) - trial.cost
 
 
+def pruned(incumbent: Incumbent, model: Model, space: Space) -> Trial:
+    """The best plan, less its least useful actions, until that `space` allows it."""
+    trial = incumbent.best
+    while trial.solved and not space.allows(trial.topology):
+        moves, shorter = model.moves(trial), Trial(trial.topology)
+        slots = np.flatnonzero(moves.legal & (moves.growth < 0))
+        for slot in slots[np.argsort(moves.slopes[slots])][:UNDOINGS].tolist():
+            topology = trial.topology ^ moves.at(slot)
+            found = incumbent.attempt(model, topology, trial, incumbent.merit(shorter))
+            shorter = found if found.solved else shorter
+        trial = shorter
+    return trial
+
+
 def all_topologies(incumbent: Incumbent, effort: int) -> list[Topology] | None:
     """Every topology that the rules allow, fewest actions first: None if there are too many."""
     space, slots = incumbent.space, len(incumbent.space.usable)
@@ -110,8 +150,11 @@ def all_topologies(incumbent: Incumbent, effort: int) -> list[Topology] | None:
     limit = max(limit // effort, min(limit, slots))
     if incumbent.rules.max_trials is not None:
         limit = min(limit, incumbent.rules.max_trials)
-    found = list(islice(space.topologies(), limit + 2))
-    return None if len(found) > limit + 1 else list(filter(space.allows, found))
+    budget = incumbent.available().share(0.5)
+    if space.surely_exceeds(limit + 1):
+        return None
+    found = list(islice(space.topologies(budget), limit + 2))
+    return None if len(found) > limit + 1 or budget.spent else list(filter(space.allows, found))
 
 
 def try_each(incumbent: Incumbent, model: Model, topologies: Iterator[Topology]) -> None:

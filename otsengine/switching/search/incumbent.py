@@ -17,20 +17,26 @@ _log = logging.getLogger(__name__)
 
 # A rough solve knows its cost to about this share, so a smaller gain may be none.
 NOISE = 1e-6
+SAME = 1e-4  # two solves that differ by more have found different local optima
 # The search has stalled after this many trials, times the square of the usable slots.
 STALL = 20
 MATTERS = 2e-3  # of the gap to the bound: a gain that counts as `improved`
 LOOK_EVERY = 2e-3  # seconds: the time to keep takes a while to work out, and changes slowly
+FEWEST_TIMED = 20  # trials: the first few wait for kernels to load
 REMEMBERED_BYTES, BYTES_AN_ACTION = 200_000_000, 64
 
 
 @dataclass(frozen=True)
 class Rules:
-    """`toll` is what each action must save. `admits` is a further test of a plan."""
+    """`toll` is what each action must save. `admits` is a further test of a plan.
+
+    The search ends once the best plan is within the relative `gap` of the bound.
+    """
 
     toll: float = 0.0
     max_trials: int | None = None
     admits: Callable[[Model, Trial], bool] | None = None
+    gap: float | None = None
 
 
 class Incumbent:
@@ -49,6 +55,7 @@ class Incumbent:
         self.seconds_to_keep: Callable[[], float] = lambda: 0.0
         self.lock = threading.RLock()
         self.began = self.improved = now()
+        self._elsewhere = 0  # trials
         self._idle, self._looked_with = 0, math.inf
         self._patience = STALL * int(space.usable.sum()) ** min(space.cap, 2)
         self._at_least: dict[Topology, float] = {}
@@ -79,6 +86,11 @@ class Incumbent:
         return proven or (self._idle > self._patience and not self.persists)
 
     @property
+    def seconds_a_trial(self) -> float:
+        """So far, in this process."""
+        return (now() - self.began) / max(self.trials - self._elsewhere, FEWEST_TIMED)
+
+    @property
     def scale(self) -> float:
         """Of what switching can change: the saving so far, if there is any to speak of."""
         return max(self.root.cost - self.best.cost, 1e-3 * abs(self.best.cost))
@@ -107,26 +119,36 @@ class Incumbent:
         self, model: Model, topology: Topology, warm: Trial | None, merit_below: float = math.inf
     ) -> Trial:
         """Solve a topology and post it. It comes back unsolved unless its merit is low enough."""
-        missed, cutoff = Trial(topology), merit_below - self.rules.toll * len(topology)
+        cutoff = merit_below - self.rules.toll * len(topology)
         self._idle, self.attempts = self._idle + 1, self.attempts + 1
-        if self.over or (warm and self._at_least.get(topology, -math.inf) >= cutoff):
-            return missed
-        if not self.space.allows(topology):
-            return missed
+        is_known = warm and self._at_least.get(topology, -math.inf) >= cutoff
+        if is_known or self.over or not self.space.allows(topology):
+            return Trial(topology)
         self.count_trial()
+        return self._solve(model, topology, warm, cutoff)
+
+    def adopt(self, model: Model, topology: Topology, cost: float) -> None:
+        """Solve again what another search found at this cost, unless as short a plan is as good."""
+        shorter = (one for count, one in self.by_count.copy().items() if count <= len(topology))
+        if cost < min((one.cost for one in shorter), default=math.inf) - NOISE * abs(cost):
+            for warm in (self.best, None):
+                if self._solve(model, topology, warm, math.inf).cost < cost + SAME * abs(cost):
+                    return
+
+    def _solve(self, model: Model, topology: Topology, warm: Trial | None, cutoff: float) -> Trial:
         trial = model.solve(topology, warm, self.budget, cutoff)
         if not (warm or trial.solved):
             self.unsolved.append(topology)
         if trial.cost < cutoff and self.rules.admits:
             trial = model.solve(topology, trial, self.budget, exact=True)
             if not (trial.solved and self.rules.admits(model, trial)):
-                trial, cutoff = missed, math.inf
+                trial, cutoff = Trial(topology), math.inf
         if len(self._at_least) * (len(topology) + 5) * BYTES_AN_ACTION > REMEMBERED_BYTES:
             self._at_least.clear()
         self._at_least[topology] = trial.cost if trial.solved else cutoff
         if trial.solved:
             self.post(trial)
-        return trial if trial.cost < cutoff else missed
+        return trial if trial.cost < cutoff or not trial.solved else Trial(topology)
 
     def transplant(self, model: Model, taken: Topology, undone: Topology, onto: Trial) -> None:
         """Try on `onto` what helped another plan, or as much of it as the rules allow."""
@@ -139,6 +161,11 @@ class Incumbent:
     def count_trial(self) -> None:
         with self.lock:
             self.trials += 1
+
+    def count_elsewhere(self, trials: int) -> None:
+        with self.lock:
+            self.trials, self._idle = self.trials + trials, self._idle + trials
+            self._elsewhere += trials
 
     def post(self, trial: Trial) -> None:
         with self.lock:
@@ -161,12 +188,14 @@ class Incumbent:
             self._announce()
 
     def _announce(self) -> None:
-        bound = self.bound if self.bound > -math.inf else None
+        bound, cost = self.bound if self.bound > -math.inf else None, self.best.cost
+        if self.rules.gap is not None and cost - self.bound <= self.rules.gap * abs(cost):
+            self.finished = True
         self.budget.report(Progress("searching", self.best.cost, bound, self.baseline))
 
 
-class Narrowed(Incumbent):
-    """The best plan in a part of the space. The whole search learns of all that it finds."""
+class Variant(Incumbent):
+    """The best plan under other rules. The whole search learns of all that its own allow."""
 
     def __init__(self, whole: Incumbent, space: Space) -> None:
         super().__init__(space, whole.root, whole.rules, whole.budget.silent())
@@ -180,7 +209,7 @@ class Narrowed(Incumbent):
         return self._whole.available()
 
     def catch_up(self) -> None:
-        """With what the whole search has found within this part."""
+        """With what the whole search has found that these rules allow."""
         for trial in list(self._whole.by_count.values()):
             if self.space.allows(trial.topology):
                 super().post(trial)
@@ -191,4 +220,5 @@ class Narrowed(Incumbent):
 
     def post(self, trial: Trial) -> None:
         super().post(trial)
-        self._whole.post(trial)
+        if self._whole.space.allows(trial.topology):
+            self._whole.post(trial)

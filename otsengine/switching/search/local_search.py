@@ -1,11 +1,11 @@
 """Iterated local search: kick a plan out of its single-move optimum, then descend again."""
 
 import math
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
-from otsengine.support.arrays import Floats, Indices
+from otsengine.support.arrays import Floats, Indices, Mask
 from otsengine.switching.search.anneal import anneal
 from otsengine.switching.search.descent import graft
 from otsengine.switching.search.incumbent import Incumbent
@@ -17,6 +17,14 @@ HEAT = 0.005  # how much worse a plan may be and still be walked to, as a share 
 FRESH_STARTS = 0.5  # the share of walks that do not begin at the best plan
 # Annealing favours wide valleys. So this share of its plans first take a hotter and longer walk.
 HOT_WALKS, HOT, LONG = 0.6, 0.05, 3
+# A kick undoes a geometric number of actions with this parameter, and so often one less.
+FEW_UNDONE, ONE_LESS = 0.4, 0.3
+AT_AN_ACTION, ANYWHERE = 0.45, 0.15  # shares of the kicks. The rest aim at a promising move.
+# A move that passed a screen and then lost is tried again once it promises so many times as much.
+RETRY_AT = 1.5
+# With a screen, trials are dear. As shares of the saving: the most that a kick's move may be
+# estimated to lose, and the most that the kick may.
+SCREENED_MOVE, SCREENED_KICK = 0.03, 0.1
 STRIP_EVERY, HUB = 8, 7  # kicks, and the slots at a bus that is worth stripping
 NEIGHBOURHOOD_EVERY = 120  # kicks
 NEIGHBOURHOOD_SIZE, WIDEST_KICK = 20, 40  # slots
@@ -28,15 +36,19 @@ class LocalSearch:
     def __init__(self, incumbent: Incumbent, model: Model, seed: np.random.SeedSequence) -> None:
         self._incumbent, self._model, self._space = incumbent, model, incumbent.space
         self._random = np.random.default_rng(seed)
-        self._failures = np.zeros(len(self._space.usable))
+        self._failures, self._disproved = np.zeros((2, len(self._space.usable)))
         self._walks, self._rings = 0, cache(partial(rings, self._space, size=WIDEST_KICK))
-        self._hubs = hubs(self._space, HUB)
-        self._ranked: dict[Trial, tuple[Moves, Floats]] = {}
+        self._hubs, self._until = hubs(self._space, HUB), math.inf
+        self._rank = lru_cache(5)(self._ranking)  # since a walk kicks one plan often
 
-    def roam(self) -> None:
-        """Walk on from the best plan, or from a fresh one whose good parts then join the best."""
+    def roam(self, attempts: float = math.inf) -> None:
+        """Walk on from the best plan, or from a fresh one whose good parts then join the best.
+
+        It kicks no more once the search has made so many further `attempts`.
+        """
+        self._until = self._incumbent.attempts + attempts
         if self._walks and self._random.random() < FRESH_STARTS:
-            self._failures[:] = 0
+            self._failures[:] = self._disproved[:] = 0
             fresh = self._fresh()
             if fresh is not self._incumbent.root and self._random.random() < HOT_WALKS:
                 fresh = self.walk(fresh, HOT, LONG)
@@ -64,7 +76,7 @@ class LocalSearch:
         incumbent, kicks = self._incumbent, length * int(self._space.usable.sum())
         here = best = self.descend(start)
         for kick in range(kicks):
-            if incumbent.over or incumbent.stalled:
+            if incumbent.over or incumbent.stalled or incumbent.attempts >= self._until:
                 break
             if kick % NEIGHBOURHOOD_EVERY == NEIGHBOURHOOD_EVERY - 1:
                 here = self._solve_neighbourhood(here)
@@ -84,55 +96,62 @@ class LocalSearch:
 
     def descend(self, trial: Trial, frozen: Topology = UNCHANGED) -> Trial:
         """Take the first move that helps, again and again, but none in the slots of `frozen`."""
-        incumbent, barred = self._incumbent, np.zeros_like(self._space.usable)
-        barred[[self._space.slot(action) for action in frozen]] = True
+        incumbent, barred = self._incumbent, [self._space.slot(action) for action in frozen]
         while not incumbent.over:
-            moves, gains = self._rank(trial)
-            for slot in self._sample(np.where(barred, 0, gains))[:PATIENCE].tolist():
+            (moves, gains), to_beat = self._rank(trial), incumbent.to_beat(trial)
+            is_hopeful = gains > self._disproved
+            is_hopeful[barred] = False
+            for slot in self._sample(gains, is_hopeful)[:PATIENCE].tolist():
                 topology = trial.topology ^ moves.at(slot)
-                better = incumbent.attempt(self._model, topology, trial, incumbent.to_beat(trial))
-                if better.solved:
-                    self._failures[slot] = 0
+                if (better := incumbent.attempt(self._model, topology, trial, to_beat)).solved:
+                    self._failures[slot] = self._disproved[slot] = 0
                     trial = better
                     break
                 self._failures[slot] += 1
-                barred[slot] = True
+                barred.append(slot)
+                if self._model.screens:
+                    self._disproved[slot] = RETRY_AT * gains[slot]
             else:
                 break
         return trial
 
-    def _rank(self, trial: Trial) -> tuple[Moves, Floats]:
-        """Its moves and their gains. The last few are kept, as a walk kicks one plan often."""
-        ranked = self._ranked.pop(trial, None)
-        if ranked is None:
-            moves = self._model.moves(trial)
-            ranked = moves, self._incumbent.gains(trial, moves)
-        self._ranked = {**dict(list(self._ranked.items())[-4:]), trial: ranked}
-        return ranked
+    def _ranking(self, trial: Trial) -> tuple[Moves, Floats]:
+        """Its moves and their gains."""
+        moves = self._model.moves(trial)
+        return moves, self._incumbent.gains(trial, moves)
 
-    def _sample(self, gains: Floats) -> Indices:
-        """The promising slots in a random order that favours large gains and few failures."""
-        hopeful = np.flatnonzero(gains > 0)
-        weight = np.sqrt(gains[hopeful]) / (1 + self._failures[hopeful])
-        return hopeful[np.argsort(self._random.exponential(size=len(hopeful)) / weight)]
+    def _sample(self, gains: Floats, is_hopeful: Mask) -> Indices:
+        """Those slots in a random order that favours large gains and few failures."""
+        (slots,) = is_hopeful.nonzero()
+        wait = self._random.standard_exponential(len(slots)) * (1 + self._failures.take(slots))
+        return slots.take((wait / np.sqrt(gains.take(slots))).argsort())
 
     def _kick(self, trial: Trial) -> Trial:
-        """Around one slot, undo a few actions and take others, even at a loss."""
+        """Around one slot, undo a few actions and take up to two others, even at a loss."""
         incumbent, random, (moves, _) = self._incumbent, self._random, self._rank(trial)
+
+        def after(topology: Topology, slots: Indices, most: int) -> Topology:
+            return incumbent.extended(topology, map(moves.at, slots.tolist()), most)
+
         near = self._near(trial, int(random.integers(4, WIDEST_KICK)))
-        undoing, others = near[moves.growth[near] < 0], near[moves.growth[near] >= 0]
-        count = random.geometric(0.4) - (random.random() < 0.3)
-        topology = incumbent.extended(trial.topology, map(moves.at, undoing.tolist()), count)
-        count = int(random.integers(1 if topology == trial.topology else 0, 3))
-        if len(topology) >= self._space.cap:
-            anywhere = random.permutation(np.flatnonzero(moves.growth < 0))
-            topology = incumbent.extended(topology, map(moves.at, anywhere.tolist()), 1)
-        remoteness = random.random(len(others)) * (1 + np.arange(len(others)))
-        nearest = map(moves.at, others[np.argsort(remoteness)].tolist())
-        topology = incumbent.extended(topology, nearest, count)
-        return incumbent.attempt(
-            self._model, topology, trial, incumbent.merit(trial) + incumbent.scale
-        )
+        undoes = moves.growth.take(near) < 0
+        undone = random.geometric(FEW_UNDONE) - (random.random() < ONE_LESS)
+        topology = after(trial.topology, near[undoes], undone)
+        taken = int(random.integers(1 if topology == trial.topology else 0, 3))
+        if (excess := len(topology) + max(taken, 1) - self._space.cap) > 0:  # make room elsewhere
+            undoing = map(moves.at, random.permutation(np.flatnonzero(moves.growth < 0)).tolist())
+            left = [move for move in undoing if move & topology]
+            topology = incumbent.extended(topology, left, excess)
+        others = near[~undoes & moves.legal.take(near)]
+        if self._model.screens:
+            others = others[moves.slopes.take(others) < SCREENED_MOVE * incumbent.scale]
+        remoteness = random.random(len(others)) * np.arange(1, 1 + len(others))
+        return self._jump(trial, after(topology, others.take(remoteness.argsort()), taken))
+
+    def _jump(self, trial: Trial, topology: Topology) -> Trial:
+        incumbent, share = self._incumbent, SCREENED_KICK if self._model.screens else 1.0
+        ceiling = incumbent.merit(trial) + share * incumbent.scale
+        return incumbent.attempt(self._model, topology, trial, ceiling)
 
     def _strip(self, trial: Trial) -> Trial:
         """Act on all but a few weighty slots at one bus: of many lines, no few matter alone."""
@@ -141,22 +160,22 @@ class LocalSearch:
         slots = np.flatnonzero(at_hub & self._space.usable & (moves.growth > 0))
         weight = np.sqrt(np.abs(moves.slopes[slots])) / random.exponential(size=len(slots))
         taken = slots[np.argsort(-weight)[random.geometric(0.6) :]]
-        topology = incumbent.extended(trial.topology, map(moves.at, taken.tolist()))
-        cutoff = incumbent.merit(trial) + incumbent.scale
-        return incumbent.attempt(self._model, topology, trial, cutoff)
+        return self._jump(trial, incumbent.extended(trial.topology, map(moves.at, taken.tolist())))
 
     def _near(self, trial: Trial, size: int) -> Indices:
         """Slots around an action of the plan, a move that promises much, or anywhere."""
         moves, gains = self._rank(trial)
-        luck, pick = self._random.random(2)
-        pool = moves.growth < 0 if luck < 0.45 else gains > 0 if luck < 0.85 else self._space.usable
-        centres = pool.nonzero()[0] if pool.any() else self._space.usable.nonzero()[0]
+        kind, pick = self._random.random(2).tolist()
+        (centres,) = (moves.growth < 0 if kind < AT_AN_ACTION else gains > 0).nonzero()
+        if kind > 1 - ANYWHERE or not centres.size:
+            (centres,) = self._space.usable.nonzero()
         near, distance = self._rings(int(centres[int(pick * len(centres))]))
-        return near[(distance + self._random.random(len(near))).argsort()[:size]]
+        return near.take((distance + self._random.random(len(near))).argsort()[:size])
 
     def _solve_neighbourhood(self, trial: Trial) -> Trial:
         incumbent, third = self._incumbent, NEIGHBOURHOOD_SIZE // 3
-        promising = self._sample(self._rank(trial)[1])[:third]
+        gains = self._rank(trial)[1]
+        promising = self._sample(gains, gains > 0)[:third]
         slots = np.union1d(self._near(trial, NEIGHBOURHOOD_SIZE - third), promising)
         topology = self._model.best_nearby(trial, slots, incumbent.available())
         if topology == trial.topology:

@@ -37,13 +37,15 @@ class Moves(NamedTuple):
 
     `slopes` estimates each one's change in cost, and `growth` is its change in the number of
     actions. One that is not `legal` is known to break a rule other than the cap.
-    `at` gives the move in a slot.
+    `at` gives the move in a slot. Where the slopes come from a screen, `unscreened` has those of
+    first order.
     """
 
     slopes: Floats
     growth: Indices
     legal: Mask
     at: Callable[[int], Topology]
+    unscreened: Floats | None = None
 
 
 class Space(Protocol):
@@ -62,11 +64,17 @@ class Space(Protocol):
 
     def slot(self, action: Any) -> int: ...
 
-    def topologies(self) -> Iterator[Topology]:
-        """With the fewest actions first. Those that it does not allow may be among them."""
+    def topologies(self, budget: Budget) -> Iterator[Topology]:
+        """With the fewest actions first, until time is up. Some may not be allowed."""
+
+    def surely_exceeds(self, count: int) -> bool:
+        """Whether a glance shows that it allows more topologies than that."""
 
     def narrowings(self) -> Sequence["Space"]:
         """Parts of it, on the same slots, whose own best plans are wanted too."""
+
+    def widenings(self) -> Sequence["Space"]:
+        """The same with higher caps, if it has any."""
 
 
 class Model(ABC):
@@ -77,6 +85,11 @@ class Model(ABC):
 
     space: Space
     effort = 1
+
+    @property
+    def screens(self) -> bool:
+        """Whether its moves' estimates are of second order, and so mostly true."""
+        return False
 
     def copy(self) -> Self:
         """For another thread."""
@@ -96,6 +109,10 @@ class Model(ABC):
 
     @abstractmethod
     def moves(self, trial: Trial) -> Moves: ...
+
+    def together(self, trial: Trial, slots: Indices, most: int) -> list[int]:
+        """The first of these slots, and up to the `most` in all whose moves should pay as one."""
+        return [int(slots[0])]
 
     def softenings(self, root: Trial, count: int) -> Iterator["Model"]:
         """`count` models whose limits may be broken at a rising price, if it has such."""

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from otsengine.kernels.blocks.factor import empty_factor, factorise, refine, substitute
+from otsengine.kernels.blocks.factor import aligned, empty_factor, factorise, refine, substitute
 from otsengine.kernels.blocks.pattern import analyse
+from otsengine.kernels.blocks.selected import invert
 
 BUSES = 30
 
@@ -41,6 +42,16 @@ def test_solution_and_inertia_are_those_of_the_dense_matrix(edges, shift):
     x, positive = solve(pattern, matrix, shift, rhs)
     assert x == pytest.approx(np.linalg.solve(full, rhs.ravel()), rel=1e-9, abs=1e-11)
     assert positive == (np.linalg.eigvalsh(full) > 0).sum()
+
+
+@pytest.mark.parametrize("edges", [0, 25, 60, 400])
+def test_the_inverse_on_the_pattern_is_that_of_the_dense_matrix(edges):
+    pattern, matrix, _ = random_system(edges, edges)
+    factor = empty_factor(pattern)
+    factorise(pattern, matrix, 0.0, False, factor)
+    invert(pattern, factor, aligned(BUSES, 4, 4))
+    inverse = np.linalg.inv(dense(pattern, matrix)).reshape(BUSES, 4, BUSES, 4)
+    assert factor.blocks == pytest.approx(inverse[pattern.row, :, pattern.column], abs=1e-6)
 
 
 def test_a_diagonal_of_zeros_needs_no_pivoting_between_buses():
