@@ -1,6 +1,6 @@
-"""First runs and the search's trials, in this checkout and in another. It only prints.
+"""First runs and the search's speed, in this checkout and in another. It only prints.
 
-The two take turns, since a machine's speed drifts, and a ratio is the median of the rounds'.
+The two take turns, since a machine's speed drifts, and each figure is the best of the rounds.
 """
 
 import argparse
@@ -10,12 +10,11 @@ import subprocess
 import sys
 import tempfile
 from functools import partial
-from itertools import product
 from pathlib import Path
-from statistics import median
 
-from benchmarks.common import markdown, timed
+from benchmarks.common import hardware, markdown, timed
 
+HERE = Path(__file__).parents[1]
 # Each ends by itself or by its trials, so that its time is that of compiling and not of a limit.
 FIRST_RUNS = (
     "solve case9",
@@ -23,70 +22,105 @@ FIRST_RUNS = (
     "switch pglib_opf_case118_ieee --max-trials 20",
     "switch pglib_opf_case118_ieee --max-trials 20 --outages all",
 )
-CASES = ("pglib_opf_case118_ieee", "pglib_opf_case118_ieee__api")
-# Checkouts can differ in their default number of workers.
-SEARCHES = ("--model ac", "--model ac --workers 1", "--model dc")
+SEARCHES = {
+    "openings, case118_ieee": {},
+    "openings, case300_ieee": {},
+    "splits, case162_ieee_dtc": {"actions": "open,split"},
+    "outages, case118_ieee": {"outages": "all", "islanding": "skip"},
+}
+LARGE = ("case2869_pegase", "case4661_sdet", "case9241_pegase")
+SHORT, LONG = 10, 60  # seconds on a large grid: here, and there
 
 
-def otsengine(checkout, cache, command):
+def first(other, rounds, wanted):
+    """Seconds from an empty cache."""
+
+    def seconds(checkout, command):
+        with tempfile.TemporaryDirectory() as cache:
+            arguments = "-m", "otsengine", *command.split()
+            return timed(partial(python, checkout, *arguments, NUMBA_CACHE_DIR=cache))[0]
+
+    for command in wanted(FIRST_RUNS):
+        pairs = [(seconds(HERE, command), seconds(other, command)) for _ in range(rounds or 1)]
+        here, there = map(min, zip(*pairs, strict=True))
+        yield {"first run": f"`{command}`", "here, s": here, "there": there, "ratio": here / there}
+
+
+def trials(other, rounds, wanted):
+    """Trials for each second of the search, and the best plan's objective."""
+    turns = (other, 1), (HERE, 1), (HERE, 2)
+    for name in wanted(SEARCHES):
+        run = partial(switch, case=name.split()[-1], time_limit=6, **SEARCHES[name])
+        runs = [
+            [run(checkout, workers=workers, seed=seed) for checkout, workers in turns]
+            for seed in range(rounds or 3)
+        ]
+        by_turn = list(zip(*runs, strict=True))
+        there, here, two = (max(one["trials"] / one["search"] for one in turn) for turn in by_turn)
+        plans = (min(one["objective"] for one in turn) for turn in by_turn)
+        yield {
+            "trials a second": name,
+            "there": there,
+            "here": here,
+            "ratio": here / there,
+            "two workers": two,
+            "over one": two / here,
+            "their three plans": " / ".join(f"{plan:,.0f}" for plan in plans),
+        }
+
+
+def large(other, rounds, wanted):
+    """The saving of a short run here, and of a long one there, with default workers."""
+    for case in wanted(LARGE):
+        runs = [
+            [
+                switch(HERE, case, time_limit=SHORT, seed=k),
+                switch(other, case, time_limit=LONG, seed=k),
+            ]
+            for k in range(rounds or 1)
+        ]
+        here, there = (max(one["saving"] for one in turn) for turn in zip(*runs, strict=True))
+        yield {
+            "saving, $/h": case,
+            f"here in {SHORT} s": here,
+            f"there in {LONG} s": there,
+            "share, %": f"{100 * here / there:.1f}",
+            "longest here, s": max(ours["seconds"] for ours, _ in runs),
+        }
+
+
+def switch(checkout, case, **options):
+    script = Path(__file__).with_name("one_search.py").read_text(encoding="utf-8")
+    return json.loads(python(checkout, "-c", script, f"pglib_opf_{case}", json.dumps(options)))
+
+
+def python(checkout, *arguments, **variables):
     """A folder that is the working one comes first on the path."""
-    environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
-    options = {"cwd": checkout, "env": environment, "capture_output": True, "check": True}
-    return subprocess.run([sys.executable, "-m", "otsengine", *command.split()], **options)
-
-
-def trials_a_second(run, command):
-    """Of the first run that compiles nothing, since older checkouts count that in `seconds`."""
-    while b"compiling" in (done := run(f"{command} --json --time-limit 5")).stderr:
-        pass
-    result = json.loads(done.stdout)
-    return result["plan"]["trials"] / result["seconds"]["solve"]
-
-
-def first_runs(checkouts, _):
-    """Each figure's name, and its value in each checkout."""
-    for command in FIRST_RUNS:
-        with tempfile.TemporaryDirectory() as folder:
-            seconds = [timed(partial(run, command))[0] for run in runners(checkouts, folder)]
-        yield f"`{command}` from an empty cache, s", seconds
-
-
-def trials(checkouts, seed):
-    with tempfile.TemporaryDirectory() as folder:
-        runs = runners(checkouts, folder)
-        for flags, case in product(SEARCHES, CASES):
-            rates = [trials_a_second(run, f"switch {case} {flags} --seed {seed}") for run in runs]
-            yield f"trials a second on {case}, `{flags}`", rates
-
-
-def runners(checkouts, folder):
-    """For each checkout, with an empty cache of its own."""
-    return [partial(otsengine, one, tempfile.mkdtemp(dir=folder)) for one in checkouts]
-
-
-PARTS = {"first": first_runs, "trials": trials}
-
-
-def row(what, pairs):
-    here, there = zip(*pairs, strict=True)
-    ratios = [ours / theirs for ours, theirs in pairs]
-    figures = {"here": median(here), "there": median(there), "ratio": median(ratios)}
-    return {"what": what, **figures, "least": min(ratios), "most": max(ratios)}
+    command, environment = [sys.executable, *arguments], os.environ | variables
+    return subprocess.run(
+        command, cwd=checkout, env=environment, capture_output=True, check=True
+    ).stdout
 
 
 def main():
+    tables = {table.__name__: table for table in (first, trials, large)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checkout", type=Path)
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--only", choices=PARTS)
+    parser.add_argument("--only", choices=tables)
+    parser.add_argument("--rounds", type=int, help="by default 3 for trials, and otherwise 1")
+    parser.add_argument("--rows", default="", metavar="TEXT", help="only those with this text")
     arguments = parser.parse_args()
-    checkouts = Path(__file__).parents[1], arguments.checkout
-    parts = [PARTS[arguments.only]] if arguments.only else PARTS.values()
-    rounds = [
-        {what: values for part in parts for what, values in part(checkouts, seed)}
-        for seed in range(arguments.rounds)
-    ]
-    print(markdown([row(what, [one[what] for one in rounds]) for what in rounds[0]]))
+
+    def wanted(names):
+        return [name for name in names if arguments.rows in name]
+
+    print(hardware())
+    for name in [arguments.only] if arguments.only else tables:
+        rows = []
+        for row in tables[name](arguments.checkout, arguments.rounds, wanted):
+            print(row, file=sys.stderr, flush=True)
+            rows.append(row)
+        print(f"\n{markdown(rows)}")
 
 
 if __name__ == "__main__":

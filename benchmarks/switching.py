@@ -1,9 +1,10 @@
-"""`switch` against published AC switching records, on DC switching, and on a large grid.
+"""`switch` against published AC switching records, on DC switching, and on large grids.
 
 python -m benchmarks.switching records RECORDS.csv FOLDER   60 s a case
+python -m benchmarks.switching quick RECORDS.csv FOLDER     5 s a case, and more for each miss
 python -m benchmarks.switching dc case118Blumsack.m         3 minutes
 python -m benchmarks.switching instances case118Blumsack.m INSTANCES.csv SWITCHABLE.txt
-python -m benchmarks.switching large                        5 minutes
+python -m benchmarks.switching large                        3 minutes
 
 RECORDS.csv has the columns case, best_published and best_published_bound, as
 results/switching_records.csv does. A case is read from FOLDER if it is there, or else by its name.
@@ -12,6 +13,7 @@ INSTANCES.csv has a header, and for each instance its number, its optimum and it
 
 import argparse
 import csv
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +23,8 @@ from benchmarks.common import hardware, markdown, percent, publish, write_table
 
 TIE, NEAR = 1e-4, 1e-3
 DC_REFERENCES = [(1, 10, 1947.27), (2, 10, 1840.04), (3, 10, 1761.27), (None, 150, 1566.74)]
+QUICK, PATIENT = 5, 60  # seconds
+LARGE = [("case10000_goc", 10), ("case10000_goc", 60), ("case30000_goc", 90)]
 
 
 def measure(network, seconds, **options):
@@ -42,31 +46,22 @@ def measure(network, seconds, **options):
     }
 
 
-def records(arguments):
-    rows = []
+def networks_with_records(arguments):
     with arguments.records.open(encoding="utf-8") as file:
         published = list(csv.DictReader(line for line in file if not line.startswith("#")))
     for record in published:
         path = arguments.folder / f"{record['case']}.m"
-        row = measure(ots.load(path if path.exists() else record["case"]), arguments.seconds)
+        yield ots.load(path if path.exists() else record["case"]), record
+
+
+def records(arguments):
+    rows = []
+    for network, record in networks_with_records(arguments):
+        row = measure(network, arguments.seconds)
         row["best_published"] = float(record["best_published"])
         row["best_published_bound"] = float(record["best_published_bound"] or 0) or None
         rows.append(row)
         write_table("switching_records", rows)
-    table = [
-        {
-            "case": row["case"].removeprefix("pglib_opf_"),
-            "nothing opened": f"{row['baseline']:.2f}",
-            "record": f"{row['best_published']:.2f}",
-            "ours": f"{row['cost']:.2f}",
-            "below record, %": percent(row["cost"], row["best_published"]),
-            "lines": row["lines"],
-            "seconds": f"{row['seconds']:.0f}",
-            "our gap, %": percent(row["bound"], row["cost"], 2),
-            "published gap, %": percent(row["best_published_bound"], row["best_published"], 2),
-        }
-        for row in rows
-    ]
     matched = sum(row["cost"] <= row["best_published"] * (1 + TIE) for row in rows)
     beaten = sum(row["cost"] < row["best_published"] * (1 - TIE) for row in rows)
     too_high = sum((row["bound"] or 0) > row["best_published"] + 0.005 for row in rows)
@@ -87,7 +82,50 @@ def records(arguments):
         f"to 0.1 point or bettered, and {proven} plans are proven to 0.01 %.\n"
         f"With a limit of {arguments.seconds:g} s, the longest run took {longest} s. {hardware()}."
     )
-    publish("switching.md", "records", f"{verdict}\n\n{markdown(table)}")
+    publish("switching.md", "records", verdict)
+
+
+def until(network, cost):
+    """A patient run that is stopped once its search is below this cost."""
+    stop = threading.Event()
+
+    def watch(progress):
+        if progress.phase == "searching" and progress.objective < cost:
+            stop.set()
+
+    return measure(network, PATIENT, progress=watch, stop=stop)
+
+
+def quick(arguments):
+    rows = []
+    for network, record in networks_with_records(arguments):
+        best = float(record["best_published"])
+        row = measure(network, QUICK) | {"best_published": best}
+        if row["cost"] > best * (1 + TIE):
+            again = until(network, best * (1 + 0.9 * TIE))  # since the search's costs are rough
+            row |= {"cost_again": again["cost"], "seconds_again": again["seconds"]}
+        rows.append(row)
+        write_table("switching_quick", rows)
+    missed = [row for row in rows if "cost_again" in row]
+    late = sum(row["cost_again"] <= row["best_published"] * (1 + TIE) for row in missed)
+    beaten = sum(row["cost"] < row["best_published"] * (1 - TIE) for row in rows)
+    longest, held = max(row["seconds"] for row in rows), len(rows) - len(missed)
+    table = [
+        {
+            "case": row["case"].removeprefix("pglib_opf_"),
+            f"below record in {QUICK} s, %": percent(row["cost"], row["best_published"]),
+            "in the second run, %": percent(row["cost_again"], row["best_published"]),
+            "its seconds": f"{row['seconds_again']:.0f}",
+        }
+        for row in missed
+    ]
+    verdict = (
+        f"With a limit of {QUICK} s, **{held}** of {len(rows)} records are matched to 0.01 % or "
+        f"bettered, and {beaten} are bettered by more.\nThe longest run took {longest} s. "
+        f"Each miss runs again until it matches, for at most {PATIENT} s, which makes "
+        f"**{held + late}**.\n{hardware()}."
+    )
+    publish("switching.md", "quick", f"{verdict}\n\n{markdown(table) if table else ''}")
 
 
 def dc(arguments):
@@ -132,40 +170,46 @@ def instances(arguments):
     publish("switching.md", "instances", markdown([summary]))
 
 
-def large(arguments):
-    row = measure(ots.load(arguments.case), arguments.seconds)
-    write_table("switching_large", [row])
-    shown = {
-        "case": row["case"].removeprefix("pglib_opf_"),
-        "seconds": row["seconds"],
-        "nothing opened": f"{row['baseline']:.2f}",
-        "ours": f"{row['cost']:.2f}",
-        "saving, %": percent(row["cost"], row["baseline"]),
-        "lines": row["lines"],
-        "AC violation": f"{row['violation']:.0e}",
-        "gap, %": percent(row["bound"], row["cost"], 2),
-    }
-    publish("switching.md", "large", markdown([shown]))
+def large(_):
+    rows = [
+        measure(ots.load(f"pglib_opf_{case}"), limit) | {"limit": limit} for case, limit in LARGE
+    ]
+    write_table("switching_large", rows)
+    table = [
+        {
+            "case": row["case"].removeprefix("pglib_opf_"),
+            "limit, s": row["limit"],
+            "seconds": row["seconds"],
+            "nothing opened": f"{row['baseline']:.2f}",
+            "ours": f"{row['cost']:.2f}",
+            "saving, %": percent(row["cost"], row["baseline"]),
+            "lines": row["lines"],
+            "AC violation": f"{row['violation']:.0e}",
+            "gap, %": percent(row["bound"], row["cost"], 2),
+        }
+        for row in rows
+    ]
+    publish("switching.md", "large", f"{markdown(table)}\n\n{hardware()}.")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     commands = parser.add_subparsers(required=True)
-    parsers = {task: commands.add_parser(task.__name__) for task in (records, dc, instances, large)}
+    tasks = records, quick, dc, instances, large
+    parsers = {task: commands.add_parser(task.__name__) for task in tasks}
     for task, command in parsers.items():
         command.set_defaults(task=task)
-    parsers[records].add_argument("records", type=Path)
-    parsers[records].add_argument("folder", type=Path)
+    for task in (records, quick):
+        parsers[task].add_argument("records", type=Path)
+        parsers[task].add_argument("folder", type=Path)
     parsers[records].add_argument("--seconds", type=float, default=60)
     parsers[dc].add_argument("case")
     for name in ("case", "instances", "switchable"):
         parsers[instances].add_argument(name)
     parsers[instances].add_argument("--seconds", type=float, default=30)
-    parsers[large].add_argument("case", nargs="?", default="pglib_opf_case9241_pegase")
-    parsers[large].add_argument("--seconds", type=float, default=300)
     arguments = parser.parse_args()
-    for model in ("ac", "dc"):  # so that no case pays for compilation
-        ots.switch(ots.load("pglib_opf_case30_ieee"), model=model, time_limit=2)
+    for model, case in (("ac", "case500_goc"), ("dc", "case30_ieee")):  # so that no run compiles
+        ots.switch(ots.load(f"pglib_opf_{case}"), model=model, time_limit=2)
     arguments.task(arguments)
 
 

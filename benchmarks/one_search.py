@@ -1,0 +1,34 @@
+"""One `switch`, for `against.py` to run in any checkout: CASE and the options as JSON."""
+
+import inspect
+import json
+import sys
+import time
+
+import otsengine as ots
+
+
+def main(case, options):
+    if "islanding" not in inspect.signature(ots.switch).parameters:  # then it always skips those
+        options.pop("islanding", None)
+    network, began = ots.load(case), {}
+    # Kernels are compiled or loaded before the clock starts. Some serve only from 500 buses on.
+    small = ots.load("pglib_opf_case500_goc") if len(network.bus) > 500 else network
+    ots.switch(small, condition=False, **options | {"max_trials": 10, "time_limit": 3})
+
+    def note(progress):
+        began.setdefault(progress.phase, time.perf_counter())
+
+    started = time.perf_counter()
+    result = ots.switch(network, condition=False, progress=note, **options)
+    return {
+        "seconds": time.perf_counter() - started,
+        "search": began["verifying"] - began["searching"],
+        "trials": result.plan.trials,
+        "objective": result.objective,
+        "saving": result.plan.saving,
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(main(sys.argv[1], json.loads(sys.argv[2]))))
