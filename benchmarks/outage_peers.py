@@ -9,6 +9,7 @@ from scipy import sparse
 import otsengine as ots
 from benchmarks.cases import dispatched
 from benchmarks.common import timed
+from benchmarks.peers import pypower_case
 from otsengine.network.network import grid_of
 
 PANDAPOWER = {
@@ -54,6 +55,40 @@ def pandapower_voltages(net, **options):
     except pandapower.LoadflowNotConverged:
         return None
     return voltages(net.res_bus.vm_pu.to_numpy(), net.res_bus.va_degree.to_numpy())
+
+
+def pandapower_overload(network, result):
+    """MVA after the loss of each branch, at this dispatch, and the outages that it cannot solve.
+
+    Its slack is shared by Pmax, and units other than the reference keep to their reactive limits.
+    """
+    import pandapower
+    from pandapower import toolbox
+    from pandapower.converter.pypower import from_ppc
+
+    solved = dispatched(network, result.bus.vm, result.bus.va, result.gen.pg, result.gen.qg)
+    net = from_ppc(pypower_case(solved))
+    pandapower.runpp(net, **PANDAPOWER)
+    toolbox.replace_ext_grid_by_gen(net, slack=True)
+    net.gen["slack_weight"] = network.gen.pmax[np.searchsorted(network.gen.bus, net.gen.bus)]
+    net.gen.loc[net.gen.slack, ["min_q_mvar", "max_q_mvar"]] = -1e9, 1e9
+    elements = net._from_ppc_lookups["branch"][["element_type", "element"]].to_numpy()
+    worst, unsolved = np.zeros(len(elements)), 0
+    for table, index in elements[network.branch.status > 0]:
+        net[table].at[int(index), "in_service"] = False
+        if pandapower_voltages(net, distributed_slack=True, enforce_q_lims=True) is None:
+            unsolved += 1
+        else:
+            flows = {kind: _largest_mva(net[f"res_{kind}"]) for kind in set(elements[:, 0])}
+            worst = np.fmax(worst, [flows[kind][int(k)] for kind, k in elements])
+        net[table].at[int(index), "in_service"] = True
+    return (worst - network.branch.rate_c).clip(min=0).sum(), unsolved
+
+
+def _largest_mva(results):
+    """By element, at the more loaded end. The first four columns are the ends' MW and MVAr."""
+    ends = results.to_numpy()[:, :4].reshape(-1, 2, 2)
+    return np.linalg.norm(ends, axis=2).max(axis=1)
 
 
 def voltages(vm, va):

@@ -21,19 +21,22 @@ def egret_soc(network):
     return lambda: create_soc_relaxation(data, use_linear_relaxation=False)
 
 
-def pypower_ac(network):
-    """PYPOWER's AC OPF with its default options. The work returns the cost, or None."""
-    from pypower.api import opf, ppoption
-
+def pypower_case(network):
     def table(columns, width):
         values = np.column_stack(list(columns.columns().values()))
         return np.pad(values, ((0, 0), (0, width - values.shape[1])))
 
+    tables = {"bus": 13, "gen": 21, "branch": 13}
+    case = {name: table(getattr(network, name), width) for name, width in tables.items()}
+    return case | {"version": "2", "baseMVA": network.base_mva, "gencost": network.gencost.copy()}
+
+
+def pypower_ac(network):
+    """PYPOWER's AC OPF with its default options. The work returns the cost, or None."""
+    from pypower.api import opf, ppoption
+
     def work():
-        tables = {"bus": 13, "gen": 21, "branch": 13}
-        case = {name: table(getattr(network, name), width) for name, width in tables.items()}
-        case |= {"version": "2", "baseMVA": network.base_mva, "gencost": network.gencost.copy()}
-        solved = opf(case, ppoption(VERBOSE=0, OUT_ALL=0))
+        solved = opf(pypower_case(network), ppoption(VERBOSE=0, OUT_ALL=0))
         return float(solved["f"]) if solved["success"] else None
 
     return work

@@ -3,6 +3,7 @@
 import multiprocessing
 import resource
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -24,11 +25,15 @@ SMALL = (
     "case57_ieee",
     "case118_ieee",
 )
-PLANNED = dict.fromkeys(SMALL[1:-1], 15) | {"case118_ieee": 30, "case300_ieee": 60}  # seconds
-PLANNED |= {"case500_goc": 60, "case1354_pegase": 120, "case2000_goc": 180}
-LARGE = (("case1354_pegase", "ac"), ("case2869_pegase", "ac"), ("case9241_pegase", "dc"))
+PLANNED = dict.fromkeys(SMALL[1:-1], 5) | {"case118_ieee": 15, "case300_ieee": 20}  # seconds
+PLANNED |= {"case500_goc": 20, "case1354_pegase": 45}
+LARGE = (
+    ("case1354_pegase", "ac", "solve"),
+    ("case2869_pegase", "ac", "skip"),
+    ("case2869_pegase", "dc", "solve"),
+)
 PRICES = (1, 2000, 1e5, 1e7, 1e9)  # $/MVAh
-LIMITS = (30, 60, 120)  # seconds
+LIMITS = (60,)  # seconds
 SAMPLE = 10  # outages of each case
 
 
@@ -61,7 +66,8 @@ def difference(ours, theirs):
 def outages():
     for name in ("case118", *PEGASE):
         network, repeats = peers.pandapower_case(name)[1], 3 if name != PEGASE[-1] else 1
-        ours, result = timed(lambda n=network: ots.flow(n, outages="all", workers=1), repeats)
+        scan = partial(ots.flow, network, outages="all", islanding="skip", workers=1)
+        ours, result = timed(scan, repeats)
         theirs, converged = timed(peers.lightsim_outages(name), repeats)
         count = result.security.outages - len(result.security.islanding)
         yield {
@@ -75,16 +81,49 @@ def outages():
         }
 
 
-def secure(network, formulation):
-    """The peers leave out the outages that cut something off."""
-    problem = ots.assemble(network, formulation, outages="all", islanding="skip")
+def secure(network, formulation, islanding="solve", **options):
+    problem = ots.assemble(network, formulation, outages="all", islanding=islanding, **options)
     return ots.solve(problem, condition=False)
 
 
-def dispatch():
+def rules():
+    terms = {"islanding skipped": {"islanding": "skip"}, "default": {}}
+    terms |= {"`--q-limits`": {"q_limits": True}, "`--rules powsybl`": {"rules": "powsybl"}}
     for name in SMALL:
         network = ots.load(PREFIX + name)
-        dc, (seconds, ac) = secure(network, "dc"), timed(lambda n=network: secure(n, "ac"), 3)
+        row = {"case": name, "dc": outcome(secure(network, "dc"))}
+        yield row | {f"ac, {k}": outcome(secure(network, "ac", **v)) for k, v in terms.items()}
+
+
+def outcome(result, figure="objective"):
+    """With the reason why it is no local optimum, if it is none."""
+    reasons = {"not secure": "not secure", "stops short": "held", "stalled": "stalled"}
+    found = [word for key, word in reasons.items() if any(key in note for note in result.notes)]
+    return ", ".join([f"{getattr(result, figure):,.0f}", *found])
+
+
+def confirmed():
+    network, terms = ots.load(PREFIX + "case118_ieee"), {"outages": "all", "q_limits": True}
+    effort = {"max_trials": 400, "workers": 1, "time_limit": None, "condition": False}
+    plan = ots.switch(network, max_actions=3, **terms, **effort)
+    for grid, result in ((network, plan.before), (plan.plan.network, plan)):
+        overload, unsolved = peers.pandapower_overload(grid, result)
+        yield {
+            "opened": " ".join(map(str, result.opened)) or "nothing",
+            "objective": result.objective,
+            "cost": result.cost,
+            "overload": f"{result.security.overload:.2f}",
+            "by pandapower": f"{overload:.2f}",
+            "it leaves unsolved": unsolved,
+        }
+
+
+def dispatch():
+    """The peers leave out the outages that cut something off."""
+    for name in SMALL:
+        network = ots.load(PREFIX + name)
+        dc = secure(network, "dc", "skip")
+        seconds, ac = timed(partial(secure, network, "ac", "skip"), 3)
         whole = np.setdiff1d(np.arange(len(network.branch)) + 1, dc.security.islanding)
         objective, copies, rounds, last = peers.casadi_secure(network, 2000)
         yield {
@@ -110,15 +149,18 @@ def large():
             yield fresh.submit(measure_alone, *case).result()
 
 
-def measure_alone(name, formulation):
+def measure_alone(name, formulation, islanding):
     secure(ots.load("case9"), formulation)
     network = ots.load(PREFIX + name)
-    seconds, result = timed(lambda: secure(network, formulation))
+    seconds, result = timed(lambda: secure(network, formulation, islanding))
     return {
         "case": name,
         "model": formulation,
+        "islanding": islanding,
         "status": result.status,
         "outages": result.security.outages,
+        "unsolved": len(result.security.unsolved),
+        "objective": result.objective,
         "cost": result.cost,
         "overload": result.security.overload,
         "seconds": seconds,
@@ -128,13 +170,9 @@ def measure_alone(name, formulation):
 
 def prices():
     for name in SMALL:
-        network, row = ots.load(PREFIX + name), {"case": name}
-        for price in PRICES:
-            problem = ots.assemble(network, "ac", outages="all", overload_price=price)
-            seconds, result = timed(lambda p=problem: ots.solve(p, condition=False))
-            stalled = any("stalled" in note for note in result.notes)
-            row[f"{price:g}"] = f"{result.cost:,.0f} in {seconds:.2f} s" + ", stalled" * stalled
-        yield row
+        network = ots.load(PREFIX + name)
+        results = {f"{price:g}": secure(network, "ac", overload_price=price) for price in PRICES}
+        yield {"case": name} | {price: outcome(one, "cost") for price, one in results.items()}
 
 
 def limits():
@@ -157,7 +195,12 @@ def plans():
         cheap = ots.switch(network, time_limit=seconds, **options)
         row = {"case": name, "limit, s": seconds, "baseline": cheap.baseline}
         row |= {"plan": cheap.objective, "saving, %": percent(cheap.objective, cheap.baseline, 2)}
-        row |= {"opened": " ".join(map(str, cheap.opened)), "overload": overloads(cheap)}
+        row["opened"] = " ".join(map(str, cheap.opened))
+        row |= {
+            "cost": f"{cheap.before.cost:,.0f} → {cheap.cost:,.0f}",
+            "overload": overloads(cheap),
+        }
+        row["unsolved"] = len(cheap.security.unsolved)
         # PGLib's own set points are no dispatch, so relief starts from the cheapest one.
         plain = ots.solve(ots.assemble(network), condition=False)
         start = dispatched(network, plain.bus.vm, plain.bus.va, plain.gen.pg, plain.gen.qg)
@@ -172,4 +215,5 @@ def overloads(result):
 
 if __name__ == "__main__":
     peers.hush()
-    run_tables(__doc__, "security", [large, accuracy, outages, dispatch, prices, limits, plans])
+    timings = [large, outages, dispatch, limits, plans]
+    run_tables(__doc__, "security", [*timings, accuracy, rules, prices, confirmed])

@@ -9,9 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from otsengine.security.bundle import Bundle
 from otsengine.security.collapse import Cuts
 from otsengine.security.dispatch import Dispatch, Step, Subproblem, set_points
 from otsengine.security.expansion import Expansion
+from otsengine.support.arrays import Complexes
 from otsengine.support.budget import Budget
 
 ROUNDS, FAILURES = 80, 6
@@ -22,6 +24,9 @@ DAMPING = 5e-3  # at first, as a share of the price
 APPROACHES = 4
 # Shares of the objective. A descent ends once its model is this true, and has no more to gain.
 EXACT, ROUGH = 1e-7, 1e-5
+# Among kinks, a model is true only near the points that it has seen. So the damping keeps this
+# share of the price, and an exact descent ends at this share of the objective.
+LEAST_DAMPING, KINKED = 1e-3, 1e-6
 ROUNDING = 1e-8  # p.u. of a flow, which no model can foretell
 
 
@@ -42,6 +47,8 @@ class Descent:
         self._best: Dispatch | None = None
         self._cuts, self._damping = Cuts.none(expansion.controls), DAMPING * price
         self._corrections = self._failures = self._approaches = 0
+        has_kinks = expansion.assessor.study.rules.q_limits
+        self._bundle = Bundle(len(expansion.controls)) if has_kinks else None
 
     def run(
         self, here: Dispatch, feasible: bool, cutoff: float, report: Callable[[Dispatch], None]
@@ -74,10 +81,12 @@ class Descent:
         expansion, budget = self._expansion, self._budget
         if (expanded := expansion.about(here, self._price, budget)) is None:
             return None
+        warm, border = self._bundle.added_to(*expanded) if self._bundle else expanded
         damping = self._damping * FIRMER**self._corrections
-        border = expansion.restrained(expanded[1], here.step.point, damping, self._cuts)
-        if (step := self._subproblem(border, expanded[0], cutoff, budget)) is None:
+        border = expansion.restrained(border, here.step.point, damping, self._cuts)
+        if (step := self._subproblem(border, warm, cutoff, budget)) is None:
             return None
+        step = self._bundle.taken_from(step) if self._bundle else step
         found = expansion.assessor.assess(step.point, budget)
         return Dispatch.priced(step, found, self._price) if found.complete else None
 
@@ -96,6 +105,8 @@ class Descent:
         )
         if is_true:
             self._damping *= 0.2 if self._corrections <= 1 else 0.5
+        if self._bundle:
+            self._damping = max(self._damping, LEAST_DAMPING * self._price)
         self._corrections = 0
 
     def _after_loss(self, best: Dispatch, there: Dispatch) -> Dispatch:
@@ -129,14 +140,19 @@ class Descent:
 
     def _ended(self, found: Dispatch, *, converged: bool) -> Dispatch:
         holding = self._cuts.guarding(set_points(found.step.point, self._expansion.controls))
+        if converged and self._bundle and not self._rough:
+            none = np.zeros(len(found.step.point.vm), complex)
+            found = found._replace(by_load=sum(map(self._by_load, self._bundle.sides()), none))
         return found._replace(
             converged=converged and not holding.size, held_by=tuple(holding.tolist())
         )
 
+    def _by_load(self, step: Step) -> Complexes:
+        return self._expansion.sensitivities(step, self._price, np.eye(0), Budget()).by_load
+
     def _tolerance(self, there: Dispatch) -> float:
-        return (ROUGH if self._rough else EXACT) * max(
-            abs(there.objective), 1.0
-        ) + ROUNDING * self._price
+        share = ROUGH if self._rough else KINKED if self._bundle else EXACT
+        return share * max(abs(there.objective), 1.0) + ROUNDING * self._price
 
 
 def _modelled(step: Step) -> float:

@@ -9,7 +9,7 @@ from otsengine.kernels.newton.border import Border
 from otsengine.network.grid import OperatingPoint
 from otsengine.network.outages import NONE_WATCHED, Watched
 from otsengine.security.assessment import Assessment
-from otsengine.support.arrays import Floats, Indices, Mask
+from otsengine.support.arrays import Complexes, Floats, Indices, Mask
 from otsengine.support.budget import Budget
 
 
@@ -41,7 +41,8 @@ class Step(NamedTuple):
 class Dispatch(NamedTuple):
     """A step with its outages solved. `objective` is in $/h.
 
-    It is `held_by` the outages that would have had no solution, had it gone further.
+    It is `held_by` the outages that would have had no solution, had it gone further. On a kink,
+    `by_load` has what the flows add to each bus's prices, from all the sides that meet there.
     """
 
     step: Step
@@ -49,6 +50,7 @@ class Dispatch(NamedTuple):
     objective: float
     converged: bool = False
     held_by: tuple[int, ...] = ()
+    by_load: Complexes | None = None
 
     @classmethod
     def priced(cls, step: Step, found: Assessment, price: float) -> Self:

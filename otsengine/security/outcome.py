@@ -87,8 +87,9 @@ def of_ac(
     if solution.duals:
         # A tangent holds the loads at their values, so their part in the prices comes on top.
         rows = solution.duals.rows.copy()
-        rows[problem.rows["p_balance"]] += at.by_load.real
-        rows[problem.rows["q_balance"]] += at.by_load.imag
+        by_load = at.by_load if found.by_load is None else found.by_load
+        rows[problem.rows["p_balance"]] += by_load.real
+        rows[problem.rows["q_balance"]] += by_load.imag
         solution = replace(solution, duals=replace(solution.duals, rows=np.r_[rows, -step.prices]))
     if found.held_by:
         outages = some(study.labelled(np.array(found.held_by)))

@@ -25,10 +25,13 @@ def lost_load(network, branches=(), units=()):
     return pd[~live].sum() + max(pd[live].sum() - left, 0)
 
 
-def plain_flow(network, pg, set_point, branches=(), units=(), regulated=None, q_limits=False):
+def plain_flow(
+    network, pg, set_point, branches=(), units=(), regulated=None, q_limits=False, near=None
+):
     """MVA by branch at the worse end, and the voltages, NaN where dead. None with no solution.
 
-    Each unit has a bus of its own, and holds the `regulated` row at its `set_point`.
+    Each unit has a bus of its own, and holds the `regulated` row at its `set_point`. The start
+    is flat, or `near` a result: at the units' limits there may be a second solution at low voltage.
     """
     network = network.open(list(branches))
     bus, gen, count = network.bus, network.gen, len(network.bus)
@@ -57,6 +60,10 @@ def plain_flow(network, pg, set_point, branches=(), units=(), regulated=None, q_
         ]
 
     start = np.r_[np.zeros(count), np.ones(count), np.zeros(len(gen) + 1)]
+    if near:
+        start = np.r_[
+            np.radians(near.bus.va - near.bus.va[first]), near.bus.vm, near.gen.qg / 100, 0
+        ]
     x = optimize.root(mismatch, start, method="lm", tol=1e-14).x
     if np.abs(mismatch(x)).max() > 1e-8 or x[count : 2 * count].min() < 0.6:
         return None

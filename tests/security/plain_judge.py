@@ -26,9 +26,10 @@ def standing(network, result, q_limits=False):
     low, high = (bands.vmin, bands.vmax) if bands else (bus.vmin - 0.05, bus.vmax + 0.05)
     closed, numbers = branch.status > 0, np.arange(len(branch)) + 1
     point = result.gen.pg, result.bus.vm[rows(bus, network.gen.bus)]
-    flows, vm = plain_flow(network, *point, q_limits=q_limits)
+    terms = {"q_limits": q_limits, "near": result}
+    flows, vm = plain_flow(network, *point, **terms)
     excess = (flows - branch.rate_a).clip(min=0)
-    after = {row: plain_flow(network, *point, [row], q_limits=q_limits) for row in numbers[closed]}
+    after = {row: plain_flow(network, *point, [row], **terms) for row in numbers[closed]}
     flows, voltages = map(np.array, zip(*filter(None, after.values()), strict=True))
     return Standing(
         overload=np.maximum(flows.max(axis=0) - branch.rate_c, excess).sum(),

@@ -14,6 +14,7 @@ from otsengine.security.solve import best_secure
 from otsengine.solvers.base import Request
 from otsengine.support.budget import Budget
 from tests.grids import solved
+from tests.security.plain_judge import standing
 from tests.security.reference import tight_network
 
 CASE118 = ots.load("pglib_opf_case118_ieee")
@@ -38,6 +39,35 @@ def test_it_converges_at_any_price(seed, share):
     costs, overloads = np.array([(one.cost, one.security.overload) for one in results]).T
     least = (costs + prices[:, None] * overloads).min(axis=1)
     assert [result.objective for result in results] == pytest.approx(least, rel=1e-5)
+
+
+def short_of_vars(seed):
+    """Each unit's reactive range is a little more than it needs with nothing out."""
+    network = tight_network(seed, share=0.5)
+    return network.replace(gen={"qmin": network.gen.qg - 15, "qmax": network.gen.qg + 15})
+
+
+@pytest.mark.parametrize("rules", ["matpower", "powsybl"])
+@pytest.mark.parametrize("seed", range(3))
+def test_it_converges_where_units_reach_their_limits_after_outages(seed, rules):
+    network = short_of_vars(seed).replace(rules=rules)
+    result = solved(network, "ac", outages="all", q_limits=True)
+    assert result.status == "locally-optimal"
+    assert result.security.overload == pytest.approx(
+        standing(network, result, True).overload, abs=1e-3
+    )
+
+
+def test_on_a_kink_the_prices_are_finite_differences():
+    network, terms = ots.load("pglib_opf_case39_epri"), {"outages": "all", "q_limits": True}
+    result = solved(network, "ac", **terms)
+    for column, prices, row in (("pd", result.bus.lmp, 3), ("qd", result.bus.lmp_q, 3)):
+        step = 1.0 * (np.arange(len(network.bus)) == row)
+        up, down = (
+            solved(network.replace(bus={column: getattr(network.bus, column) + one}), "ac", **terms)
+            for one in (step, -step)
+        )
+        assert prices[row] == pytest.approx((up.objective - down.objective) / 2, rel=5e-3)
 
 
 @pytest.mark.parametrize("solver", [None, "ipopt"])
