@@ -24,6 +24,9 @@ COST, LOSSES, OVERLOAD = "cost", "losses", "overload"
 UNITS = {COST: "$/h", LOSSES: "MW", OVERLOAD: "MVA"}
 # Of a power flow, which minimises nothing and need not keep to any limit.
 SOLVED, UNSOLVED, POWER_FLOW = "solved", "unsolved", "power-flow"
+# Notes that qualify a figure, which the summary repeats beside it.
+PENALISED_PRICES = "prices and rent include the overload penalty, so they are no market prices"
+BOUND_WITHOUT_OUTAGES = "the bound ignores the outages, so its gap includes all that they cost"
 
 
 @dataclass(frozen=True)
@@ -278,6 +281,7 @@ class Result(Shown):
 
     `x` holds the solver's columns, where they are those of the problem that was solved.
     `before` is the result with nothing opened, where that was solved on the way.
+    `penalty` is the part of a secure dispatch's objective that is the price of its overload.
     `problem`, after a secure dispatch, has the outage rows that the solve added, and after
     tightening the narrower ranges.
     """
@@ -320,11 +324,17 @@ class Result(Shown):
     problem: Problem | None = field(default=None, metadata=NOT_STORED)
     names: Names | None = None
     opened_first: tuple[int, ...] = ()
+    penalty: float | None = None
+    cost_before: float | None = None
+    penalty_before: float | None = None
 
     def __post_init__(self) -> None:
         if self.before:  # it is not stored, but these figures of it are
             vars(self).update(
-                objective_before=self.before.objective, market_before=self.before.market
+                objective_before=self.before.objective,
+                market_before=self.before.market,
+                cost_before=self.before.cost,
+                penalty_before=self.before.penalty,
             )
         self._name_rows()
 

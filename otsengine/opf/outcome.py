@@ -47,6 +47,7 @@ def result_of(chosen: Candidate, before: Result | None = None) -> Result:
     market = summarise(price_rows.grid, prices, price_rows.point)
 
     objective, meaning = chosen.objective, meaning_of(problem)
+    penalty = None if objective is None else _penalty(problem, solution.x)
     # The optimum of an approximation bounds nothing. Branch and bound's bound is on its own model.
     bounds = meaning != APPROXIMATION or problem.integer.any() or problem.curves
     # A fixed topology also leaves out the branches of a dead island, which were not opened.
@@ -78,7 +79,8 @@ def result_of(chosen: Candidate, before: Result | None = None) -> Result:
         notes=problem.all_notes() + solution.notes,
         x=solution.x,
         before=before,
-        cost=None if objective is None else objective - _penalty(problem, solution.x),
+        cost=None if objective is None else objective - (penalty or 0.0),
+        penalty=penalty,
         losses=None if objective is None else rows.losses(),
         names=Names.of(problem.network),
     )
@@ -93,9 +95,9 @@ def account(result: Result, started: float, assemble: float) -> Result:
     return result
 
 
-def _penalty(problem: Problem, x: Floats | None) -> float:
+def _penalty(problem: Problem, x: Floats | None) -> float | None:
     if x is None or problem.options.outages is None or "overload" not in problem.columns:
-        return 0.0
+        return None
     span = problem.columns["overload"]
     return float(problem.cost[span] @ x[span])
 

@@ -19,7 +19,7 @@ from otsengine.opf.market import CONGESTED_ABOVE
 from otsengine.opf.outcome import result_of
 from otsengine.problem import Problem
 from otsengine.problem.editing import OUTAGE_ROWS
-from otsengine.result import Binding, Result
+from otsengine.result import PENALISED_PRICES, Binding, Result
 from otsengine.security.ac_dispatch import SecureAc
 from otsengine.security.assessment import Assessment
 from otsengine.security.assessors import Assessor, DcAssessor
@@ -110,6 +110,8 @@ def secure_result(secured: Secured, budget: Budget | None = None) -> Result:
     result = replace(
         result, security=replace(assessment.security(), binding=binding), problem=candidate.problem
     )
+    if result.penalty and result.market.mean_lmp is not None:
+        result = replace(result, notes=(*result.notes, PENALISED_PRICES))
     chosen = _affordable(result, assessor, assessment, budget or Budget())
     if chosen is not None:
         note = f"there was time for the final check of only the worst {len(chosen):,} outages"

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import otsengine as ots
+from otsengine.output.report.figures import money
+from otsengine.output.report.summary import summary
 from tests.grids import solved
 from tests.security.reference import ac_excess, by_branch, single_outages, tight_network
 
@@ -78,7 +80,7 @@ def test_an_ordinary_plan_says_when_it_is_less_safe():
     result = ots.switch(network, **QUICK)
     assert len(result.security.islanding) > len(result.security_before.islanding) == 0
     assert "split the grid" in result.plan.less_safe[0]
-    assert any("less safe than the baseline" in note for note in result.notes)
+    assert any(note.endswith("`--outages all` prevents that") for note in result.notes)
     assert np.size(ots.switch(network, outages="all", **QUICK).security.islanding) == 0
 
 
@@ -99,3 +101,26 @@ def test_a_closing_that_turns_islanding_into_collapse_is_less_safe(monkeypatch):
     assert ordinary.plan.less_safe == ("outages that now have no power flow solution: 2-3-1",)
     secure = ots.switch(network, actions="close", outages="all", **QUICK)
     assert (secure.plan.actions, secure.security.islanding) == ((), (3,))
+
+
+def test_cost_and_penalty_are_given_apart(tmp_path):
+    network = tight_network(2, buses=9, chords=6, share=0.6)
+    result = ots.switch(network, outages="all", max_open=1, overload_price=500, **QUICK)
+    ots.write_result(result, tmp_path / "plan.json")
+    stored = ots.read_result(tmp_path / "plan.json")
+    before, after = stored.security_before.overload, stored.security.overload
+    assert before > after > 0
+    assert (stored.penalty_before, stored.penalty) == pytest.approx((500 * before, 500 * after))
+    assert stored.cost_before == pytest.approx(solved(network, "ac", outages="all", overload_price=500).cost)
+    lines = dict(summary(stored))
+    assert lines["saving"].startswith(f"{money(stored.cost_before - stored.cost)} $/h of cost")
+    assert lines["with penalty"].startswith(money(stored.plan.saving))
+    assert "penalty" in lines["market"] and "ignores the outages" in lines["bound"]
+    ots.write_report(network, stored, tmp_path / "plan.html")
+    assert f"overload from {before:,.1f} to {after:,.1f} MVA" in (tmp_path / "plan.html").read_text()
+
+
+def test_with_no_overload_no_figure_carries_a_penalty():
+    result = solved(tight_network(0, share=9), "ac", outages="all")
+    assert (result.penalty, result.cost) == (0, result.objective)
+    assert not any("penalty" in text for text in (*result.notes, *dict(summary(result)).values()))

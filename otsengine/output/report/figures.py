@@ -45,6 +45,11 @@ def unit_of(result: Result) -> str:
     return UNITS[result.goal or COST]
 
 
+def is_penalised(result: Result) -> bool:
+    """Whether its objective, or that of its baseline, has the price of some overload in it."""
+    return bool(result.penalty or result.penalty_before)
+
+
 def figure(value: float | None, spec: str) -> str:
     return "-" if value is None or math.isnan(value) else format(value, spec)
 

@@ -5,7 +5,14 @@ import numpy as np
 from otsengine.network import Network
 from otsengine.network.gauges import loadings
 from otsengine.network.network import branch_names_of
-from otsengine.output.report.figures import MARKET_HEADERS, Listing, figure, market_figures, money
+from otsengine.output.report.figures import (
+    MARKET_HEADERS,
+    Listing,
+    figure,
+    is_penalised,
+    market_figures,
+    money,
+)
 from otsengine.result import Result
 from otsengine.support.arrays import Floats, Indices
 
@@ -16,11 +23,12 @@ def market_listing(result: Result) -> Listing:
     columns = {"value": [money(result.cost), *market_figures(result.market)]}
     if result.market_before:
         cost = result.objective_before if result.objective == result.cost else None
-        cost = result.before.cost if result.before else cost
+        cost = cost if result.cost_before is None else result.cost_before
         before = [money(cost), *market_figures(result.market_before)]
         columns = {"before": before, "after": columns["value"]}
     rows = list(zip(("cost $/h", *MARKET_HEADERS), *columns.values(), strict=True))
-    return Listing("Market", ("", *columns), rows)
+    title = "Market" + " (prices with the overload penalty)" * is_penalised(result)
+    return Listing(title, ("", *columns), rows)
 
 
 def element_listings(network: Network, result: Result) -> list[Listing]:

@@ -7,7 +7,7 @@ import numpy as np
 from otsengine.errors import UsageError
 from otsengine.network import Network
 from otsengine.output.report.drawing import Drawing
-from otsengine.output.report.figures import money, unit_of
+from otsengine.output.report.figures import is_penalised, money, unit_of
 from otsengine.output.report.listings import MOST_ROWS, element_listings, market_listing
 from otsengine.output.report.markup import facts, opening, section, table
 from otsengine.output.report.plan import plan_listings
@@ -43,7 +43,8 @@ def _page(network: Network, result: Result) -> str:
     less_safe = result.plan.less_safe if result.plan else ()
     sections, tables = [section("Summary", facts(summary(result), result.notes))], []
     if chart := savings_chart(result):
-        sections.append(section("Saving against the number of actions", chart))
+        what = "Saving, with the overload penalty," if is_penalised(result) else "Saving"
+        sections.append(section(f"{what} against the number of actions", chart))
     plan = plan_listings(result) if result.solved else []
     if result.solved:
         market = [market_listing(result)] if result.goal == COST else []
@@ -76,10 +77,14 @@ def _headline(result: Result) -> str:
         return f"{result.formulation}: no solution ({result.status})"
     if result.objective is None:
         return f"{result.formulation} power flow: {money(result.losses)} MW of losses"
+    value = f"{money(result.objective)} {unit}"
+    if result.penalty and result.security:
+        value = f"{money(result.objective - result.penalty)} {unit}"
+        value += f" with {result.security.overload:,.1f} MVA of overload"
     if result.plan and not count:
-        return f"No action was found that improves on {money(result.objective)} {unit}"
+        return f"No action was found that improves on {value}"
     if not (before and count):
-        return f"{result.formulation}: {money(result.objective)} {unit}, {result.status}"
+        return f"{result.formulation}: {value}, {result.status}"
     saving, s = before - result.objective, "s" if count > 1 else ""
     done = (
         f"Opening {count} line{s}" if count == len(result.opened) else f"Taking {count} action{s}"
@@ -87,10 +92,11 @@ def _headline(result: Result) -> str:
     effect = f"saves {money(saving)} {unit}, or {saving / abs(before):.2%}"
     old, new = result.security_before, result.security
     # With a price on overload the saving is not money, and generation may even cost more.
-    if result.goal == COST and old and new and result.before and result.before.cost != before:
+    if old and new and is_penalised(result):
+        was, now = before - (result.penalty_before or 0), result.objective - (result.penalty or 0)
         effect = (
             f"brings the overload from {old.overload:,.1f} to {new.overload:,.1f} MVA, and the "
-            f"cost from {money(result.before.cost)} to {money(result.cost)} $/h"
+            f"{result.goal} from {money(was)} to {money(now)} {unit}"
         )
     return f"{done} {effect} ({MEANINGS[result.meaning]})"
 

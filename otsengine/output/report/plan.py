@@ -1,7 +1,7 @@
 """A plan's actions and its shorter rivals, in words and tables."""
 
 from otsengine.network.actions import BusSplit, Switching
-from otsengine.output.report.figures import Listing, money, saved, unit_of
+from otsengine.output.report.figures import Listing, is_penalised, money, saved, unit_of
 from otsengine.output.report.naming import Naming
 from otsengine.result import Result
 
@@ -29,17 +29,17 @@ def plan_listings(result: Result) -> list[Listing]:
         )
         for step in plan.steps[:STEPS_SHOWN]
     ]
+    penalised = f" ({unit} with the overload penalty)" * is_penalised(result)
     listings = [
         Listing(
-            "Actions, in order",
+            f"Actions, in order{penalised}",
             ("step", "action", f"then {unit}", f"undoing it adds {unit}"),
             steps,
         )
     ]
     if len(rivals) > 1:
-        listings.append(
-            Listing("Best found with few actions", ("at most", unit, "saving", "actions"), rivals)
-        )
+        headers = "at most", unit, "saving", "actions"
+        listings.append(Listing(f"Best found with few actions{penalised}", headers, rivals))
     return listings
 
 

@@ -2,14 +2,16 @@
 
 from otsengine.formulations import AC_FEASIBLE, APPROXIMATION, LOWER_BOUND
 from otsengine.network.service import some
-from otsengine.output.report.figures import money, saved, unit_of
+from otsengine.output.report.figures import is_penalised, money, saved, unit_of
 from otsengine.output.report.naming import Naming
 from otsengine.output.report.security import security_lines
 from otsengine.problem import Size
 from otsengine.result import (
+    BOUND_WITHOUT_OUTAGES,
     COST,
     LOSSES,
     OVERLOAD,
+    PENALISED_PRICES,
     POWER_FLOW,
     UNITS,
     Condition,
@@ -54,6 +56,7 @@ def summary(result: Result) -> list[tuple[str, str]]:
     if result.bound is not None:
         gap = "" if result.gap is None else f", gap {result.gap:.3%}"
         own = " (on this model alone)" if result.meaning == APPROXIMATION else ""
+        own += " (it ignores the outages)" * (BOUND_WITHOUT_OUTAGES in result.notes)
         lines.append(("bound", f"{money(result.bound)} {unit}{gap}{own}"))
     if result.objective is not None and (
         result.size.binaries or (plan and len(plan.actions) in (0, len(result.opened)))
@@ -64,7 +67,8 @@ def summary(result: Result) -> list[tuple[str, str]]:
     if (market := result.market).mean_lmp is not None:
         prices = f"mean LMP {market.mean_lmp:.2f} $/MWh, spread {market.std_lmp:.2f}"
         rent = f"{market.congested} congested, rent {money(market.congestion_rent)} $/h"
-        lines.append(("market", f"{prices}, {rent}"))
+        penalised = " (with the overload penalty)" * (PENALISED_PRICES in result.notes)
+        lines.append(("market", f"{prices}, {rent}{penalised}"))
     lines += security_lines(result)
     if plan:
         lines += _search(plan)
@@ -98,10 +102,11 @@ def _values(result: Result) -> list[tuple[str, str]]:
     )
     lines = [(name, f"{money(values[name])} {UNITS[name]}") for name in names]
     if result.goal and values[result.goal] != result.objective:
-        lines.insert(
-            0,
-            ("objective", f"{money(result.objective)} {unit_of(result)} with the overload's price"),
-        )
+        unit = unit_of(result)
+        lines.insert(0, ("objective", f"{money(result.objective)} {unit} with the penalty"))
+        if result.penalty and result.security:
+            overload = f"{result.security.overload:,.1f} MVA of overload"
+            lines.insert(2, ("penalty", f"{money(result.penalty)} {unit} for {overload}"))
     return [
         (name, text if k else f"{text} ({MEANINGS[result.meaning]})")
         for k, (name, text) in enumerate(lines)
@@ -111,11 +116,17 @@ def _values(result: Result) -> list[tuple[str, str]]:
 def _saving(result: Result, plan: Plan) -> list[tuple[str, str]]:
     if result.baseline is None or result.objective is None:
         return [("baseline", "no solution with nothing switched")]
-    saving = f"{money(plan.saving)} {unit_of(result)} ({saved(result.baseline, result.objective)})"
-    baseline = f"{money(result.baseline)} {unit_of(result)}"
-    if result.goal == COST and result.before and result.before.cost != result.baseline:
-        baseline += f", of which {money(result.before.cost)} is cost"
-    return [("baseline", baseline), ("saving", saving)]
+    unit, share = unit_of(result), saved(result.baseline, result.objective)
+    baseline, saving = f"{money(result.baseline)} {unit}", f"{money(plan.saving)} {unit} ({share})"
+    if not is_penalised(result):
+        return [("baseline", baseline), ("saving", saving)]
+    was, now = result.penalty_before or 0.0, result.penalty or 0.0
+    old, new = result.baseline - was, result.objective - now
+    return [
+        ("baseline", f"{baseline}: {result.goal} {money(old)}, penalty {money(was)}"),
+        ("saving", f"{money(old - new)} {unit} of {result.goal} ({saved(old, new)})"),
+        ("with penalty", f"{saving}, of which {money(was - now)} is penalty"),
+    ]
 
 
 def _search(plan: Plan) -> list[tuple[str, str]]:
