@@ -82,6 +82,7 @@ class Actions:
         ids = network.bus.id[grid.service.bus]
         splittable = np.isin(ids, ids if scope.splittable is None else scope.splittable)
         self.substations = Substations(self.whole, grid, splittable & (SPLIT in scope.kinds))
+        self._was_dead = np.isin(ids, scope.energised)
         self.references, self.joined = self._merged_references()
         self._anchors = island_roots(grid.buses, self.joined, self.as_filed)
         may_open = listed[grid.service.branch] & (OPEN in scope.kinds) & (options.max_open != 0)
@@ -170,23 +171,19 @@ class Actions:
 
     def can_pass(self, topology: Topology) -> bool:
         """Whether it may stand for a moment, on the way to a plan. Then it may have loops."""
-        return self._holds_together(topology, self.closed(topology))
+        return self._is_whole(topology) and self._energises(self.closed(topology))
 
     def start(self) -> Topology:
-        """Nothing switched or, if that must be radial and is not, the least that makes it so."""
-        if not self.scope.radial or self.allows(UNCHANGED):
-            return UNCHANGED
-        closed, island = np.zeros(self.grid.branches, bool), np.arange(self.grid.buses)
-        strength = np.abs(self.grid.admittances.ft)
-        for branch in np.lexsort((-strength, ~self.as_filed, self.flippable)):
-            one, other = island[self.joined[:, branch]]
-            closed[branch], island[island == one] = one != other, other
-        if not self.allows(topology := self.with_statuses(closed)):
+        """Nothing switched, or else the least that makes it radial, or energises what it must."""
+        if not self.allows(topology := self._least()):
             raise UsageError(
                 f"{self.network.name} is not radial, and the allowed actions cannot make it so: "
                 f"that takes {len(topology)} switchings or more"
             )
         return topology
+
+    def can_start(self) -> bool:
+        return self.allows(self._least())
 
     def narrowings(self) -> list["Actions"]:
         """Short plans, which people choose from, and those with no split, which are quick."""
@@ -265,7 +262,7 @@ class Actions:
         if self.is_listable:
             slots += self.substations.every_split()
         waiting = deque([(UNCHANGED, 0)])
-        passes = self.can_pass if self.scope.radial else self.allows
+        passes = self._is_whole if self.scope.radial or self.scope.energised else self.allows
         yield UNCHANGED
         while waiting and len(waiting[0][0]) < self.cap:
             topology, first = waiting.popleft()
@@ -279,7 +276,7 @@ class Actions:
 
     def surely_exceeds(self, count: int) -> bool:
         """Of branches that may all be open at once, any few may be."""
-        if self.scope.radial:
+        if self.scope.radial or self.scope.energised:
             return False
         opened, most = UNCHANGED, min(self.cap, self._max_open)
         for branch in np.flatnonzero(self.flippable & self.as_filed).tolist():
@@ -303,10 +300,31 @@ class Actions:
     def _is_sound(self, topology: Topology) -> bool:
         closed = self.closed(topology)
         if not self.scope.radial:
-            return self._holds_together(topology, closed)
+            return self._is_whole(topology) and self._energises(closed)
         roots = island_roots(self.grid.buses, self.joined, closed)
         fed = roots == roots[self.references[0]]
         return bool(closed.sum() == fed.sum() - 1 == self.grid.buses - len(self.references))
+
+    def _energises(self, closed: Mask) -> bool:
+        if not self.scope.energised:
+            return True
+        roots = island_roots(self.grid.buses, self.joined, closed)
+        return bool(np.isin(roots[self._was_dead], roots[~self._was_dead]).all())
+
+    def _least(self) -> Topology:
+        """Kruskal's tree of the strongest branches, on all buses or just out to the dead ones."""
+        if not (self.scope.radial or self.scope.energised) or self.allows(UNCHANGED):
+            return UNCHANGED
+        closed, island = np.zeros(self.grid.branches, bool), np.arange(self.grid.buses)
+        if not self.scope.radial:
+            live = self._anchors[~self._was_dead][0]
+            closed, island = self.as_filed.copy(), np.where(self._was_dead, self._anchors, live)
+        strength = np.abs(self.grid.admittances.ft)
+        for branch in np.lexsort((-strength, ~self.as_filed, self.flippable)):
+            one, other = island[self.joined[:, branch]]
+            closed[branch] |= one != other
+            island[island == one] = other
+        return self.with_statuses(closed)
 
     def _narrowed(self, cap: int) -> "Actions":
         twin = copy.copy(self)
@@ -331,9 +349,9 @@ class Actions:
         roots, ends = roots if roots.size else service.reference, service.branch_ends
         return roots, np.where(np.isin(ends, roots), roots[0], ends) if self.scope.radial else ends
 
-    def _holds_together(self, topology: Topology, closed: Mask) -> bool:
+    def _is_whole(self, topology: Topology) -> bool:
         """Whether no island of the file falls apart, and each side of a split has its branches."""
-        ends, anchors = self.joined, self._anchors
+        ends, anchors, closed = self.joined, self._anchors, self.closed(topology)
         if splits := self._splits(topology):
             if len({split.substation for split in splits}) < len(splits):
                 return False

@@ -19,8 +19,10 @@ from otsengine.result import COST, LOSSES, OVERLOAD, Result
 from otsengine.support.budget import Budget, Listener
 from otsengine.support.clock import now
 from otsengine.support.workers import cores
+from otsengine.switching.actions import Actions
 from otsengine.switching.models.choice import model_for
 from otsengine.switching.models.losses import in_megawatts
+from otsengine.switching.restoration import Found, best_of, spaces_that_restore
 from otsengine.switching.run import Run
 from otsengine.switching.terms import MIN_SAVING, Criteria, Effort, Freedom, Goal, plan_space
 
@@ -92,17 +94,24 @@ def switch(
     )
     effort = Effort(time_limit, workers, seed, max_trials, min_saving, secure, gap)
     effort = replace(effort, workers=workers and min(workers, 4 * cores()))
-    new_model = partial(model_for, space, model, objective)
-    first = new_model()
     threads = effort.workers or (2 if space.grid.buses >= TWO_THREADS_FROM else 1)
-    models = [first, *(first.copy() for _ in range(threads - 1))]
 
     def completed(result: Result) -> Result:
         result = in_megawatts(result, space.network) if objective == LOSSES else result
         return account(replace(result, opened_first=space.scope.faulted), started, assemble=0.0)
 
-    run = Run(models, effort, budget, new_model)
-    result, problem = run.run(on_plan and (lambda early: on_plan(completed(early))))
+    def search(
+        within: Actions, budget: Budget, early: Callable[[Result], None] | None = None
+    ) -> Found:
+        new_model = partial(model_for, within, model, objective)
+        first = new_model()
+        models = [first, *(first.copy() for _ in range(threads - 1))]
+        return Run(models, effort, budget, new_model).run(early)
+
+    if objective != OVERLOAD and (spaces := spaces_that_restore(space)):
+        result, problem = best_of(spaces, search, budget)
+    else:
+        result, problem = search(space, budget, on_plan and (lambda one: on_plan(completed(one))))
     if model == "dc" and outages is not None and result.plan and result.plan.actions:
         note(
             "a DC plan sees no voltages: solve the case that it writes in ac, with the same outages"

@@ -7,7 +7,7 @@ from functools import partial
 from otsengine.opf.infeasibility import explain_infeasibility
 from otsengine.opf.settle import cost_of
 from otsengine.problem import Problem
-from otsengine.result import Result
+from otsengine.result import BOUND_WITHOUT_OUTAGES, Result
 from otsengine.solvers.base import DEFAULT_GAP, INFEASIBLE, LIMIT, LOCALLY_INFEASIBLE
 from otsengine.solvers.claims import is_proven
 from otsengine.support.arrays import Indices
@@ -17,6 +17,7 @@ from otsengine.support.workers import cores, in_parallel
 from otsengine.switching.feasibility import Start, find_feasible, solve_baseline
 from otsengine.switching.finish import Finisher
 from otsengine.switching.models.base import GridModel, Verified
+from otsengine.switching.models.secure import SecureModel
 from otsengine.switching.ordering import in_order
 from otsengine.switching.outcome import Outcome, without_solution
 from otsengine.switching.partners import LEAST_SECONDS, PROCESSES_UNDER, Brief, keep_in_touch
@@ -92,7 +93,7 @@ class Run:
         """The baseline, unless that has no solution or breaks the rules."""
         found, effort, budget = self._found, self._effort, self._budget
         first = self._space.start()
-        if first:
+        if first and self._space.scope.radial:
             if found.baseline.trial.solved:
                 self._model.compare_with(found.baseline.trial)
             found.notes.append("the baseline is not radial, so the plan may be worse than it")
@@ -242,6 +243,11 @@ class Run:
         if found.bound is None:
             found.bound = bound.value
             found.notes += bound.notes
+            cost = found.plan.result.objective
+            if isinstance(self._model, SecureModel) and None not in (cost, bound.value):
+                found.notes += [BOUND_WITHOUT_OUTAGES] * (
+                    not is_proven(cost, bound.value, DEFAULT_GAP)
+                )
         if budget.stop.is_set():
             found.notes.append("interrupted")
         if found.plan.result.objective is None:

@@ -15,13 +15,17 @@ from otsengine.support.arrays import Indices
 
 @dataclass(frozen=True)
 class Scope:
-    """`splittable` has bus ids, or is None for all. `faulted` rows are out, and stay out."""
+    """`splittable` has bus ids, or is None for all. `faulted` rows are out, and stay out.
+
+    `energised` has the ids of dead buses that every plan must join to a live one.
+    """
 
     kinds: tuple[str, ...] = (OPEN,)
     max_actions: int | None = None
     splittable: tuple[int, ...] | None = None
     radial: bool = False
     faulted: tuple[int, ...] = ()
+    energised: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         if self.max_actions is not None and not (
@@ -35,7 +39,10 @@ class Scope:
 
     def closable(self, network: Network) -> tuple[Indices, Indices]:
         """The 0-based rows that are out and could be modelled: between live buses, and the rest."""
-        branch, live = network.branch, network.bus.id[service_of(network).bus]
+        branch, live = (
+            network.branch,
+            np.r_[network.bus.id[service_of(network).bus], self.energised],
+        )
         sound = branch.from_bus != branch.to_bus
         sound[np.array(self.faulted, np.intp) - 1] = False
         sound &= (branch.status <= 0) & (CLOSE in self.kinds)

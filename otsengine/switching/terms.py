@@ -21,6 +21,7 @@ from otsengine.security.flow import check_model
 from otsengine.solvers.base import check_seed
 from otsengine.support.workers import check_count
 from otsengine.switching.actions import Actions
+from otsengine.switching.restoration import spaces_that_restore
 from otsengine.switching.scope import Scope, read_kinds
 
 MIN_SAVING = 1e-5  # the share of the baseline that an action must save
@@ -124,5 +125,6 @@ def plan_space(network: Network, goal: Goal, freedom: Freedom, criteria: Criteri
         faulted,
     )
     space = Actions(network.open(faulted) if faulted else network, options, scope)
-    space.start()
+    if not (space.can_start() or spaces_that_restore(space)):
+        space.start()  # which says why not
     return space

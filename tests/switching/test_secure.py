@@ -111,13 +111,17 @@ def test_cost_and_penalty_are_given_apart(tmp_path):
     before, after = stored.security_before.overload, stored.security.overload
     assert before > after > 0
     assert (stored.penalty_before, stored.penalty) == pytest.approx((500 * before, 500 * after))
-    assert stored.cost_before == pytest.approx(solved(network, "ac", outages="all", overload_price=500).cost)
+    assert stored.cost_before == pytest.approx(
+        solved(network, "ac", outages="all", overload_price=500).cost
+    )
     lines = dict(summary(stored))
     assert lines["saving"].startswith(f"{money(stored.cost_before - stored.cost)} $/h of cost")
     assert lines["with penalty"].startswith(money(stored.plan.saving))
     assert "penalty" in lines["market"] and "ignores the outages" in lines["bound"]
     ots.write_report(network, stored, tmp_path / "plan.html")
-    assert f"overload from {before:,.1f} to {after:,.1f} MVA" in (tmp_path / "plan.html").read_text()
+    assert (
+        f"overload from {before:,.1f} to {after:,.1f} MVA" in (tmp_path / "plan.html").read_text()
+    )
 
 
 def test_with_no_overload_no_figure_carries_a_penalty():

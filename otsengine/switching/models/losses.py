@@ -7,7 +7,7 @@ import numpy as np
 
 from otsengine.network import Network
 from otsengine.network.network import service_of
-from otsengine.result import LOSSES, Market, Result
+from otsengine.result import LOSSES, PENALISED_PRICES, Market, Result
 from otsengine.security.flow import generation_cost
 
 
@@ -31,6 +31,7 @@ def in_megawatts(result: Result, network: Network) -> Result:
         bus=replace(result.bus, **by_bus),
         branch=replace(result.branch, fmp=result.branch.pf * np.nan),
         market=Market(),
+        notes=tuple(note for note in result.notes if note != PENALISED_PRICES),
         before=result.before and in_megawatts(result.before, network),
     )
 
