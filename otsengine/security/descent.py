@@ -5,6 +5,7 @@ the price. So before it is given up, a few firmly damped rounds try to bring it 
 """
 
 import math
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -13,7 +14,7 @@ from otsengine.security.bundle import Bundle
 from otsengine.security.collapse import Cuts
 from otsengine.security.dispatch import Dispatch, Step, Subproblem, set_points
 from otsengine.security.expansion import Expansion
-from otsengine.support.arrays import Complexes
+from otsengine.support.arrays import Complexes, Floats
 from otsengine.support.budget import Budget
 
 ROUNDS, FAILURES = 80, 6
@@ -27,6 +28,7 @@ EXACT, ROUGH = 1e-7, 1e-5
 # Among kinks, a model is true only near the points that it has seen. So the damping keeps this
 # share of the price, and an exact descent ends at this share of the objective.
 LEAST_DAMPING, KINKED = 1e-3, 1e-6
+MOVES = 16  # the last steps, along which a sketched curvature is exact
 ROUNDING = 1e-8  # p.u. of a flow, which no model can foretell
 
 
@@ -47,6 +49,7 @@ class Descent:
         self._best: Dispatch | None = None
         self._cuts, self._damping = Cuts.none(expansion.controls), DAMPING * price
         self._corrections = self._failures = self._approaches = 0
+        self._moves: deque[Floats] = deque(maxlen=MOVES)
         has_kinks = expansion.assessor.study.rules.q_limits
         self._bundle = Bundle(len(expansion.controls)) if has_kinks else None
 
@@ -79,7 +82,7 @@ class Descent:
     def _round(self, here: Dispatch, cutoff: float) -> Dispatch | None:
         """None if it fails, loses to the `cutoff` or runs out of time."""
         expansion, budget = self._expansion, self._budget
-        if (expanded := expansion.about(here, self._price, budget)) is None:
+        if (expanded := expansion.about(here, self._price, self._moves, budget)) is None:
             return None
         warm, border = self._bundle.added_to(*expanded) if self._bundle else expanded
         damping = self._damping * FIRMER**self._corrections
@@ -87,6 +90,7 @@ class Descent:
         if (step := self._subproblem(border, warm, cutoff, budget)) is None:
             return None
         step = self._bundle.taken_from(step) if self._bundle else step
+        self._moves.append(expansion.move(here.step.point, step.point))
         found = expansion.assessor.assess(step.point, budget)
         return Dispatch.priced(step, found, self._price) if found.complete else None
 

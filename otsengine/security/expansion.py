@@ -1,5 +1,6 @@
 """The flows after outages, to second order in the set points, as a border of the AC dispatch."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -41,16 +42,23 @@ class Expansion:
 
     def distance(self, one: OperatingPoint, other: OperatingPoint) -> float:
         """The weighted sum of squares that a damping multiplies."""
-        move = set_points(one, self.controls) - set_points(other, self.controls)
-        return float(self._weights @ move**2)
+        return float(self._weights @ self.move(one, other) ** 2)
 
-    def about(self, here: Dispatch, price: float, budget: Budget) -> tuple[Step, Border] | None:
-        """The step with the flows to watch next, and their border. None if time runs out."""
+    def move(self, old: OperatingPoint, new: OperatingPoint) -> Floats:
+        return set_points(new, self.controls) - set_points(old, self.controls)
+
+    def about(
+        self, here: Dispatch, price: float, moves: Sequence[Floats], budget: Budget
+    ) -> tuple[Step, Border] | None:
+        """The step with the flows to watch next, and their border. None if time runs out.
+
+        The curvature is exact along these `moves`.
+        """
         step, rating = here.step, self.assessor.study.emergency
         step = step.watching(here.assessment.loaded_above(WATCH_ABOVE))
         is_solved = here.assessment.extremes.status[step.watched.outage] == SOLVED
         step = step.only(is_solved & step.point.closed[step.watched.branch])
-        directions = self._directions(step, price, budget)
+        directions = self._directions(step, price, moves, budget)
         along = np.eye(len(self.controls)) if directions is None else directions / self._weights
         found = self.sensitivities(step, price, along, budget)
         if budget.spent:
@@ -119,12 +127,15 @@ class Expansion:
     def _dearest(self, step: Step, price: float) -> float:
         return float(step.prices.max(initial=min(price, self._usual_price)))
 
-    def _directions(self, step: Step, price: float, budget: Budget) -> Floats | None:
+    def _directions(
+        self, step: Step, price: float, moves: Sequence[Floats], budget: Budget
+    ) -> Floats | None:
         """Rows that hold most of the curvature, or None for all the controls.
 
         An outage bends mostly the flows near it, so a random sketch finds their range (Halko,
         Martinsson and Tropp, SIAM Review 53, 2011). Divided by the weights, they are their own
         dual basis: in plain units the magnitudes would lend the outputs a false curvature.
+        Steps go where the sketch misses some, so the last `moves` join it.
         """
         if len(self.controls) <= MOST_CONTROLS:
             return None
@@ -133,5 +144,7 @@ class Expansion:
             return np.zeros((0, len(self.controls)))
         probes = np.random.default_rng(0).standard_normal((DIRECTIONS, len(self.controls)))
         scale = np.sqrt(self._weights)
-        sketch = self.sensitivities(priced, price, probes / scale, budget).curvature / scale
+        probes = np.vstack([probes / scale, *moves])
+        bent = self.sensitivities(priced, price, probes, budget).curvature / scale
+        sketch = np.vstack([bent, probes[DIRECTIONS:] * scale])
         return np.ascontiguousarray(np.linalg.qr(sketch.T)[0].T * scale)
