@@ -24,6 +24,7 @@ def lists():
         "rows": lambda k: f"{k % count + 1}\n",
         "names with remarks": lambda k: f"{names[k % count]}  # outage {k}\n",
         "distinct pairs": lambda k: f"{k % count + 1}+{k // count + 1}\n",
+        "distinct pairs of names": lambda k: f"{names[k % count]} + {names[k // count]}\n",
     }
     texts = (
         (kind, lines, "".join(map(line, range(lines))))

@@ -3,9 +3,10 @@
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 from otsengine.errors import UsageError
 from otsengine.io.list_notes import note
@@ -37,6 +38,8 @@ ALL = re.compile(r"\ball\b", re.I)
 JOINT = re.compile(r"(?:(?<=[0-9])|(?<=all))[ \t]*+[+&][ \t]*+")
 PLUS_BETWEEN_PARTS = re.compile(r"(?<=[0-9l])\+")
 PLAIN = re.compile(r"[0-9]++(?:(?:\+|[,;\s]++)[0-9]++)*+")
+PLAIN_GROUP = re.compile(r"[-+\w .:]++")
+NUMBER_AFTER_A_WORD = re.compile(r"[^-+0-9 ][0-9 ]*+\+ *+[0-9]++ *+(?:\+|$)")
 BLANKS = bytes(32 if chr(byte) in " \t\n,;+" else 120 for byte in range(256))  # " " or "x"
 SPELT = re.compile(f"{TABLE}[-0-9]*")
 ENTRY_AND_GAP = re.compile(r"\s*(?:\w+:)?[0-9]+\s")
@@ -47,7 +50,10 @@ WITH_ZEROS = re.compile(r"(\+?[0-9]+)\.(?:0{1,2}|0{4,})")
 EXPONENT_FORM = re.compile(r"[1-9](\.[0-9]+)?[eE]\+?0?[0-8]")  # as numpy.savetxt writes
 
 
-class Span(NamedTuple):
+@dataclass(frozen=True, eq=False, slots=True)
+class Span:
+    """One for each spelling in a list, so it is compared by identity."""
+
     table: str
     rows: Sequence[int]
 
@@ -70,13 +76,25 @@ class Entries:
             if table in tables
         }
         self._drawing = cache(partial(_drawing, network))
-        self._known: dict[str, tuple[dict[str, int], dict[str, Span]]] = {}
+        self._known: dict[str, tuple[dict[str, int], dict[str, Span], dict[str, Span]]] = {}
         self.under(tables[0])
 
     def under(self, table: str) -> None:
         """From here on, bare numbers are of this table."""
         self._table = table
-        self._sizes, self._spans = self._known.setdefault(table, ({}, {}))
+        self._sizes, self._spans, self._members = self._known.setdefault(table, ({}, {}, {}))
+
+    def add_known_group(self, line: str) -> bool:
+        """Adds the line if it is a group whose members have all stood in groups before."""
+        try:
+            entry = tuple(map(self._members.__getitem__, line.split("+")))
+        except KeyError:
+            return False
+        if len(entry) < 2 or NUMBER_AFTER_A_WORD.search(line):  # which may call for a note
+            return False
+        self.found[entry] = None
+        self._tally(len(entry))
+        return True
 
     def add(self, line: str) -> None:
         if "#" in line or "(" in line:
@@ -86,7 +104,9 @@ class Entries:
                 check_words(line)
             before, words = self._count, self.words(line)
             for word in words:
-                self.add_word(word, line)
+                entry = self.add_word(word, line)
+            if len(words) == 1 and len(entry) > 1:
+                self._learn_members(line, entry)
             self._sizes[line] = self._count - before
             if self._table == "branch" and len(words) == 3:
                 self._note_buses_and_circuit(words)
@@ -95,12 +115,13 @@ class Entries:
         else:
             self._tally(size)
 
-    def add_word(self, word: str, line: str) -> None:
+    def add_word(self, word: str, line: str) -> tuple[Span, ...]:
         """One of the `words` of this line."""
         parts = PLUS_BETWEEN_PARTS.split(word) if self.are_outages and "+" in word else [word]
         entry = tuple([self._spans.get(part) or self._span(part, line) for part in parts])
         self.found[entry] = None
         self._tally(sum([len(span.rows) for span in entry]))
+        return entry
 
     def numbers(self) -> list[int]:
         """Sorted and distinct, for a list of one table."""
@@ -126,6 +147,13 @@ class Entries:
             line = self._respelt(COMMENT.sub("", self.names(line)))
             line = " ".join(line.translate(QUOTES_AND_BRACKETS).split()).replace(" - ", "-")
         return line.replace(",", " ").replace(";", " ").split()
+
+    def _learn_members(self, line: str, entry: tuple[Span, ...]) -> None:
+        """Those of one element that mean the same, with the same notes, beside any others."""
+        members = line.split("+")
+        if "+" in self.names.stops and len(members) == len(entry) and PLAIN_GROUP.fullmatch(line):
+            pairs = zip(members, entry, strict=True)
+            self._members |= {text: span for text, span in pairs if len(span.rows) == 1}
 
     def _without_remark(self, line: str) -> str:
         """Where no name has its mark. Lines that differ only in their remarks then repeat."""

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from functools import cache
+from itertools import chain
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from otsengine.errors import UsageError
 from otsengine.io.change_table import is_change_table, read_change_table
-from otsengine.io.entries import Entries, check_row
+from otsengine.io.entries import Entries, Span, check_row
 from otsengine.io.psse.lists import kind_of_list, read_con, read_mon
 from otsengine.io.rows import add_file, add_typed, is_typed, read_entries, read_list
 from otsengine.network import Network
@@ -145,11 +146,14 @@ def _labels(network: Network, entries: Entries) -> Iterator[Label]:
     def parts(table: str, row: int) -> list[tuple[str, int]]:
         return [("branch", k) for k in banks[row - 1]] if table == "bank" else [(table, row)]
 
+    @cache
+    def all_parts(span: Span) -> list[tuple[str, int]]:
+        return [one for row in span.rows for one in parts(span.table, row)]
+
     for entry in entries.found:
-        (table, rows), *others = entry
-        if others:
-            yield label_from(one for table, rows in entry for k in rows for one in parts(table, k))
-        elif table == "branch":
-            yield from rows
+        if len(entry) > 1:
+            yield label_from(chain.from_iterable(map(all_parts, entry)))
+        elif (span := entry[0]).table == "branch":
+            yield from span.rows
         else:
-            yield from (label_from(parts(table, row)) for row in rows)
+            yield from (label_from(parts(span.table, row)) for row in span.rows)

@@ -130,7 +130,9 @@ def _add_lines(entries: Entries, lines: Iterable[Line]) -> None:
 
     for number, line in lines:
         try:
-            if table := heading(line := line.strip()):
+            if "+" in (line := line.strip()) and entries.add_known_group(line):
+                continue
+            if table := heading(line):
                 entries.under(table)
             else:
                 entries.add(line)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -31,26 +31,30 @@ UNRATED_MONITORED = "no monitored branch has a rating, so no overload can be fou
 class ByRow(str):
     """A label's text. Its "gen 3" is a row, even where some generator has that for a name."""
 
+    __slots__ = ()
+
 
 def label_of(
     branches: Iterable[int], generators: Iterable[int] = (), **others: Iterable[int]
 ) -> Label:
     """The `others` go by their kinds."""
-    given = {"gen": generators, **others}
-    parts: list[Label] = [
-        *sorted(set(branches)),
-        *(f"{kind} {row}" for kind in KINDS[1:] for row in sorted(set(given.get(kind, ())))),
-    ]
-    is_one_branch = len(parts) == 1 and not isinstance(parts[0], str)
-    return parts[0] if is_one_branch else ByRow("+".join(map(str, parts)))
+    given = {"branch": branches, "gen": generators, **others}
+    return label_from((kind, number) for kind, numbers in given.items() for number in numbers)
 
 
 def label_from(parts: Iterable[tuple[str, int]]) -> Label:
     """The inverse of `parts_of`."""
-    numbers: dict[str, list[int]] = {"branch": []}
-    for kind, number in parts:
-        numbers.setdefault(kind, []).append(number)
-    return label_of(numbers.pop("branch"), **numbers)
+    ordered = sorted(set(map(_ranked, parts)))
+    if len(ordered) == 1 and ordered[0][0] == 0:
+        return ordered[0][1]
+    return ByRow("+".join([text for _, _, text in ordered]))
+
+
+@lru_cache(2**16)
+def _ranked(part: tuple[str, int]) -> tuple[int, int, str]:
+    """Its place in a label, and its text there."""
+    kind, number = part
+    return KINDS.index(kind), int(number), str(number) if kind == "branch" else f"{kind} {number}"
 
 
 def parts_of(label: Label) -> list[tuple[str, int]]:

@@ -232,3 +232,12 @@ def test_notes_reach_every_kind_of_result(tmp_path, capsys):
         options = {"formulation": "dc", "outages": "4-5", "executor": executor}
         (row,) = ots.batch(NETWORK, {"base": {}}, tmp_path, **options)
     assert count(json.loads((tmp_path / row["file"]).read_text())["notes"]) == 1
+
+
+def test_groups_of_known_members_mean_what_each_line_means_alone(read):
+    members = ["2", " 3", "7 ", "gen 2", "gen 1 ", " 4-5-1", "8-9", "load 5", "1 # 2"]
+    chosen = np.random.default_rng(0).choice(members, (150, 3))
+    lines = ["+".join(row[: 2 + k % 2]) for k, row in enumerate(chosen)]
+    alone = [label for line in lines for label in read_outages(NETWORK, line)]
+    assert read("\n".join(lines))[0] == tuple(dict.fromkeys(alone))
+    assert "bare number after a generator" in read("3+gen 2\n7+3\n3+7\ngen 2+3")[1]
