@@ -11,6 +11,9 @@ from otsengine.problem.curves import Curve
 from otsengine.problem.program import Program
 from otsengine.support.arrays import Floats, Indices
 
+# A flow with less room than this keeps its bounds: its rating's square is lost in a tolerance.
+NARROW = 1e-5
+
 
 class Reduced:
     """Callbacks over the columns `free`, whose bounds are `bounds`, under cyipopt's names.
@@ -28,8 +31,10 @@ class Reduced:
         self._kept = np.delete(every, self._laws)
         self.free = np.delete(np.arange(self._width), self._defined)
 
-        low = np.where(problem.implied, -np.inf, problem.lower)
-        high = np.where(problem.implied, np.inf, problem.upper)
+        implied = problem.implied.copy()
+        implied[self._defined] &= (problem.upper - problem.lower)[self._defined] > NARROW
+        low = np.where(implied, -np.inf, problem.lower)
+        high = np.where(implied, np.inf, problem.upper)
         self._bounded = self._defined[(np.isfinite(low) | np.isfinite(high))[self._defined]]
         self.bounds = low[self.free], high[self.free]
         self.lower = np.append(whole.lower[self._kept], low[self._bounded])

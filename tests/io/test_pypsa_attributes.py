@@ -81,6 +81,13 @@ def test_what_has_no_size_carries_nothing(n, kind, attributes):
     assert (before == pytest.approx(after)) == ("capital_cost" not in attributes)
 
 
+def test_a_line_that_may_carry_nothing_has_an_ac_dispatch(n):
+    pytest.importorskip("cyipopt")
+    n.add("Line", "Extra", bus0="Coast", bus1="City", x=30, s_nom=80, s_max_pu=0)
+    result = ots.solve(ots.assemble(ots.load(n), "ac"))
+    assert result.cost == pytest.approx(optimised(n).objective, rel=1e-5)
+
+
 def test_storage_follows_its_set_points_for_optimize(n):
     n.add("StorageUnit", "Lake", bus="City", p_nom=20, p_store_set=12.0, p_dispatch_set=0.0)
     assert dispatch(n).cost == pytest.approx(optimised(n).objective)
