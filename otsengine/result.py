@@ -386,6 +386,11 @@ def relative_gap(objective: float | None, bound: float | None) -> float | None:
     return max(objective - bound, 0.0) / (abs(objective) or 1.0)
 
 
+def is_power_flow(result: Result) -> bool:
+    """Whether it is at the file's set points, and no dispatch."""
+    return result.goal in (None, OVERLOAD)
+
+
 def network_after(network: Network, result: Result) -> Network:
     """The network that was solved, once the plan has been carried out on it."""
     if result.plan and any(action.kind != OPEN for action in result.plan.actions):

@@ -83,7 +83,7 @@ def remedy(
     network, found = watch.run(work)
     with suppress(BrokenPipeError):
         _print(found, json)
-    print_notes(found.notes)
+    print_notes(found.notes, at_set_points=True)
     if output:
         ots.write_result(found, output)
     if report:

@@ -35,9 +35,9 @@ def complain(message: str) -> None:
     print(f"otsengine: {printable(message)}", file=sys.stderr)
 
 
-def print_notes(notes: Iterable[str], about: str = "") -> None:
+def print_notes(notes: Iterable[str], about: str = "", *, at_set_points: bool = False) -> None:
     """`about` names the case, where a command has several."""
-    shown, routine = sorted_out(notes)
+    shown, routine = sorted_out(notes, at_set_points=at_set_points)
     if routine:
         shown.append(f"{folded(routine)}: `otsengine info` lists them")
     for note in shown:

@@ -229,6 +229,7 @@ def _deliver(
     from otsengine.cli.tables import print_bound, print_result
     from otsengine.io.powsybl.files import write_xiidm
     from otsengine.output.stored import to_json
+    from otsengine.result import is_power_flow
 
     solved = result.solved
     with suppress(BrokenPipeError):  # as under `| head`
@@ -238,7 +239,7 @@ def _deliver(
             print_bound(result)
         else:
             print_result(result)
-    print_notes(result.notes)
+    print_notes(result.notes, at_set_points=is_power_flow(result))
     if output and output.suffix.lower() == ".json":
         ots.write_result(result, output)
     elif output and not solved:

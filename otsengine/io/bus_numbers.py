@@ -31,7 +31,7 @@ def with_own_numbers(network: Network, pairs: Any) -> Network:
     if not (is_table and pairs.size and np.isin(pairs[:, 0], network.bus.id).all()):
         raise CaseError(f"{FIELD} needs rows of a bus of the file and its own number")
     written, own = pairs[np.argsort(pairs[:, 0])].T
-    note = Routine(f"the buses in the file's field {FIELD} have their own numbers again")
+    note = f"{Routine.OWN_NUMBERS} {FIELD} have their own numbers again"
     return network.replace(**_renumbered(network, written, own), notes=(*network.notes, note))
 
 

@@ -8,8 +8,6 @@ from numpy.typing import ArrayLike
 from otsengine.network.details import AMPERES, MVA, Bands, Controls, Limits
 from otsengine.support.arrays import Indices
 
-CURRENTS_AS_MVA = "in a dispatch, limits on current are taken as MVA at 1 p.u."
-
 
 def control_rows(units: int, **columns: Any) -> Controls:
     """From a value for every unit. Those that have only the defaults get no row."""

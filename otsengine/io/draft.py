@@ -16,7 +16,7 @@ from otsengine.network.service import some
 from otsengine.network.tables import ISOLATED, NO_DC_LINES, REGULATED, Table, bus_rows
 from otsengine.network.ties import reactance
 from otsengine.support.arrays import Complexes, Floats, Indices
-from otsengine.support.notes import Routine
+from otsengine.support.notes import OfDispatch, Routine
 
 T = TypeVar("T", bound=Table)
 
@@ -45,7 +45,7 @@ class Draft:
     def note(self, text: str, places: ArrayLike) -> None:
         """One note for all the buses or rows that it concerns, if there are any."""
         if (distinct := np.unique(places).astype(np.intp)).size:
-            self.notes.append(type(text)(f"{text} {some(distinct)}"))
+            self.notes.append(f"{text} {some(distinct)}")
 
     def note_unmodelled(self, what: str, count: int, names: Sequence[str] = ()) -> None:
         if count:
@@ -137,7 +137,7 @@ class Draft:
     ) -> Indices:
         """A new bus for each three-winding transformer, like that of its first winding."""
         ids = self.add_buses(beside, vm, va, live, names)
-        text = Routine("three-winding transformers became three branches each, to the new bus")
+        text = f"{Routine.STARS}, to the new bus"
         self.note(text, ids)
         return ids
 
@@ -156,7 +156,7 @@ class Draft:
 
     def network(self, name: str, **fields: Any) -> Network:
         unpriced = [row for row, cost in enumerate(self.costs, 1) if cost is None]
-        self.note(f"no cost is given, so {ASSUMED_PRICE:g} $/MWh is assumed: gen row", unpriced)
+        self.note(f"{OfDispatch.NO_COST}, so {ASSUMED_PRICE:g} $/MWh is assumed: gen row", unpriced)
         buses = [f"bus {number}" for number in self.bus.id.tolist()]
         fields.setdefault("details", self.details)
         with rows_named(bus=buses, gen=self.gen_names, branch=self.branch_names):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from otsengine.errors import CaseError
-from otsengine.io.detail_rows import CURRENTS_AS_MVA, limit_rows
+from otsengine.io.detail_rows import limit_rows
 from otsengine.io.draft import Draft, cost_table, table
 from otsengine.io.fields import MEANING
 from otsengine.io.solved_state import with_state_checked
@@ -15,6 +15,7 @@ from otsengine.network import Branches, Buses, DcLines, Generators, Network
 from otsengine.network.service import some
 from otsengine.network.tables import REFERENCE, REGULATED
 from otsengine.support.arrays import Complexes, Floats, Indices, Mask
+from otsengine.support.notes import OfDispatch
 
 READ = ("bus", "load", "shunt", "gen", "branch", "switch", "dcline")
 LABELS = ("areas", "area", "zone", "owner", "user_defined_params", "correction_factors")
@@ -237,7 +238,7 @@ def _add_branches(draft: Draft, branch: Elements, switch: Elements) -> None:
     columns["status"] = switch.on("state") & switch.on("status")
     ties = draft.add_branches(_between(switch, columns), switch.names("switch"))
     by_current = np.r_[by_current, _add_limits(draft, ties, power, current)]
-    draft.note(f"{CURRENTS_AS_MVA}: branch row", by_current)
+    draft.note(f"{OfDispatch.CURRENTS}: branch row", by_current)
     if branch.has_gaps():
         draft.notes.append(
             f"branch rows are not the file's indices: row {rows[-1]} is "

@@ -62,7 +62,7 @@ def to_network(case: Mapping[str, Any], name: str, notes: Sequence[str] = ()) ->
     names = _bus_names(case.get("bus_name"))
     if names is not None and len(names) != len(tables["bus"]):
         counts = f"{len(names)} names for {len(tables['bus'])} buses"
-        notes.append(Routine(f"bus names are left out: {counts}"))
+        notes.append(f"{Routine.BUS_NAMES}: {counts}")
         names = None
     bus_columns: Any = tables["bus"].T[:13]
     gen_columns: Any = gen.T[:10]
@@ -84,7 +84,7 @@ def to_network(case: Mapping[str, Any], name: str, notes: Sequence[str] = ()) ->
     network = with_end_admittances(network, end_admittances)
     if switches is None:
         return network
-    note = Routine(f"the switches follow the branches, from branch row {len(network.branch) + 1}")
+    note = f"{Routine.SWITCH_ROWS}, from branch row {len(network.branch) + 1}"
     return network.replace(branch=stacked(network.branch, switches), notes=(*network.notes, note))
 
 

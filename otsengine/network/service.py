@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otsengine.network.case import Case
+from otsengine.network.case import POWSYBL, Case
 from otsengine.network.tables import ISOLATED, REFERENCE, bus_rows
 from otsengine.network.ties import is_tie
 from otsengine.network.topology import label_islands
 from otsengine.support.arrays import Indices
-from otsengine.support.notes import Routine
+from otsengine.support.notes import OfDispatch, Routine
 
 
 class Service(NamedTuple):
@@ -55,20 +55,20 @@ def find_service(network: Case) -> Service:
     spare = marked.copy()
     spare[reference] = False
     ids = bus.id[live]
+    slack = np.isin(ids, _further_slacks(network))
     remarks = {
         "load at out-of-service (type 4) buses is not served": bus.id[~listed & loaded],
         "generators at out-of-service (type 4) buses are left out": np.unique(
             gen.bus[(gen.status > 0) & ~gen_on]
         ),
-        Routine("buses cut off from all load and generation are left out"): bus.id[listed & ~live],
+        Routine.DEAD_BUSES: bus.id[listed & ~live],
         "an island has no reference bus, so one was chosen": ids[reference[~marked[reference]]],
-        "an island keeps one angle reference, so these are ordinary buses": ids[spare],
+        "an island keeps one angle reference, so these are ordinary buses": ids[spare & ~slack],
+        OfDispatch.SLACKS: ids[spare & slack],
     }
-    notes = [type(text)(f"{text}: bus {some(at)}") for text, at in remarks.items() if at.size]
+    notes = [f"{text}: bus {some(at)}" for text, at in remarks.items() if at.size]
     if (ties := np.flatnonzero(closed & is_tie(branch))).size:
-        notes.append(
-            Routine(f"branches with no impedance join their buses: branch row {some(ties + 1)}")
-        )
+        notes.append(f"{Routine.TIES}: branch row {some(ties + 1)}")
     return Service(
         bus=np.flatnonzero(live),
         gen=np.flatnonzero(gen_on),
@@ -81,6 +81,14 @@ def find_service(network: Case) -> Service:
         reference=reference,
         notes=tuple(notes),
     )
+
+
+def _further_slacks(network: Case) -> Indices:
+    """The ids of the buses that each hold their own angle in a power flow."""
+    if (controls := network.details.controls) is None or network.rules == POWSYBL:
+        return np.zeros(0, np.intp)
+    rows = controls.unit[(controls.holds_angle > 0) & (controls.unit <= len(network.gen))] - 1
+    return np.asarray(network.gen.bus[rows[network.gen.status[rows] > 0]])
 
 
 def some(numbers: Indices | Sequence[object], shown: int = 5) -> str:

@@ -18,7 +18,7 @@ from otsengine.network.details import SHUNT
 from otsengine.network.network import name_of, service_of
 from otsengine.network.topology import label_islands
 from otsengine.output.switchgear import positions_for
-from otsengine.result import OVERLOAD, Result
+from otsengine.result import Result, is_power_flow
 from otsengine.support.arrays import Floats, Indices, Mask
 
 # Breakers are used first, and last the fictitious switches, which only a model has.
@@ -58,7 +58,7 @@ def applied_to_powsybl(
     _update(net, "switches", source["switches"].index[differs], open=is_open[differs])
 
     if result is not None:
-        if result.goal not in (None, OVERLOAD):  # those two are power flows at the set points
+        if not is_power_flow(result):
             _dispatch(net, source, buses, feeders, network, result)
         _store_state(net, source, feeders, network, result)
     net.per_unit, net.nominal_apparent_power = original.per_unit, original.nominal_apparent_power

@@ -7,9 +7,9 @@ import pytest
 import otsengine as ots
 from otsengine.cli import run
 from otsengine.network.network import service_of
-from otsengine.support.notes import Routine
+from otsengine.support.notes import OfDispatch, Routine, sorted_out
 
-NOTES = (Routine("stars <became> buses"), "a unit is left out", Routine("ties join buses"))
+NOTES = (f"{Routine.STARS} <b>", "a unit is left out", f"{Routine.TIES}: branch row 1")
 SEARCH = ["--model", "dc", "--max-trials", "3"]
 
 
@@ -38,9 +38,25 @@ def test_a_page_folds_routine_notes_but_not_a_lone_one(noted, tmp_path):
         return (tmp_path / "r.html").read_text(encoding="utf-8")
 
     before, after = page(noted).split("<summary>2 routine notes")
-    assert NOTES[1] in before and "<li>stars &lt;became&gt; buses</li>" in after
+    assert NOTES[1] in before and f"<li>{Routine.STARS} &lt;b&gt;</li>" in after
     lone = page(noted.replace(notes=NOTES[:2]))
-    assert "routine" not in lone and lone.index(NOTES[1]) < lone.index("stars")
+    assert "routine" not in lone and lone.index(NOTES[1]) < lone.index(Routine.STARS)
+
+
+def test_a_stored_result_folds_the_same_notes(noted, tmp_path):
+    ots.write_result(ots.flow(noted), tmp_path / "r.json")
+    ots.write_report(noted, ots.read_result(tmp_path / "r.json"), tmp_path / "r.html")
+    assert "<summary>2 routine notes" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("command, is_folded", [(["flow"], True), (["solve", "-f", "dc"], False)])
+def test_a_power_flow_folds_what_bears_on_a_dispatch_alone(monkeypatch, capsys, command, is_folded):
+    network = ots.load("case9").replace(notes=(OfDispatch.NO_COST, OfDispatch.CURRENTS))
+    monkeypatch.setattr("otsengine.io.load", lambda *_, **__: network)
+    assert run([*command, "any"]) == 0
+    printed = capsys.readouterr()
+    assert ("2 routine notes" in printed.err) == is_folded != (OfDispatch.NO_COST in printed.err)
+    assert ("$/h" not in printed.out) == is_folded
 
 
 def test_lost_load_is_never_routine():
@@ -48,7 +64,7 @@ def test_lost_load_is_never_routine():
     kind, x = network.bus.kind.copy(), network.branch.x.copy()
     kind[4], x[0] = 4, 0
     lost, tie = service_of(network.replace(bus={"kind": kind}, branch={"x": x})).notes
-    assert "not served" in lost and not isinstance(lost, Routine) and isinstance(tie, Routine)
+    assert "not served" in lost and sorted_out([tie, lost, tie]) == ([lost], [tie, tie])
 
 
 @pytest.mark.parametrize("command", [["flow"], ["solve", "-f", "dc"], ["switch", *SEARCH]])

@@ -47,9 +47,7 @@ def add_branches(draft: Draft, source: Source, buses: BusMap, listed: Frame) -> 
     # A row needs two buses, so one that leads back to its own gets a dead end.
     is_loop, is_bypassed = f == t, (buses.node[f] == buses.node[t]) & closed & ~is_breaker
     t[is_loop] = draft.add_buses(f[is_loop] + 1, 1, 0, True, list(listed.index[is_loop])) - 1
-    source.note(
-        Routine("branches with both ends at one bus carry nothing"), names, is_loop & is_bypassed
-    )
+    source.note(Routine.LOOPS, names, is_loop & is_bypassed)
 
     kv = draft.bus.base_kv
     z, near, far, ratio = listed[["z", "near", "far", "ratio"]].to_numpy(complex).T

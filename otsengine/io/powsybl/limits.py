@@ -8,6 +8,7 @@ from otsengine.io.draft import table
 from otsengine.io.powsybl.source import Frame, Source, flags, numbers, positions
 from otsengine.network.details import AMPERES, MVA, MW, Limits
 from otsengine.support.arrays import Floats
+from otsengine.support.notes import OfDispatch
 
 KINDS = {"APPARENT_POWER": MVA, "CURRENT": AMPERES, "ACTIVE_POWER": MW}
 PERMANENT = -1  # as an acceptable duration
@@ -37,8 +38,7 @@ def limits_of(source: Source, listed: Frame, kv: Floats) -> tuple[Limits, dict[s
     tightest = np.array([permanent * to_mva, temporary * to_mva]).min(axis=(2, 3))
     rate_a, rate_c = np.where(np.isinf(tightest), 0, tightest)
     row, end, kind = np.nonzero(has := np.isfinite(permanent))
-    text = "in a dispatch, limits on current are taken as MVA at 1 p.u."
-    source.note(text, listed.index[row], kind == AMPERES)
-    source.note("in a dispatch, limits in MW are taken as MVA", listed.index[row], kind == MW)
+    source.note(OfDispatch.CURRENTS, listed.index[row], kind == AMPERES)
+    source.note(OfDispatch.MEGAWATTS, listed.index[row], kind == MW)
     limits = table(Limits, row + 1, end, kind, permanent[has], temporary[has])
     return limits, {"rate_a": rate_a, "rate_c": rate_c}

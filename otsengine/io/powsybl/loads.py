@@ -23,11 +23,11 @@ def add_loads(draft: Draft, source: Source, buses: BusMap, is_main: Mask) -> Non
     fictitious = np.nan_to_num(buses.column("fictitious_p0") + 1j * buses.column("fictitious_q0"))
     at = np.flatnonzero(fictitious)
     draft.add_loads(at + 1, fictitious[at], [f"{buses.names[row]} fictitious" for row in at])
-    source.note(Routine("fictitious injections became load"), buses.names, fictitious != 0)
+    source.note(Routine.FICTITIOUS, buses.names, fictitious != 0)
 
     lines = unpaired_lines(source)
     draft.add_loads(buses.far_ends + 1, pairs(lines, "p0", "q0") * flags(lines, "connected"))
-    source.note(Routine("boundary lines end at a fixed exchange, at a new bus"), lines.index)
+    source.note(Routine.BOUNDARIES, lines.index)
 
     standby = source.extension("standbyAutomaton")
     fitted = source["static_var_compensators"].loc[standby.index]

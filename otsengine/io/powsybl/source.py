@@ -40,7 +40,7 @@ class Source:
         """One note that names the marked elements, if there are any."""
         chosen = np.asarray(names, object)[np.broadcast_to(np.asarray(marked, bool), len(names))]
         if chosen.size:
-            self.notes.append(type(text)(f"{text}: {some(list(dict.fromkeys(chosen)))}"))
+            self.notes.append(f"{text}: {some(list(dict.fromkeys(chosen)))}")
 
 
 @contextmanager

@@ -180,7 +180,7 @@ def _compensators(source: Source, buses: BusMap) -> Frame:
     holds = control["regulates"] = control["regulates"] & ~waits
     text = "as in PowSyBl by default, compensators hold their voltage with no slope"
     source.note(text, frame.index, holds & (numbers(frame, "slope", 0) != 0))
-    source.note(Routine("static var compensators became generators"), frame.index)
+    source.note(Routine.COMPENSATORS, frame.index)
     is_set = flags(frame, "regulating") & (frame["regulation_mode"] == "REACTIVE_POWER").to_numpy()
     qg = np.where(
         is_set, -numbers(frame, "regulation_value", numbers(frame, "local_target_q", 0)), 0

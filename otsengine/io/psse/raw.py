@@ -112,7 +112,7 @@ def _add_loads(draft: Draft, load: Records) -> None:
     varies = on & ((current != 0) | (admittance != 0))
     draft.note("voltage-dependent (ZIP) loads are held at their 1 p.u. power: bus", at[varies])
     netted = on & (behind_meter != 0)
-    draft.note(Routine("distributed generation is taken off the load: bus"), at[netted])
+    draft.note(f"{Routine.NETTED}: bus", at[netted])
 
 
 def _add_shunts(draft: Draft, fixed: Records, switched: Records) -> None:

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from otsengine.errors import CaseError
-from otsengine.io.detail_rows import CURRENTS_AS_MVA, limit_rows
+from otsengine.io.detail_rows import limit_rows
 from otsengine.io.tools.frames import bus_places, flags, numbers, remark, stacked
 from otsengine.io.tools.pandapower_circuit import BRANCH_TABLES, Circuit, circuits, option
 from otsengine.io.tools.pandapower_ratings import WINDINGS, by_row, ratings_of, switch_ratings
 from otsengine.network.details import Banks, Limits
 from otsengine.support.arrays import Complexes, Mask
+from otsengine.support.notes import OfDispatch
 
 SWITCHED_BY = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 
@@ -89,7 +90,7 @@ def read_branches(net: Any, circuit: Circuit, in_service: Mask) -> BranchRows:
         shunts[..., rows],
         limits,
         Banks(*windings.reshape(len(WINDINGS), -1) + 1),
-        notes + [CURRENTS_AS_MVA] * bool(len(limits)),
+        notes + [OfDispatch.CURRENTS.value] * bool(len(limits)),
     )
 
 

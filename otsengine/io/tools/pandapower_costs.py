@@ -12,6 +12,7 @@ from otsengine.errors import CaseError
 from otsengine.io.tools.frames import numbers, polynomials, remark
 from otsengine.io.tools.pandapower_units import CONSUMERS, sends_forward
 from otsengine.support.arrays import Floats, Mask
+from otsengine.support.notes import OfDispatch
 
 TERMS = {
     "p": ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur"),
@@ -23,7 +24,7 @@ def read_costs(net: Any, units: list[str]) -> tuple[Floats, Floats | None, list[
     """`gencost`, `dclinecost` and notes."""
     if not (len(net.poly_cost) or len(net.pwl_cost)):
         zero = np.zeros(len(units))
-        note = "there are no costs, so every unit costs 1 $/MWh, as in runopp"
+        note = f"{OfDispatch.NO_COSTS}, so every unit costs 1 $/MWh, as in runopp"
         return polynomials(zero, zero + 1, zero), None, [note]
     draws = np.array([name.split()[0] in CONSUMERS for name in units], bool)
     blocks, differs, negated = zip(

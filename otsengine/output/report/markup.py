@@ -21,8 +21,10 @@ def opening(title: str, headline: str) -> str:
     )
 
 
-def facts(pairs: Iterable[tuple[str, str]], notes: Iterable[str]) -> str:
-    shown, routine = sorted_out(notes)
+def facts(
+    pairs: Iterable[tuple[str, str]], notes: Iterable[str], *, at_set_points: bool = False
+) -> str:
+    shown, routine = sorted_out(notes, at_set_points=at_set_points)
     pairs = [*pairs, *(("note", note) for note in shown)]
     rows = "".join(f"<dt>{escape(name)}</dt><dd>{escape(text)}</dd>" for name, text in pairs)
     if routine:

@@ -15,7 +15,7 @@ from otsengine.output.report.remedies_page import remedies_page
 from otsengine.output.report.savings import savings_chart
 from otsengine.output.report.security import security_listings
 from otsengine.output.report.summary import MEANINGS, summary
-from otsengine.result import COST, Names, Result, network_after
+from otsengine.result import COST, Names, Result, is_power_flow, network_after
 from otsengine.support.files import PathLike, atomic
 from otsengine.switching.remedies.records import Remedies
 
@@ -41,7 +41,8 @@ def _is_of(network: Network, result: Result | Remedies) -> bool:
 
 def _page(network: Network, result: Result) -> str:
     less_safe = result.plan.less_safe if result.plan else ()
-    sections, tables = [section("Summary", facts(summary(result), result.notes))], []
+    told = facts(summary(result), result.notes, at_set_points=is_power_flow(result))
+    sections, tables = [section("Summary", told)], []
     if chart := savings_chart(result):
         what = "Saving, with the overload penalty," if is_penalised(result) else "Saving"
         sections.append(section(f"{what} against the number of actions", chart))

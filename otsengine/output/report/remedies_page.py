@@ -138,7 +138,7 @@ def remedies_page(network: Network, found: Remedies) -> str:
         f"{_cells(best_line(one, found.names))}</summary>{_unfolded(grid, one, found)}</details>"
         for one in found.remedies
     ]
-    summary = section("Summary", facts(remedies_summary(found), found.notes))
+    summary = section("Summary", facts(remedies_summary(found), found.notes, at_set_points=True))
     return "\n".join(
         [
             opening(found.case, headline(found)),

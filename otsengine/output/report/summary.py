@@ -18,7 +18,9 @@ from otsengine.result import (
     Plan,
     Result,
     Seconds,
+    is_power_flow,
 )
+from otsengine.support.notes import assumes_costs
 
 MEANINGS = {
     AC_FEASIBLE: "AC-feasible",
@@ -94,6 +96,8 @@ def _opened(result: Result) -> str:
 def _values(result: Result) -> list[tuple[str, str]]:
     """What was minimised comes first, with what the point means."""
     values = {COST: result.cost, LOSSES: None if result.goal == COST else result.losses}
+    if is_power_flow(result) and assumes_costs(result.notes):
+        values[COST] = None
     if result.goal == OVERLOAD:
         values[OVERLOAD] = result.objective
     names = sorted(
