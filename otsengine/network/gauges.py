@@ -21,6 +21,9 @@ def gauges_of(network: Network) -> tuple[Floats, Floats] | None:
     at = bus_rows(network.bus, np.where(limits.end, branch.to_bus[row], branch.from_bus[row]))
     scale = np.where(limits.kind == AMPERES, np.sqrt(3) * network.bus.base_kv[at] / 1000, 1)
     later = np.where(np.isfinite(limits.temporary), limits.temporary, limits.permanent)
+    # Rate B has no limits of its own. It is in the units of rate A's, or with none of rate C's.
+    has_a = np.isin(row, row[np.isfinite(limits.permanent)])
+    normal = {"A": limits.permanent, "B": np.where(has_a, limits.permanent, later), "C": later}
     later = np.where(branch.rate_c[row] > 0, later, limits.permanent)
 
     def gauge(values: Floats) -> Floats:
@@ -32,7 +35,7 @@ def gauges_of(network: Network) -> tuple[Floats, Floats] | None:
         most[np.isinf(most).all(axis=(1, 2)), :, MVA] = 1
         return np.asarray(most.min(axis=(1, 2), keepdims=True) / most)[service_of(network).branch]
 
-    return gauge(later if network.rating == "C" else limits.permanent), gauge(later)
+    return gauge(normal[network.rating]), gauge(later)
 
 
 def gauged(gauge: Floats, power: Complexes, vm: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """`apply_plan`: a result carried out on a copy of the user's own network from another tool."""
 
+from dataclasses import replace
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -11,9 +12,11 @@ from otsengine.io.tools.sources import PYPOWSYBL, PYPSA, tool_of
 from otsengine.network import Network
 from otsengine.network.actions import CLOSE, BusSplit, Switching
 from otsengine.network.network import name_of, service_of
+from otsengine.network.tables import bus_rows
 from otsengine.output.to_pandapower import applied_to_pandapower
 from otsengine.output.to_pypsa import applied_to_pypsa
 from otsengine.result import Names, Result
+from otsengine.support.arrays import Indices
 from otsengine.switching.remedies.records import Option
 
 Net = TypeVar("Net")
@@ -38,8 +41,9 @@ def apply_plan(net: Net, result: Result | Option) -> Net:
     if isinstance(result, Option):
         state, actions, switched = None, result.actions, _switched_by_option(network, result)
     else:
-        state, switched = result, _switched(network, result)
-        actions = result.plan.actions if result.plan else ()
+        rows = _rows_in_result(network, result)
+        state, switched = result, _switched(network, result, rows)
+        actions = tuple(_on_rows(one, rows) for one in (result.plan.actions if result.plan else ()))
     splits = sorted(
         (one for one in actions if isinstance(one, BusSplit)), key=lambda one: one.new_bus
     )
@@ -60,16 +64,41 @@ def _snapshot(n: object, case: str) -> object:
     return max(found or labels, key=lambda label: len(label_text(label)))  # one may end in another
 
 
-def _switched(network: Network, result: Result) -> dict[int, bool]:
-    """By 0-based row, whether a branch closes or opens. Those that failed beforehand open too."""
+def _rows_in_result(network: Network, result: Result) -> Indices:
+    """By branch, its 0-based row there. Results of earlier releases have one for all circuits."""
     names, own = result.names, Names.of(network)
-    if not (names and (names.branch, names.gen) == (own.branch, own.gen)) or not np.array_equal(
-        result.bus.id[: len(network.bus)], network.bus.id
+    if (
+        names
+        and (names.branch, names.gen) == (own.branch[: len(names.branch)], own.gen)
+        and np.array_equal(result.bus.id[: len(network.bus)], network.bus.id)
     ):
-        raise UsageError(f"this result is not of {network.name}: their elements differ")
-    was_closed = np.isin(np.arange(len(network.branch)), service_of(network).branch)
-    rows = np.flatnonzero(was_closed != result.branch.closed)
-    return dict(zip(rows.tolist(), result.branch.closed[rows].tolist(), strict=True))
+        row = {name: k for k, name in enumerate(names.branch)}
+        later = [
+            row.get(name.rpartition(" circuit ")[0], -1) for name in own.branch[len(names.branch) :]
+        ]
+        if -1 not in later:
+            return np.array([*range(len(names.branch)), *later], np.intp)
+    raise UsageError(f"this result is not of {network.name}: their elements differ")
+
+
+def _on_rows(action: Switching | BusSplit, rows: Indices) -> Switching | BusSplit:
+    if not isinstance(action, BusSplit):
+        return action
+    moved = np.flatnonzero(np.isin(rows + 1, action.branches)) + 1
+    return replace(action, branches=tuple(moved.tolist()))
+
+
+def _switched(network: Network, result: Result, rows: Indices) -> dict[int, bool]:
+    """By 0-based row, whether a branch closes or opens. Those that failed beforehand open too.
+
+    A branch that is merely left dead stays as it is.
+    """
+    branch, closed = network.branch, result.branch.closed[rows]
+    was_closed = np.isin(np.arange(len(branch)), service_of(network).branch)
+    is_dark = np.isnan(result.bus.va)[bus_rows(network.bus, [branch.from_bus, branch.to_bus])]
+    is_named = np.isin(rows + 1, [*result.opened_first, *result.opened])
+    changed = np.flatnonzero((was_closed != closed) & (is_named | ~is_dark.all(axis=0)))
+    return dict(zip(changed.tolist(), closed[changed].tolist(), strict=True))
 
 
 def _switched_by_option(network: Network, option: Option) -> dict[int, bool]:

@@ -279,7 +279,7 @@ def test_a_result_of_another_net_is_refused():
     result = ots.flow(ots.load(substation()))
     with pytest.raises(ots.UsageError, match="not of substation"):
         ots.apply_plan(with_outages(), result)
-    with pytest.raises(ots.UsageError, match="pandapower or PyPSA"):
+    with pytest.raises(ots.UsageError, match="pandapower, PyPSA or pypowsybl"):
         ots.apply_plan(ots.load("case9"), result)
 
 
@@ -451,6 +451,35 @@ def test_a_split_parts_parallel_circuits_with_their_switches():
     assert sorted(after.switch.bus) == [20, 20, 40]
     np.testing.assert_allclose(after.res_bus.vm_pu[40], result.bus.vm[-1], atol=1e-7)
     assert after.res_ext_grid.p_mw[0] == pytest.approx(result.gen.pg[0], abs=1e-4)
+
+
+def test_a_plan_with_one_row_for_all_circuits_acts_on_them_all():
+    network = ots.load(substation())  # its rows are those that earlier releases gave both nets
+    rows = tuple(network.branch_names.index(name) + 1 for name in ("line 9", "line 2"))
+    result = planned(network, [ots.result.Switching("open", rows[0])])
+    line = ots.apply_plan(with_parallels(), result).line
+    assert line.parallel[~line.in_service].sum() == 2
+    result = planned(network, [ots.result.BusSplit("split", 20, 40, rows, (), True, False)])
+    line = ots.apply_plan(with_parallels(), result).line
+    assert line.parallel[line.from_bus == 40].sum() == 3
+    with pytest.raises(ots.UsageError, match="their elements differ"):
+        ots.apply_plan(substation(), ots.flow(ots.load(with_parallels())))
+
+
+@pytest.mark.parametrize("usual", [np.nan, 50])
+def test_rating_b_is_a_current_with_or_without_a_rating_a(usual):
+    net = overhead([(0, 1)])
+    net.line["max_loading_percent"], net.line["max_i_ka"] = usual, 0.2
+    pp.create_load(net, 1, 50, 20)
+    (found,) = ots.flow(ots.load(net, rating="B")).security.violations
+    assert 100 * found.flow / found.rating == pytest.approx(runpp(net).res_line.loading_percent[0])
+
+
+def test_several_slacks_are_ordinary_buses_only_in_a_dispatch():
+    net = overhead([(0, 1)])
+    pp.create_ext_grid(net, 1)
+    (note,) = (note for note in ots.flow(ots.load(net)).notes if "angle reference" in note)
+    assert note.startswith("in a dispatch")
 
 
 def test_a_line_of_no_circuits_is_open():
