@@ -15,12 +15,15 @@ from otsengine.formulations import AC_FEASIBLE, APPROXIMATION, switchable_rows, 
 from otsengine.io.list_notes import with_list_notes
 from otsengine.io.outages import OutageList, RowList, read_branches, read_outages
 from otsengine.network import Network
+from otsengine.network.case import POWSYBL
+from otsengine.network.contingencies import Contingencies, label_of
 from otsengine.network.gauges import loadings
 from otsengine.network.grid import OperatingPoint
 from otsengine.network.islanding import SOLVE
-from otsengine.network.network import grid_of
+from otsengine.network.network import grid_of, service_of
 from otsengine.network.service import some
 from otsengine.network.set_points import file_point
+from otsengine.network.tables import ISOLATED
 from otsengine.opf.file_rows import PointRows
 from otsengine.opf.outcome import account
 from otsengine.opf.verify import ac_violations
@@ -75,7 +78,7 @@ def flow(
     started, budget = now(), Budget.of(time_limit, stop, progress)
     network = with_rules(network, rules)
     if opened := switchable_rows(network, open):
-        network = network.open(opened)
+        network = _after_opening(network, opened)
     check_model(model, q_limits)
     check_count("workers", workers)
     options = Options(
@@ -101,6 +104,23 @@ def flow(
                 result, notes=(*result.notes, f"{cause} before all outages were solved")
             )
     return account(result, started, assemble=0.0)
+
+
+def _after_opening(network: Network, rows: tuple[int, ...]) -> Network:
+    """PowSyBl solves the main component alone, so under its rules what they cut off is lost."""
+    opened = network.open(rows)
+    if network.rules != POWSYBL:
+        return opened
+    study = Contingencies(network, (label_of(rows),))
+    grid = study.grid
+    out = study.aftermath(np.ones(grid.branches, bool)).outages.element - grid.branches - grid.units
+    dead = np.intersect1d(grid.service.bus[out[out >= 0]], service_of(opened).bus)
+    if not dead.size:
+        return opened
+    kind, ids = network.bus.kind.copy(), network.bus.id[dead]
+    kind[dead] = ISOLATED
+    note = f"as in PowSyBl, what the opened branches cut off is left out: bus {some(ids)}"
+    return opened.replace(bus={"kind": kind}, notes=(note, *network.notes))
 
 
 def check_model(model: str, q_limits: bool) -> None:

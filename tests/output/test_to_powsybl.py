@@ -33,6 +33,16 @@ def test_an_opened_branch_is_opened_at_both_ends(noded, opened):
     assert_flows_alike(after, result)
 
 
+@pytest.mark.parametrize("opened", [["abroad"], ["fixed"], ["DG"], ["BE", "CF"]])
+def test_what_is_cut_off_is_lost_and_its_switches_stay(opened):
+    net = Grid(1, ["boundaries"], "ABCDEFG").net()
+    result = ots.flow(ots.load(net), open=opened)
+    assert "cut off is left out" in result.notes[0]
+    after = ots.apply_plan(net, result)
+    assert len(changed_switches(net, after)) <= 2 * len(opened)
+    assert_flows_alike(after, result)
+
+
 @pytest.mark.parametrize("noded", ["", "ABCDEFG"])
 @pytest.mark.parametrize("closed", ["idle", "spare"])
 def test_an_open_branch_closes_under_its_own_name(noded, closed):
