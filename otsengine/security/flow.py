@@ -94,7 +94,8 @@ def flow(
     point = assessor.solve(start, shared=False)
     result = replace(flow_result(assessor, point), opened_first=opened or ())
     if point and result.solved:
-        result = replace(result, notes=(*result.notes, *_slack_dc_lines(assessor, start, point)))
+        notes = (*_slack_dc_lines(assessor, start, point), *_beyond_reach(assessor, point))
+        result = replace(result, notes=(*result.notes, *notes))
         budget.report(Progress("outages"))
         if (found := assessor.assess(point, budget)).complete:
             result = replace(result, security=found.security())
@@ -181,6 +182,18 @@ def _slack_dc_lines(assessor: Assessor, start: OperatingPoint, point: OperatingP
         f"island with no generator: it injects {extra[unit] * grid.base_mva:+.6g} MW beyond its "
         "set point, which its other end does not make up"
         for unit in generators + np.flatnonzero(np.abs(extra[generators:]) > TOLERANCE)
+    ]
+
+
+def _beyond_reach(assessor: Assessor, point: OperatingPoint) -> list[str]:
+    rules, grid = assessor.study.rules, assessor.grid
+    _, low, high = rules.reach(point.p)
+    beyond = (point.p - point.p.clip(low, high))[: len(grid.service.gen)]
+    if not rules.is_powsybl or np.abs(beyond).sum() < TOLERANCE:
+        return []
+    return [
+        "the units that take part cannot make up the mismatch, so PowSyBl's load flow would fail: "
+        f"here units go {beyond.sum() * grid.base_mva:+.6g} MW beyond what they may give"
     ]
 
 

@@ -76,6 +76,7 @@ def _converters(source: Source, buses: BusMap, frame: Frame, pg: Floats, on: Mas
         frame,
         buses.at(frame),
         on=on,
+        is_lcc=is_lcc,
         qg=np.where(is_lcc, -drawn, numbers(vsc, "local_target_q", 0)),
         **{name: np.where(is_lcc, -drawn, limits[name]) for name in ("qmin", "qmax")},
         q_range=limits["q_range"],

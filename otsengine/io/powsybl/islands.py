@@ -5,6 +5,7 @@ import numpy as np
 from otsengine.io.draft import Draft
 from otsengine.io.powsybl.buses import BusMap
 from otsengine.io.powsybl.source import Frame, Source, flags
+from otsengine.network.ties import is_level
 from otsengine.network.topology import label_islands
 from otsengine.support.arrays import Indices, Mask
 
@@ -18,6 +19,13 @@ def islands_of(draft: Draft, buses: BusMap) -> tuple[Indices, Mask]:
     island = label_islands(len(draft.bus), *ends)
     main = np.flatnonzero(buses.column("connected_component") == 0)
     return island, np.isin(island, island[main])
+
+
+def tied_buses(draft: Draft) -> Indices:
+    """By bus, a label that it shares with those that are at the same voltage."""
+    branch = draft.branch
+    ends = np.array([branch.from_bus, branch.to_bus])[:, (branch.status > 0) & is_level(branch)] - 1
+    return label_islands(len(draft.bus), *ends)
 
 
 def references(source: Source, buses: BusMap, listed: Frame, island: Indices) -> Indices:

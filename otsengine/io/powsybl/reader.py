@@ -10,7 +10,7 @@ from otsengine.io.powsybl.branches import add_branches, branch_list
 from otsengine.io.powsybl.buses import BusMap
 from otsengine.io.powsybl.dc_lines import dc_lines_of
 from otsengine.io.powsybl.files import cause_of, powsybl
-from otsengine.io.powsybl.islands import islands_of, references
+from otsengine.io.powsybl.islands import islands_of, references, tied_buses
 from otsengine.io.powsybl.loads import add_loads
 from otsengine.io.powsybl.omissions import note_omissions
 from otsengine.io.powsybl.regulation import regulated
@@ -80,7 +80,7 @@ def _add_units(
     dcline, ends, spare = dc_lines_of(source, buses)
     units = stack([generator_list(source, buses), spare, ends])
     units = units.assign(on=flags(units, "on") & is_main[units["bus"].to_numpy(np.intp)])
-    units = regulated(source, buses, units, island)
+    units = regulated(source, buses, units, island, tied_buses(draft))
     gen, ends = units.iloc[: len(units) - len(ends)], units.iloc[len(units) - len(ends) :]
     columns = {name: numbers(gen, name) for name in ("qg", "qmax", "qmin", "vg", "mbase")}
     columns |= {name: numbers(gen, name, 0) for name in ("pg", "pmax", "pmin")}

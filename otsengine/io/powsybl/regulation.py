@@ -4,7 +4,7 @@ import numpy as np
 
 from otsengine.io.powsybl.buses import BusMap
 from otsengine.io.powsybl.source import Frame, Source, flags, numbers
-from otsengine.support.arrays import Indices, Mask
+from otsengine.support.arrays import Floats, Indices, Mask
 
 SMALLEST_RANGE, LARGEST_RANGE = 1, 10_000  # MVAr
 LOWEST_TARGET, HIGHEST_TARGET = 0.8, 1.2  # p.u.
@@ -12,8 +12,11 @@ UNCHECKED_KV = 20  # up to this nominal voltage, any target is plausible
 SAME_TARGET = 0.01  # kV
 
 
-def regulated(source: Source, buses: BusMap, units: Frame, island: Indices) -> Frame:
-    """The list with `regulates`, `regulated` and `q_key` settled, and `vg` in p.u."""
+def regulated(source: Source, buses: BusMap, units: Frame, island: Indices, tied: Indices) -> Frame:
+    """The list with `regulates`, `regulated` and `q_key` settled, and `vg` in p.u.
+
+    By bus, `tied` labels those that branches with no impedance join.
+    """
     own, held = (units[name].to_numpy(np.intp) for name in ("bus", "regulated"))
     target = numbers(units, "target_v") / buses.kv[held]
     holds = _plausible(source, units, island[own] == np.append(island, -1)[held], buses.kv[held])
@@ -25,17 +28,26 @@ def regulated(source: Source, buses: BusMap, units: Frame, island: Indices) -> F
     bus, vg = own.copy(), buses.table.vm[own]
     agrees = buses.node[held[rows]] == buses.node[held[leader]]
     bus[rows] = np.where(agrees, held[rows], held[leader])
-    group = buses.node[bus[rows]]
-    vg[rows] = target[leader[_first_with(group)]]
+    # Of the targets of nodes that are tied, the highest holds.
+    group, highest = tied[bus[rows]], np.zeros(len(tied))
+    np.maximum.at(highest, group, target[leader[_first_with(buses.node[bus[rows]])]])
+    vg[rows] = highest[group]
     differs = np.abs(vg - target)[rows] * buses.kv[bus[rows]] > SAME_TARGET
-    text = "as in PowSyBl, where voltage controls conflict the first is kept, which overrules"
+    text = "as in PowSyBl, where voltage controls conflict one is kept, which overrules"
     source.note(text, units.index[rows], differs | ~agrees)
+    elsewhere = buses.node[own[rows]] != buses.node[bus[rows]]
+    is_chained = np.isin(buses.node[bus[rows]], buses.node[own[rows[elsewhere]]])
+    text = "unlike in PowSyBl, these hold a bus whose own units hold another"
+    source.note(text, units.index[rows], is_chained)
+    is_alone = flags(units, "on") & ~np.isin(island[own], island[own[rows]])
+    text = "PowSyBl solves no island in which no unit holds a voltage. Here one of these holds it"
+    source.note(text, units.index, is_alone)
 
     # A unit that holds no voltage must not seem to overrule one beside it that does.
     voltage = buses.table.vm.copy()
     voltage[bus[rows]] = vg[rows]
     key = np.full(len(units), np.nan)
-    key[rows] = _keys(units.iloc[rows], group)
+    key[rows] = _keys(units, buses.node[own], rows, group)
     vg = np.where(holds, vg, voltage[own])
     return units.assign(regulates=holds, regulated=bus, vg=vg, q_key=key)
 
@@ -66,9 +78,17 @@ def _first_with(label: Indices) -> Indices:
     return np.asarray(first[inverse])
 
 
-def _keys(units: Frame, group: Indices) -> np.ndarray:
-    """A group shares by its keys if all have one, else by its ranges if plausible, else evenly."""
+def _keys(units: Frame, node: Indices, rows: Indices, group: Indices) -> Floats:
+    """A group shares by its keys if all have one, else by its ranges if plausible, else evenly.
+
+    Keys and ranges are those of all units at a node, whether they hold its voltage or not.
+    """
     key, width = numbers(units, "q_key"), numbers(units, "q_range")
-    lacks_key = np.isin(group, group[np.isnan(key)])
-    lacks_range = np.isin(group, group[~(width <= LARGEST_RANGE)])
-    return np.where(lacks_key, np.where(lacks_range, 1, width), key)
+    counts = flags(units, "on") & ~flags(units, "is_lcc")
+    found = np.ones(len(rows))
+    is_plausible = (width >= SMALLEST_RANGE) & (width <= LARGEST_RANGE)
+    for values in (np.where(is_plausible, width, np.nan), key):
+        whole = np.bincount(node, np.where(counts, values, 0))[node[rows]]
+        share = values[rows] * whole / np.bincount(node[rows], values[rows])[node[rows]]
+        found = np.where(np.isin(group, group[np.isnan(share)]), found, share)
+    return found

@@ -187,4 +187,5 @@ def _compensators(source: Source, buses: BusMap) -> Frame:
     )
     low, high = (numbers(frame, name) * buses.kv[bus] ** 2 for name in ("b_min", "b_max"))
     limits = {"qmin": np.where(holds, low, qg), "qmax": np.where(holds, high, qg)}
+    limits["q_range"] = high - low
     return unit_list(frame, bus, qg=qg, is_susceptance=holds, **limits, **control)

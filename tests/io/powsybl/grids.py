@@ -355,6 +355,14 @@ def lone_converter(grid):
     grid.dc_line("broken", "alive", "dead")
 
 
+@feature
+def bystanders(grid):
+    for name, level in (("left", "C"), ("right", "D")):
+        grid.generator(name, level, holds="B", targetV=410)
+    grid.generator("passive", "D", voltageRegulatorOn=False, targetQ=40)
+    grid.compensator("dormant", "C", regulating=False)
+
+
 def solve(net, closely=True):
     """PowSyBl's defaults, but `closely` without the 1 MW that it may leave at its slack bus."""
     tolerances = {"newtonRaphsonConvEpsPerEq": "1e-8", "slackBusPMaxMismatch": "1e-3"}

@@ -28,6 +28,39 @@ def test_powsybls_own_examples_at_its_defaults(example):
     assert worst_difference(net, ots.flow(ots.load(net)), closely=False) < 0.5
 
 
+@pytest.mark.parametrize("target", [406, 412])
+def test_the_highest_target_holds_across_a_line_with_no_impedance(target):
+    grid = Grid(0, ["no_impedance"])
+    grid.generator("beside", "C", targetV=target)
+    net = grid.net()
+    net.update_loads(id="load C", q0=0)  # PowSyBl may leave it to the unit beside it alone
+    result = ots.flow(ots.load(net))
+    assert worst_difference(net, result) < 0.03
+    assert [note for note in result.notes if "conflict" in note]
+
+
+@pytest.mark.parametrize(
+    "change, words",
+    [
+        ({"target_p": [0, 0]}, "cannot make up the mismatch"),
+        ({"max_p": [251, 91]}, "cannot make up the mismatch"),
+        ({"voltage_regulator_on": [False, False]}, "no unit holds a voltage"),
+    ],
+)
+def test_a_note_says_where_powsybl_has_no_solution(change, words):
+    net = Grid().net()
+    assert words not in " ".join(ots.flow(ots.load(net)).notes)
+    net.update_generators(id=["big", "small"], **change)
+    assert words in " ".join(ots.flow(ots.load(net)).notes) and not solve(net)
+
+
+def test_a_chain_of_regulated_buses_is_noted():
+    grid = Grid()
+    grid.generator("first", "E", holds="F")
+    grid.generator("second", "F", holds="C")
+    assert [note for note in ots.load(grid.net()).notes if note.endswith("hold another: first")]
+
+
 def test_a_compensator_at_its_limit_passes_the_check_of_outages():
     network = ots.load(Grid(1, ["compensator_at_limit"]).net())
     result, row = ots.flow(network, outages="all"), network.gen_names.index("weak")
