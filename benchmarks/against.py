@@ -1,4 +1,4 @@
-"""First runs and the search's speed, in this checkout and in another. It only prints.
+"""First runs and the speed of searches and outages, here and in another checkout. It only prints.
 
 The two take turns, since a machine's speed drifts, and each figure is the best of the rounds.
 """
@@ -29,6 +29,7 @@ SEARCHES = {
     "outages, case118_ieee": {"outages": "all", "islanding": "skip"},
 }
 LARGE = ("case2869_pegase", "case4661_sdet", "case9241_pegase")
+SCANNED = ("case118_ieee", "case1354_pegase", "case2869_pegase")
 SHORT, LONG = 10, 60  # seconds on a large grid: here, and there
 
 
@@ -89,6 +90,18 @@ def large(other, rounds, wanted):
         }
 
 
+def outages(other, rounds, wanted):
+    """Processor time for each outage of an AC scan."""
+    script = Path(__file__).with_name("one_scan.py").read_text(encoding="utf-8")
+    for case in wanted(SCANNED):
+        pairs = [
+            [float(python(one, "-c", script, f"pglib_opf_{case}")) for one in (HERE, other)]
+            for _ in range(rounds or 1)
+        ]
+        here, there = map(min, zip(*pairs, strict=True))
+        yield {"an outage": case, "here, ms": here, "there": there, "ratio": here / there}
+
+
 def switch(checkout, case, **options):
     script = Path(__file__).with_name("one_search.py").read_text(encoding="utf-8")
     return json.loads(python(checkout, "-c", script, f"pglib_opf_{case}", json.dumps(options)))
@@ -103,7 +116,7 @@ def python(checkout, *arguments, **variables):
 
 
 def main():
-    tables = {table.__name__: table for table in (first, trials, large)}
+    tables = {table.__name__: table for table in (first, trials, large, outages)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checkout", type=Path)
     parser.add_argument("--only", choices=tables)
