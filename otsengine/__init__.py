@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from otsengine.switching.remedies.study import remedy
     from otsengine.tasks.batches import batch
     from otsengine.tasks.resolver import Resolver
+    from otsengine.tasks.schedule import schedule
     from otsengine.tasks.series import series
     from otsengine.tasks.solve.driver import solve
     from otsengine.tasks.studies.comparison import compare
@@ -62,6 +63,7 @@ _HOMES = {
     "read_problem": "output.problems",
     "Resolver": "tasks.resolver",
     "series": "tasks.series",
+    "schedule": "tasks.schedule",
     "batch": "tasks.batches",
     "apply_plan": "output.applied",
 }
@@ -89,6 +91,7 @@ __all__ = [
     "read_problem",
     "read_result",
     "remedy",
+    "schedule",
     "series",
     "solve",
     "sweep",

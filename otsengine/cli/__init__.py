@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import otsengine
-from otsengine.cli import batches, cases, remedies, solving, studies, warm_up
+from otsengine.cli import batches, cases, remedies, schedules, solving, studies, warm_up
 from otsengine.cli.compiling import announced
 from otsengine.cli.runtime import BAD_INPUT, INTERRUPTED, SOLVED, complain, leave
 from otsengine.errors import OtsError
@@ -19,7 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"max_content_width": 100, "help_option_names": ["-h", "--help"]},
 )
-for module in (solving, remedies, cases, studies, batches, warm_up):
+for module in (solving, remedies, schedules, cases, studies, batches, warm_up):
     for command in module.COMMANDS:
         app.command(short_help=command.__doc__)(command)
 

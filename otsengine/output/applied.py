@@ -13,6 +13,7 @@ from otsengine.network import Network
 from otsengine.network.actions import CLOSE, BusSplit, Switching
 from otsengine.network.network import name_of, service_of
 from otsengine.network.tables import bus_rows
+from otsengine.output.schedules import Block
 from otsengine.output.to_pandapower import applied_to_pandapower
 from otsengine.output.to_pypsa import applied_to_pypsa
 from otsengine.result import Names, Result
@@ -22,24 +23,27 @@ from otsengine.switching.remedies.records import Option
 Net = TypeVar("Net")
 
 
-def apply_plan(net: Net, result: Result | Option) -> Net:
+def apply_plan(net: Net, result: Result | Option | Block) -> Net:
     """A copy of the net with the result's switching, splits, dispatch and voltage set points.
 
     Any solved result of `load(net)` will do. A PyPSA network changes at the result's snapshot.
     After a power flow, a pypowsybl network keeps its own set points. An option of `remedy` brings
-    its actions alone: no set point changes, and its outage is left to you.
+    its actions alone: no set point changes, and its outage is left to you. So does a block of a
+    schedule, whose actions then hold at every snapshot.
     """
-    if (tool := tool_of(net)) is None or not isinstance(result, Result | Option):
+    if (tool := tool_of(net)) is None or not isinstance(result, Result | Option | Block):
         raise UsageError(
             "a plan is applied to a pandapower, PyPSA or pypowsybl network, given before its "
-            "Result or a remedy's option"
+            "Result, a remedy's option or a schedule's block"
         )
     if isinstance(result, Result) and not result.solved:
         raise UsageError(f"there is no solution to apply: the result is {result.status}")
-    snapshot = _snapshot(net, result.case) if tool == PYPSA else None
+    snapshot = (
+        _snapshot(net, result.case) if tool == PYPSA and not isinstance(result, Block) else None
+    )
     network = load(cast(Any, net), snapshot=snapshot)
-    if isinstance(result, Option):
-        state, actions, switched = None, result.actions, _switched_by_option(network, result)
+    if isinstance(result, Option | Block):
+        state, actions, switched = None, result.actions, _switched_by(network, result.actions)
     else:
         rows = _rows_in_result(network, result)
         state, switched = result, _switched(network, result, rows)
@@ -101,8 +105,8 @@ def _switched(network: Network, result: Result, rows: Indices) -> dict[int, bool
     return dict(zip(changed.tolist(), closed[changed].tolist(), strict=True))
 
 
-def _switched_by_option(network: Network, option: Option) -> dict[int, bool]:
-    network.apply(option.actions)  # which refuses what cannot be done on this network
-    if any(one.name != name_of(network, one) for one in option.actions):
-        raise UsageError(f"this option is not of {network.name}: their elements differ")
-    return {one.row - 1: one.kind == CLOSE for one in option.actions if isinstance(one, Switching)}
+def _switched_by(network: Network, actions: tuple[Switching | BusSplit, ...]) -> dict[int, bool]:
+    network.apply(actions)  # which refuses what cannot be done on this network
+    if any(one.name != name_of(network, one) for one in actions):
+        raise UsageError(f"these actions are not of {network.name}: their elements differ")
+    return {one.row - 1: one.kind == CLOSE for one in actions if isinstance(one, Switching)}

@@ -11,8 +11,10 @@ from otsengine.output.report import markup
 from otsengine.output.report.figures import Listing
 from otsengine.output.report.plan import plan_listings
 from otsengine.output.report.remedies import remedies_listing, remedies_summary
+from otsengine.output.report.schedule import blocks_listing, schedule_summary, steps_listing
 from otsengine.output.report.security import security_listings
 from otsengine.output.report.summary import summary
+from otsengine.output.schedules import Schedule
 from otsengine.result import Result
 from otsengine.support.notes import sorted_out
 from otsengine.switching.remedies.records import Remedies
@@ -48,6 +50,12 @@ def _result(result: Result) -> str:
 def _remedies(remedies: Remedies) -> str:
     foremost = remedies_listing(replace(remedies, remedies=remedies.remedies[:MOST_ROWS]))
     return summary_html(remedies_summary(remedies), remedies.notes, [foremost])
+
+
+@html_of.register
+def _schedule(found: Schedule) -> str:
+    foremost = blocks_listing(replace(found, blocks=found.blocks[:MOST_ROWS]))
+    return summary_html(schedule_summary(found), found.notes, [foremost, steps_listing(found)])
 
 
 def summary_html(

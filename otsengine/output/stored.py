@@ -14,7 +14,8 @@ from otsengine.io import read_text, write_case
 from otsengine.network import Network
 from otsengine.network.network import service_of
 from otsengine.network.tables import bus_rows
-from otsengine.output.report.remedies import CSV_HEADERS, csv_rows
+from otsengine.output.report import remedies, schedule
+from otsengine.output.schedules import SCHEDULE_SCHEMA, Schedule
 from otsengine.result import SCHEMA, Condition, Result, network_after
 from otsengine.support.arrays import Floats, Indices, Mask
 from otsengine.support.files import PathLike, atomic
@@ -22,7 +23,10 @@ from otsengine.support.spreadsheet import write_csv
 from otsengine.switching.remedies.records import REMEDIES_SCHEMA, Remedies
 
 # By a key that only its JSON has: each other kind of result, and the latest version of its format.
-KINDS: dict[str, tuple[type, int]] = {"remedies": (Remedies, REMEDIES_SCHEMA)}
+KINDS: dict[str, tuple[type, int]] = {
+    "remedies": (Remedies, REMEDIES_SCHEMA),
+    "blocks": (Schedule, SCHEDULE_SCHEMA),
+}
 DTYPES: dict[object, type] = {Floats: np.float64, Indices: np.intp, Mask: np.bool_}
 
 
@@ -49,17 +53,20 @@ def to_json(value: Any) -> str:
     return json.dumps(plain(value), allow_nan=False)
 
 
-def write_result(result: Result | Remedies, path: PathLike) -> None:
-    """Write the JSON that `--json` prints. Remedies go to a table if the name ends in .csv."""
-    if isinstance(result, Remedies) and Path(path).suffix.lower() == ".csv":
-        write_csv(path, CSV_HEADERS, csv_rows(result))
-        return
-    with atomic(path) as draft:
-        draft.write_text(to_json(result) + "\n", encoding="utf-8")
+def write_result(result: Result | Remedies | Schedule, path: PathLike) -> None:
+    """Write the JSON that `--json` prints. Remedies and schedules also go to a table, in .csv."""
+    is_table = Path(path).suffix.lower() == ".csv"
+    if is_table and isinstance(result, Remedies):
+        write_csv(path, remedies.CSV_HEADERS, remedies.csv_rows(result))
+    elif is_table and isinstance(result, Schedule):
+        write_csv(path, schedule.CSV_HEADERS, schedule.csv_rows(result))
+    else:
+        with atomic(path) as draft:
+            draft.write_text(to_json(result) + "\n", encoding="utf-8")
 
 
 def read_result(path: PathLike) -> Any:
-    """Open a `Result`, or remedies, that this or an earlier release wrote."""
+    """Open a `Result`, remedies or a schedule that this or an earlier release wrote."""
     try:
         stored = json.loads(read_text(path))
         kind, latest = next(

@@ -27,7 +27,8 @@ def applied_to_pypsa(
 ) -> Net:
     now = Snapshot(copy_of(original), snapshot)
     elements = now.elements()
-    _keep_what_was_held(now)
+    if snapshot is not None:  # with none, it is a topology for them all
+        _keep_what_was_held(now)
     branches = [elements[name] for name in branch_names_of(network)]
     for row, closes in switched.items():
         kind, name = branches[row]

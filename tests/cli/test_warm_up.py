@@ -34,6 +34,8 @@ COMMANDS = [
     "flow case39 --model dc --outages all",
     "solve case30 --outages load7,load8+shunt5",
     "remedy pglib_opf_case118_ieee__api --outages 5-9 --actions open,split --target 0.2",
+    "schedule case39 --scenarios day.csv --actions open,split --max-trials 60 --report day.html",
+    "schedule case39 --scenarios day.csv --model dc --max-trials 60",
     "assemble case39 -f 9 --max-open 2",
     "info case39",
     "cases 118",
@@ -69,6 +71,7 @@ def unreached():
 
 
 def beyond_the_jobs():
+    Path("day.csv").write_text("scenario,load_scale\nnight,0.8\nday,1\n")
     for job in warm_jobs.JOBS:
         job()
     left_out, by_jobs, by_commands = unreached(), called(), {}

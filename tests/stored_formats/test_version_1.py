@@ -68,3 +68,11 @@ def test_a_stored_option_can_be_applied():
     found = ots.read_result(V1 / "remedies.json")
     option, network = found.remedies[-1].options[0], ots.load("pglib_opf_case30_ieee")
     assert option.cured and len(network.apply(option.actions).bus) == 31
+
+
+def test_a_schedule_opens_whole():
+    found = ots.read_result(V1 / "schedule.json")
+    assert holds(json.loads(to_json(found)), json.loads((V1 / "schedule.json").read_text()))
+    network, last = ots.load("pglib_opf_case30_ieee"), found.blocks[-1]
+    dispatch = ots.solve(ots.assemble(network.apply(last.actions), "dc"))
+    assert dispatch.objective == pytest.approx(found.periods.objective[last.last])

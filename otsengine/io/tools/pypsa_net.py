@@ -1,7 +1,7 @@
 """A snapshot of a PyPSA network as a `Network`: the circuit of `pf`, the costs of `optimize`."""
 
 import copy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,8 +37,36 @@ def copy_of(n: Any) -> Any:
     return copy.deepcopy(n, {} if model is None else {id(model): None})
 
 
+class Snapshots(NamedTuple):
+    """By snapshot. A weight is that in `optimize`'s objective."""
+
+    networks: list[Network]
+    labels: tuple[str, ...]
+    weights: Floats
+
+
 def from_pypsa(n: Any, snapshot: object = None, name: str | None = None) -> Network:
     now = Snapshot(copy_of(n), snapshot)
+    notes = []
+    if snapshot is None and now.suffix:
+        notes = [f"of {len(n.snapshots):,} snapshots the first is taken: {label_text(now.label)}"]
+    return _network(now, _name(n, name) + now.suffix, notes)
+
+
+def all_snapshots(n: Any, name: str | None = None) -> Snapshots:
+    first, weights = Snapshot(copy_of(n)), n.snapshot_weightings["objective"].to_numpy(float)
+    if n.has_periods:
+        periods = n.snapshots.get_level_values(0)
+        weights = weights * n.investment_period_weightings["objective"][periods].to_numpy(float)
+    networks = [_network(first.at(k), _name(n, name), []) for k in range(len(n.snapshots))]
+    return Snapshots(networks, tuple(map(label_text, n.snapshots)), weights)
+
+
+def _name(n: Any, given: str | None) -> str:
+    return given or str(n.name or "PyPSA network")
+
+
+def _network(now: Snapshot, name: str, first_notes: list[str]) -> Network:
     check_network(now)
     now.n.calculate_dependent_values()
     buses, names = now.table("Bus"), list(now.elements())
@@ -57,13 +85,9 @@ def from_pypsa(n: Any, snapshot: object = None, name: str | None = None) -> Netw
     }
 
     vm, low, high = (now.values("Bus", f"v_mag_pu_{what}") for what in ("set", "min", "max"))
-    notes = _notes(now, names, gen, branch, slack)
+    notes = first_notes + _notes(now, names, gen, branch, slack)
     if (low == 0).any() or np.isinf(high).any():
         notes.append(NO_VOLTAGE_LIMITS)
-    if snapshot is None and now.suffix:
-        notes.insert(
-            0, f"of {len(n.snapshots):,} snapshots the first is taken: {label_text(now.label)}"
-        )
     links, units = dcline.pop("ends"), names[len(closed) :]
     with rows_named(bus=buses.index, gen=units, branch=names, dcline=now.table("Link").index):
         network = Network(
@@ -84,7 +108,7 @@ def from_pypsa(n: Any, snapshot: object = None, name: str | None = None) -> Netw
             gencost=costs_of(now, "Generator"),
             dclinecost=costs_of(now, "Link"),
             base_mva=base,
-            name=(name or str(n.name or "PyPSA network")) + now.suffix,
+            name=name,
             bus_names=tuple(map(str, buses.index)),
             branch_names=tuple(names[: len(closed)]),
             gen_names=tuple(units),

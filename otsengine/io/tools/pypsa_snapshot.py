@@ -31,6 +31,12 @@ class Snapshot:
         self.n, self.position = n, 0 if choice is None else _position(n.snapshots, choice)
         self.label = n.snapshots[self.position]
 
+    def at(self, position: int) -> "Snapshot":
+        """Another of the same network, even if its labels are numbers too."""
+        other = Snapshot(self.n)
+        other.position, other.label = position, self.n.snapshots[position]
+        return other
+
     @property
     def suffix(self) -> str:
         """What a case's name ends in, so that a result says which snapshot it is of."""

@@ -13,26 +13,33 @@ from otsengine.output.report.markup import facts, opening, section, table
 from otsengine.output.report.plan import plan_listings
 from otsengine.output.report.remedies_page import remedies_page
 from otsengine.output.report.savings import savings_chart
+from otsengine.output.report.schedule_page import schedule_page
 from otsengine.output.report.security import security_listings
 from otsengine.output.report.summary import MEANINGS, summary
+from otsengine.output.schedules import Schedule
 from otsengine.result import COST, Names, Result, is_power_flow, network_after
 from otsengine.support.files import PathLike, atomic
 from otsengine.switching.remedies.records import Remedies
 
 
-def write_report(network: Network, result: Result | Remedies, path: PathLike) -> None:
+def write_report(network: Network, result: Result | Remedies | Schedule, path: PathLike) -> None:
     """Write a page with the summary, the grid before and after, and the tables."""
-    if not (isinstance(network, Network) and isinstance(result, Result | Remedies)):
+    if not (isinstance(network, Network) and isinstance(result, Result | Remedies | Schedule)):
         raise UsageError("a report needs a Network and its Result, in that order")
     if not _is_of(network, result):
         raise UsageError(f"this result is not of {network.name}: their tables differ")
-    page = _page(network, result) if isinstance(result, Result) else remedies_page(network, result)
+    if isinstance(result, Result):
+        page = _page(network, result)
+    elif isinstance(result, Remedies):
+        page = remedies_page(network, result)
+    else:
+        page = schedule_page(result)
     with atomic(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _is_of(network: Network, result: Result | Remedies) -> bool:
-    if isinstance(result, Remedies):
+def _is_of(network: Network, result: Result | Remedies | Schedule) -> bool:
+    if not isinstance(result, Result):
         return result.names.branch == Names.of(network).branch
     sizes = len(result.branch.closed), len(result.gen.pg)
     same_rows = sizes == (len(network.branch), len(network.gen))

@@ -60,7 +60,7 @@ def option_line(option: Option, names: Names) -> tuple[str, str, str]:
 
 
 def actions_text(option: Option, names: Names) -> str:
-    return "; ".join(_action_text(action, names) for action in option.actions)
+    return "; ".join(action_text(action, names) for action in option.actions)
 
 
 def csv_rows(found: Remedies) -> Iterator[tuple[object, ...]]:
@@ -82,7 +82,7 @@ def _left_out(found: Remedies) -> dict[str, list[str]]:
     return {what: [outage_name(label, names) for label in labels] for what, labels in lists.items()}
 
 
-def _action_text(action: Switching | BusSplit, names: Names) -> str:
+def action_text(action: Switching | BusSplit, names: Names) -> str:
     if isinstance(action, Switching):
         return f"{action.kind} {action.name}"
     moved = [names.branch[row - 1] for row in action.branches]

@@ -22,7 +22,7 @@ def savings_chart(result: Result) -> str:
     savings = {count: 100 * (baseline - costs[count]) / abs(baseline) for count in sorted(costs)}
     if max(savings) == 0:
         return ""
-    across, up = _ticks(max(savings), least=1), _ticks(max(savings.values()))
+    across, up = ticks(max(savings), least=1), ticks(max(savings.values()))
 
     def x(count: float) -> float:
         return round(LEFT + (RIGHT - LEFT) * count / across[-1], 1)
@@ -49,7 +49,7 @@ def savings_chart(result: Result) -> str:
     )
 
 
-def _ticks(most: float, least: float = 0.0) -> list[float]:
+def ticks(most: float, least: float = 0.0) -> list[float]:
     """Round values from 0 to at least `most`, no closer together than `least`."""
     unit = 10.0 ** math.floor(math.log10(most / 5))
     step = max(least, next(unit * size for size in (1, 2, 5, 10, 20) if most <= 6 * unit * size))

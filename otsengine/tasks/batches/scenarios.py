@@ -15,29 +15,38 @@ from otsengine.network import Network
 from otsengine.support.files import PathLike
 from otsengine.tasks.batches.table import Line, decimal_mark, read_lines, to_number
 
-NAME, SCALE, NOTE = "scenario", "load_scale", "note"
+NAME, SCALE, WEIGHT, PMAX, NOTE = "scenario", "load_scale", "weight", "pmax", "note"
 OUTAGES = {"branch_out": "branch", "gen_out": "gen"}
 BY_BUS = re.compile(r"((?:add_)?[pq]d)_([0-9]{1,16})")
+BY_UNIT = re.compile(r"pmax[\s_-]+(.+)", re.IGNORECASE)
 REMARKS = re.compile("(?:note|remark|comment|description)s?(?:_?[0-9]+)?")
 DATE = re.compile("[0-9]{1,2}[-. ]+[A-Za-z]{3}|[A-Za-z]{3}[-. ]+[0-9]{2}")  # a spreadsheet's 3-7
 TOTALS = ("total", "totals", "grand total", "sum")
-KNOWN = "scenario, load_scale, pd_BUS, qd_BUS, add_pd_BUS, add_qd_BUS, branch_out, gen_out, note"
+KNOWN = (
+    "scenario, load_scale, pd_BUS, qd_BUS, add_pd_BUS, add_qd_BUS, pmax_GEN, branch_out, gen_out, "
+    "weight, note"
+)
 
 
 class Column(NamedTuple):
-    """`bus` is a 0-based row of the bus table. For notes it only tells the columns apart."""
+    """`row` is that of a bus or a unit, from 0. For notes it only tells the columns apart."""
 
     kind: str
-    bus: int = -1
+    row: int = -1
 
 
 @dataclass
 class Scenario:
-    """Loads are scaled, then set, then added to, in MW and MVAr by bus row. Rows are 0-based."""
+    """Loads are scaled, then set, then added to, in MW and MVAr by bus row. Rows are 0-based.
+
+    `available` is Pmax by unit. `weight`, in hours, is for a schedule.
+    """
 
     scale: float = 1.0
     loads: dict[str, dict[int, float]] = field(default_factory=dict)
     outages: dict[str, list[int]] = field(default_factory=dict)
+    available: dict[int, float] = field(default_factory=dict)
+    weight: float = 1.0
 
     def changes(self, network: Network) -> dict[str, Any]:
         """As `Network.replace` takes them."""
@@ -51,6 +60,9 @@ class Scenario:
             status = getattr(network, table).status.copy()
             status[rows] = 0
             changes[table] = {"status": status}
+        if self.available:
+            pmax = changes.setdefault("gen", {})["pmax"] = network.gen.pmax.copy()
+            pmax[list(self.available)] = list(self.available.values())
         return changes
 
 
@@ -58,13 +70,13 @@ def read_scenarios(path: PathLike, network: Network) -> dict[str, Scenario]:
     lines, delimiter = read_lines(path, NAME)
     if len(lines) < 2:
         raise UsageError(f"{path} needs a header, and then a line for each scenario")
+    lists = {table: Entries(network, table) for table in OUTAGES.values()}
     with _located(f"{path}: line {lines[0].number}"):
-        columns = _columns(lines[0].cells, network)
+        columns = _columns(lines[0].cells, network, lists["gen"])
     numeric = [k for k, column in columns.items() if column.kind not in (NAME, NOTE, *OUTAGES)]
     cells = (line.cells[k] for line in lines[1:] for k in numeric if k < len(line.cells))
     mark = decimal_mark(cells, delimiter)
     scenarios: dict[str, Scenario] = {}
-    lists = {table: Entries(network, table) for table in OUTAGES.values()}
     for line in lines[1:]:
         with _located(f"{path}: line {line.number}"):
             name, scenario = _scenario(line, lines[0].cells, columns, mark, lists)
@@ -81,7 +93,7 @@ def _located(where: str) -> Iterator[None]:
         raise UsageError(f"{where}: {error}") from None
 
 
-def _columns(header: list[str], network: Network) -> dict[int, Column]:
+def _columns(header: list[str], network: Network, units: Entries) -> dict[int, Column]:
     """By position, for those that have a heading."""
     bus_rows = dict(zip(network.bus.id.tolist(), range(len(network.bus)), strict=True))
     positions: dict[Column, int] = {}
@@ -93,9 +105,15 @@ def _columns(header: list[str], network: Network) -> dict[int, Column]:
             if int(by_bus[2]) not in bus_rows:
                 raise UsageError(f"{heading}: {network.name} has no bus {by_bus[2]}")
             column = Column(by_bus[1], bus_rows[int(by_bus[2])])
+        elif by_unit := BY_UNIT.fullmatch(heading):
+            with _located(heading[:60]):
+                rows = units.numbers_in(by_unit[1])
+                if len(rows) != 1:
+                    raise UsageError("a column gives the available power of one unit")
+            column = Column(PMAX, rows[0] - 1)
         elif REMARKS.fullmatch(name):
             column = Column(NOTE, position)
-        elif name in (NAME, SCALE, *OUTAGES):
+        elif name in (NAME, SCALE, WEIGHT, *OUTAGES):
             column = Column(name)
         else:
             raise UsageError(f"unknown column {heading[:40]!r}: the columns are {KNOWN}")
@@ -122,7 +140,7 @@ def _scenario(
             continue
         if position not in columns:
             raise UsageError(f"{cell[:40]!r} is under no heading: is a comma not in quotes?")
-        kind, bus = columns[position]
+        kind, row = columns[position]
         with _located(header[position]):
             if kind == NAME:
                 name = cell
@@ -133,8 +151,12 @@ def _scenario(
                 scenario.scale = to_number(cell, mark)
                 if scenario.scale < 0:
                     raise UsageError(f"{cell} is negative: it is a factor, such as 0.95")
+            elif kind == WEIGHT:
+                scenario.weight = to_number(cell, mark)
+            elif kind == PMAX:
+                scenario.available[row] = to_number(cell, mark)
             elif kind != NOTE:
-                scenario.loads.setdefault(kind, {})[bus] = to_number(cell, mark)
+                scenario.loads.setdefault(kind, {})[row] = to_number(cell, mark)
     if not name:
         raise UsageError("the scenario has no name")
     if name.lower().rstrip(":") in TOTALS:
