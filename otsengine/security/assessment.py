@@ -8,6 +8,7 @@ import numpy as np
 
 from otsengine.kernels.flow.extremes import (
     ALREADY_OUT,
+    SOLVED,
     UNSOLVED,
     UNTRIED,
     Extremes,
@@ -48,6 +49,14 @@ class Assessment:
     @property
     def overload(self) -> float:
         return float(self.excess.sum())
+
+    @property
+    def studied(self) -> Mask:
+        return ~np.isin(self.extremes.status, (ALREADY_OUT, UNTRIED))
+
+    @property
+    def solved(self) -> Mask:
+        return np.asarray(self.extremes.status == SOLVED)
 
     @property
     def unsolved(self) -> Mask:
@@ -107,7 +116,7 @@ class Assessment:
         beyond = np.fmax(beyond, np.where(on_curve, 0, np.maximum(unit.qmin - q, q - unit.qmax)))
         losing = np.flatnonzero(lost := self.lost * grid.base_mva)
         return Security(
-            outages=int((extremes.status != ALREADY_OUT).sum()),
+            outages=int(self.studied.sum()),
             islanding=study.labelled(np.flatnonzero(self.aftermath.splits)),
             unsolved=study.labelled(np.flatnonzero(self.unsolved)),
             overload=self.overload * grid.base_mva,

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from otsengine.assembly.outages import with_rows
-from otsengine.kernels.flow.extremes import ALREADY_OUT
+from otsengine.kernels.flow.extremes import UNTRIED
 from otsengine.kernels.newton import Answer
 from otsengine.network.contingencies import Contingencies, Label, parts_of
 from otsengine.network.islanding import SKIP
@@ -113,7 +113,7 @@ def secure_result(secured: Secured, budget: Budget | None = None) -> Result:
     if result.penalty and result.market.mean_lmp is not None:
         result = replace(result, notes=(*result.notes, PENALISED_PRICES))
     chosen = _affordable(result, assessor, assessment, budget or Budget())
-    if chosen is not None:
+    if chosen is not None and len(chosen) < assessment.studied.sum():
         note = f"there was time for the final check of only the worst {len(chosen):,} outages"
         result = replace(result, notes=(*result.notes, note))
     if objection := check_outages(result, assessor, assessment, chosen):
@@ -124,15 +124,16 @@ def secure_result(secured: Secured, budget: Budget | None = None) -> Result:
 def _affordable(
     result: Result, assessor: Assessor, assessment: Assessment, budget: Budget
 ) -> Indices | None:
-    """The outages that there is time to check, or None for all."""
+    """The outages that there is time to check, or None for the whole list."""
     worst = np.argsort(-assessment.extremes.severity, kind="stable")
-    worst = worst[assessment.extremes.status[worst] != ALREADY_OUT]
+    worst = worst[assessment.studied[worst]]
+    every = None if assessment.complete else worst
     if budget.remaining == math.inf or len(worst) * assessor.grid.buses < ALWAYS_CHECKED:
-        return None
+        return every
     started, sample = now(), worst[:SAMPLE]
     check_outages(result, assessor, assessment, sample)
     count = budget.extended(LEAST_SECONDS).remaining * len(sample) / (now() - started)
-    return None if count >= len(worst) else worst[: int(count) + 1]
+    return every if count >= len(worst) else worst[: int(count) + 1]
 
 
 def _claims_on(
@@ -197,6 +198,11 @@ def _with_overloads(
     solution = replace(solution, x=x, status=if_converged)
     if found.assessment.unsolved.any():
         solution = replace(solution, status=FEASIBLE).noting(not_secure(found.assessment))
+    if untried := int((found.assessment.extremes.status == UNTRIED).sum()):
+        solution = solution.noting(
+            f"not secure: there was no time to solve {untried:,} of the outages, so the dispatch "
+            "ignores them all, and its overload and objective may be far higher"
+        )
     if not found.converged:
         solution = replace(solution, status=FEASIBLE, duals=None, bound=None)
     return solution

@@ -38,12 +38,17 @@ MOST_THREADS = 8
 CHECK_SCANS, CHECK_SHARE = 3.5, 0.3
 
 
-def best_secure(problem: Problem, solver: str | None, request: Request) -> Secured:
+def best_secure(
+    problem: Problem, solver: str | None, request: Request, *, in_part: bool = False
+) -> Secured:
+    """With no time for one pass through the outages, an AC dispatch may be assessed `in_part`."""
     if problem.integer.any():
         raise UsageError(
             "a problem with outages cannot have whole columns: for a secure plan use switch"
         )
-    return (_ac if problem.curves else _dc)(problem, solver, request)
+    if problem.curves:
+        return _ac(problem, solver, request, in_part)
+    return _dc(problem, solver, request)
 
 
 def _dc(problem: Problem, solver: str | None, request: Request) -> Secured:
@@ -68,7 +73,7 @@ def _dc(problem: Problem, solver: str | None, request: Request) -> Secured:
     return Secured(last)
 
 
-def _ac(problem: Problem, solver: str | None, request: Request) -> Secured:
+def _ac(problem: Problem, solver: str | None, request: Request, in_part: bool) -> Secured:
     if choose_solver(problem, solver) == "scip":
         raise UsageError("scip cannot take ac with outages: use newton or ipopt")
     budget, hard = request.budget, problem.options.overload_price == math.inf
@@ -79,8 +84,11 @@ def _ac(problem: Problem, solver: str | None, request: Request) -> Secured:
     assessor = AcAssessor(contingencies_of(problem), min(cores(), MOST_THREADS))
     method = SecureAc(assessor, problem.options.overload_price)
     started = now()
-    if (first := method.assessed(step, budget)) is None:
-        return Secured(Candidate(problem, Solution(name, LIMIT)))
+    first = Dispatch.priced(step, assessor.assess(step.point, budget), method.price)
+    if not first.assessment.complete:
+        if hard or not (in_part and first.assessment.solved.any()):
+            return Secured(Candidate(problem, Solution(name, LIMIT)))
+        return of_ac(without_rows(problem), method, first, budget, out_of_time=True)
     for_check = min(
         CHECK_SCANS * assessor.threads * (now() - started), CHECK_SHARE * budget.remaining
     )

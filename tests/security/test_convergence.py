@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import otsengine as ots
+from otsengine.kernels.flow import kernel
 from otsengine.output.report.security import security_lines
 from otsengine.security import expansion, outcome
 from otsengine.security.solve import best_secure
@@ -139,6 +140,22 @@ def test_a_solve_that_is_stopped_gives_its_best_dispatch():
     problem = ots.assemble(CASE118, "ac", outages="all")
     result = ots.solve(problem, stop=stop, progress=listen, condition=False)
     assert (result.status, result.objective) == ("feasible", pytest.approx(heard[-1]))
+
+
+def test_with_no_time_for_all_outages_the_dispatch_says_that_it_is_not_secure(monkeypatch):
+    stop, scan = threading.Event(), kernel.scan
+
+    def stopping(*arguments):
+        stop.set()
+        return scan(*arguments)
+
+    monkeypatch.setattr(kernel, "SLICE", 20 * len(CASE118.bus))
+    monkeypatch.setattr(kernel, "scan", stopping)
+    result = ots.solve(ots.assemble(CASE118, "ac", outages="all"), stop=stop, condition=False)
+    untried = len(CASE118.branch) - result.security.outages
+    assert (result.status, result.cost) == ("feasible", pytest.approx(solved(CASE118, "ac").cost))
+    assert 0 < untried < len(CASE118.branch)
+    assert any(f"not secure: there was no time to solve {untried} " in one for one in result.notes)
 
 
 def test_short_of_time_the_final_check_takes_the_worst_outages_and_says_so(monkeypatch):

@@ -92,7 +92,7 @@ def _secure(problem: Problem, solver: str | None, request: Request) -> Result:
     from otsengine.security.outcome import secure_result
     from otsengine.security.solve import best_secure
 
-    secured = best_secure(problem, solver, request)
+    secured = best_secure(problem, solver, request, in_part=True)
     notes = () if secured.explained else _ending(secured.candidate, request.budget)
     return secure_result(
         secured._replace(candidate=secured.candidate.noting(*notes)), request.budget
