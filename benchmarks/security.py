@@ -25,15 +25,15 @@ SMALL = (
     "case57_ieee",
     "case118_ieee",
 )
-PLANNED = dict.fromkeys(SMALL[1:-1], 5) | {"case118_ieee": 15, "case300_ieee": 20}  # seconds
-PLANNED |= {"case500_goc": 20, "case1354_pegase": 45}
+PLANNED = dict.fromkeys(SMALL[1:-1], 5) | {"case118_ieee": 12, "case300_ieee": 15}  # seconds
+PLANNED |= {"case500_goc": 15, "case1354_pegase": 30}
 LARGE = (
     ("case1354_pegase", "ac", "solve"),
     ("case2869_pegase", "ac", "skip"),
     ("case2869_pegase", "dc", "solve"),
 )
 PRICES = (1, 2000, 1e5, 1e7, 1e9)  # $/MVAh
-LIMITS = (60,)  # seconds
+LIMITS = (10, 60)  # seconds
 SAMPLE = 10  # outages of each case
 
 
@@ -64,8 +64,8 @@ def difference(ours, theirs):
 
 
 def outages():
-    for name in ("case118", *PEGASE):
-        network, repeats = peers.pandapower_case(name)[1], 3 if name != PEGASE[-1] else 1
+    for name, repeats in {"case118": 3, "case1354pegase": 2, "case2869pegase": 1}.items():
+        network = peers.pandapower_case(name)[1]
         scan = partial(ots.flow, network, outages="all", islanding="skip", workers=1)
         ours, result = timed(scan, repeats)
         theirs, converged = timed(peers.lightsim_outages(name), repeats)
@@ -91,7 +91,7 @@ def rules():
     terms |= {"`--q-limits`": {"q_limits": True}, "`--rules powsybl`": {"rules": "powsybl"}}
     for name in SMALL:
         network = ots.load(PREFIX + name)
-        row = {"case": name, "dc": outcome(secure(network, "dc"))}
+        row = {"case": name, "dc": f"{secure(network, 'dc').objective:,.2f}"}
         yield row | {f"ac, {k}": outcome(secure(network, "ac", **v)) for k, v in terms.items()}
 
 
@@ -111,6 +111,7 @@ def confirmed():
         yield {
             "opened": " ".join(map(str, result.opened)) or "nothing",
             "objective": result.objective,
+            "saving, %": percent(result.objective, plan.baseline, 2),
             "cost": result.cost,
             "overload": f"{result.security.overload:.2f}",
             "by pandapower": f"{overload:.2f}",
@@ -184,6 +185,7 @@ def limits():
             "limit, s": limit,
             "seconds": seconds,
             "status": result.status,
+            "outages solved": result.security and result.security.outages,
             "objective": result.objective,
         }
 
