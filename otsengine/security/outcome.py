@@ -1,7 +1,8 @@
 """From a secure dispatch to a result, with its outage rows, their prices and the final check."""
 
 import math
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from scipy import sparse
 from otsengine.assembly.outages import with_rows
 from otsengine.kernels.flow.extremes import UNTRIED
 from otsengine.kernels.newton import Answer
-from otsengine.network.contingencies import Contingencies, Label, parts_of
+from otsengine.network.contingencies import Label, parts_of
 from otsengine.network.islanding import SKIP
 from otsengine.network.service import some
 from otsengine.opf.candidate import Candidate, check
@@ -29,13 +30,13 @@ from otsengine.security.verify_outages import outage_violations
 from otsengine.security.verify_units import Terms
 from otsengine.solvers.base import FAILED, FEASIBLE, LOCALLY_OPTIMAL, OPTIMAL, TOLERANCE, Solution
 from otsengine.solvers.newton import to_solution
-from otsengine.support.arrays import Complexes, Floats, Indices
+from otsengine.support.arrays import Complexes, Floats
 from otsengine.support.budget import Budget
 from otsengine.support.clock import now
 
-# The final check is whole up to so many outages times buses, however late it is. Beyond that, a
-# sample tells how many outages fit in the time that is left, or in the least that it is given.
-ALWAYS_CHECKED, SAMPLE, LEAST_SECONDS = 1_000_000, 64, 0.5
+# The final check is whole up to so many outages times buses, however late it is. Beyond that, it
+# takes the worst first, for the time that is left, or for the least that it is given.
+ALWAYS_CHECKED, LEAST_SECONDS = 1_000_000, 0.5
 
 
 class Secured(NamedTuple):
@@ -112,50 +113,28 @@ def secure_result(secured: Secured, budget: Budget | None = None) -> Result:
     )
     if result.penalty and result.market.mean_lmp is not None:
         result = replace(result, notes=(*result.notes, PENALISED_PRICES))
-    chosen = _affordable(result, assessor, assessment, budget or Budget())
-    if chosen is not None and len(chosen) < assessment.studied.sum():
-        note = f"there was time for the final check of only the worst {len(chosen):,} outages"
-        result = replace(result, notes=(*result.notes, note))
-    if objection := check_outages(result, assessor, assessment, chosen):
+    budget, severity = budget or Budget(), assessment.extremes.severity
+    is_short = budget.remaining == math.inf or len(severity) * assessor.grid.buses < ALWAYS_CHECKED
+    worst = np.argsort(-severity, kind="stable")
+    waiting = deque(worst[assessment.studied[worst]].tolist())
+    count, budget = len(waiting), Budget() if is_short else budget.extended(LEAST_SECONDS)
+
+    def in_time() -> Iterator[int]:
+        while waiting and (len(waiting) == count or not budget.spent):
+            yield waiting.popleft()
+
+    is_whole = is_short and assessment.complete
+    if objection := check_outages(result, assessor, assessment, None if is_whole else in_time()):
         return result_of(candidate.amended(status=FAILED, x=None, duals=None).noting(objection))
+    if waiting and not is_whole:
+        checked = count - len(waiting)
+        note = f"there was time for the final check of only the worst {checked:,} outages"
+        result = replace(result, notes=(*result.notes, note))
     return result
 
 
-def _affordable(
-    result: Result, assessor: Assessor, assessment: Assessment, budget: Budget
-) -> Indices | None:
-    """The outages that there is time to check, or None for the whole list."""
-    worst = np.argsort(-assessment.extremes.severity, kind="stable")
-    worst = worst[assessment.studied[worst]]
-    every = None if assessment.complete else worst
-    if budget.remaining == math.inf or len(worst) * assessor.grid.buses < ALWAYS_CHECKED:
-        return every
-    started, sample = now(), worst[:SAMPLE]
-    check_outages(result, assessor, assessment, sample)
-    count = budget.extended(LEAST_SECONDS).remaining * len(sample) / (now() - started)
-    return every if count >= len(worst) else worst[: int(count) + 1]
-
-
-def _claims_on(
-    result: Result, study: Contingencies, labels: set[Label]
-) -> tuple[Result, Sequence[int]]:
-    """What the result says of these outages alone, and the branches for which that is all."""
-    claimed = result.security
-    assert claimed is not None
-    own = tuple(one for one in claimed.violations if one.outage is None or one.outage in labels)
-    others = {one.branch for one in claimed.violations} - {one.branch for one in own}
-    monitor = range(1, len(study.network.branch) + 1) if study.monitor is None else study.monitor
-    claimed = replace(
-        claimed,
-        outages=len(labels),
-        violations=own,
-        overload=sum(one.flow - one.rating for one in own),
-    )
-    return replace(result, security=claimed), sorted(set(monitor) - others)
-
-
 def check_outages(
-    result: Result, assessor: Assessor, assessment: Assessment, chosen: Indices | None = None
+    result: Result, assessor: Assessor, assessment: Assessment, chosen: Iterable[int] | None = None
 ) -> str | None:
     """What the independent check of all or the `chosen` outages has against the result."""
     started, study, service = now(), assessor.study, assessor.grid.service
@@ -172,13 +151,10 @@ def check_outages(
             by_branch[:, service.branch] = flows
         return by_bus, by_branch
 
-    labels = study.listed if chosen is None else study.labelled(chosen)
-    listed = None if isinstance(labels, str) else {label: parts_of(label) for label in labels}
-    claims, monitor = (
-        (result, study.monitor) if chosen is None else _claims_on(result, study, {*labels})
-    )
+    listed = None if isinstance(study.listed, str) else {one: parts_of(one) for one in study.listed}
+    labels = None if chosen is None else map(study.labels.__getitem__, chosen)
     terms = Terms(assessor.dc_model, study.islanding == SKIP, study.q_limits, study.at_set_points)
-    errors = outage_violations(network, claims, listed, monitor, terms, states)
+    errors = outage_violations(network, result, listed, study.monitor, terms, states, labels)
     result.seconds.add("verify", now() - started)
     kind, error = max(errors.items(), key=lambda item: item[1])
     return (

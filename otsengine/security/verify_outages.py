@@ -4,7 +4,8 @@ Like the AC check, it shares no code with the models. It solves nothing either: 
 state for each outage, and works out from that alone whether it is the power flow, and its overload.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,8 +31,12 @@ def outage_violations(
     monitor: Sequence[int] | None,
     terms: Terms,
     states: States,
+    chosen: Iterable[Any] | None = None,
 ) -> dict[str, float]:
-    """The worst error of each kind, per unit. With None `listed`, each branch fails alone."""
+    """The worst error of each kind, per unit. With None `listed`, each branch fails alone.
+
+    Given `chosen` labels, it takes those alone, a few at a time.
+    """
     intact = Intact(result.bus, result.gen, result.dcline, result.branch.closed)
     case, claimed, base = StateCheck(network, intact, terms), result.security, network.base_mva
     assert claimed is not None
@@ -43,9 +48,9 @@ def outage_violations(
     left_out = {*claimed.unsolved, *(islanding if terms.skips_islanding else ())}
     errors: dict[str, float] = {}
     worst, size, count = np.zeros(len(case.on)), 1 + CHUNK // (len(case.on) + 1), 0
-    labels = list(listed)
-    for first in range(0, len(labels), size):
-        some = labels[first : first + size]
+    labels, checked = iter(listed if chosen is None else chosen), {None}
+    while some := list(islice(labels, size)):
+        checked.update(some)
         splits = np.array([label in islanding for label in some])
         left, fails, found = case.left([listed[label] for label in some], splits)
         count += fails.sum()
@@ -57,11 +62,15 @@ def outage_violations(
             loading, more = case.flows(*states([some[k] for k in solved]), left)
             worst, found = np.maximum(worst, loading.max(axis=0)), found | more
         errors |= {kind: max(errors.get(kind, 0.0), _largest(found[kind])) for kind in found}
-    errors["the count of outages"] = float(abs(count - claimed.outages))
+    if chosen is None:
+        errors["the count of outages"] = float(abs(count - claimed.outages))
     excess = case.excess(result.branch, worst, monitor)
     reported = np.zeros(len(excess))
     for violation in claimed.violations:
-        reported[violation.branch - 1] = (violation.flow - violation.rating) / base
+        row = violation.branch - 1
+        reported[row] = (violation.flow - violation.rating) / base
+        if chosen is not None and violation.outage not in checked:  # then none may exceed it
+            excess[row] = np.maximum(excess[row], reported[row])
     # A branch may be left out for an excess of up to the tolerance itself.
     errors["a branch's overload"] = _largest((excess - reported) / 2)
     errors["the overload"] = abs(reported.sum() - claimed.overload / base)
