@@ -4,6 +4,7 @@ import numpy as np
 from scipy import optimize
 
 from tests.grids import end_powers, incidence, injections, is_connected, random_network, rows
+from tests.security.plain_flow import going_on
 
 
 def tight_network(seed, buses=6, chords=3, share=0.75):
@@ -59,9 +60,18 @@ def ac_excess(network, vm, pg, outages=None):
 
 
 def dc_flow_law(network, branches=(), units=()):
-    """(slopes, constants): MW by branch is slopes @ pg + constants, with the balance shared."""
-    bus, gen, branch = network.bus, network.gen, network.open(list(branches)).branch
+    """(slopes, constants): MW by branch is slopes @ pg + constants, with the balance shared.
+
+    Of the pieces that are left, that with the most Pmax goes on.
+    """
+    bus, gen, after = network.bus, network.gen, network.open(list(branches))
     arcs, running = incidence(network), ~np.isin(np.arange(len(gen)) + 1, units)
+    live, branch = going_on(after, running), after.branch
+    bus, running = (
+        bus.replace(pd=bus.pd * live, gs=bus.gs * live),
+        running & live[rows(bus, gen.bus)],
+    )
+    branch = branch.replace(status=branch.status * live[rows(bus, branch.from_bus)])
     b = 100 * branch.status / (branch.x * np.where(branch.tap == 0, 1, branch.tap))
     factors = b[:, None] * arcs @ np.linalg.pinv(arcs.T @ (b[:, None] * arcs))
     at, shifted = (bus.id[:, None] == gen.bus) * running, -b * np.radians(branch.shift)

@@ -13,9 +13,10 @@ from otsengine.network.set_points import file_point
 from otsengine.security.assessors import AcAssessor, assessor_for
 from otsengine.security.outcome import check_outages
 from otsengine.support.budget import Budget
-from tests.grids import examples, rows, seeds
-from tests.security.plain_flow import going_on, lost_load, plain_flow
-from tests.security.reference import by_branch, dc_flow_law, tight_network
+from tests.grids import examples, rows, seeds, solved
+from tests.security.plain_flow import lost_load, plain_flow
+from tests.security.plain_judge import standing
+from tests.security.reference import by_branch, dc_flow_law, dc_secure_cost, tight_network
 
 
 def with_spurs(seed):
@@ -83,18 +84,34 @@ def test_the_piece_with_the_most_capacity_goes_on_in_ac(seed):
 @examples(10)
 def test_the_piece_with_the_most_capacity_goes_on_in_dc(seed):
     network = with_spurs(seed)
-    result, gen, branch = flowed(network, model="dc"), network.gen, network.branch
+    result, branch = flowed(network, model="dc"), network.branch
     excess = [np.abs(result.branch.pf) - branch.rate_a]
     for branches, units in every_outage(network):
-        running = ~np.isin(np.arange(len(gen)) + 1, units)
-        live = going_on(network.open(branches), running)
-        dead = np.flatnonzero(~live[rows(network.bus, branch.from_bus)]) + 1
-        off = np.flatnonzero(~(running & live[rows(network.bus, gen.bus)])) + 1
-        left = network.replace(bus={"pd": network.bus.pd * live, "gs": network.bus.gs * live})
-        slopes, rest = dc_flow_law(left, [*branches, *dead], off)
+        slopes, rest = dc_flow_law(network, branches, units)
         excess.append(np.abs(slopes @ result.gen.pg + rest) - branch.rate_c)
     expected = np.max(excess, axis=0).clip(min=0)
     assert by_branch(network, result.security) == pytest.approx(expected, abs=2e-4)
+
+
+@given(seeds)
+@examples(6)
+def test_the_secure_dc_dispatch_with_islanding_equals_one_dense_lp(seed):
+    network = with_spurs(seed)
+    outages = every_outage(network)
+    result = solved(network, "dc", outages=[label_of(*one) for one in outages])
+    least = dc_secure_cost(network, 2000, outages)
+    assert result.objective == (least and pytest.approx(least, rel=1e-6))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_secure_ac_dispatch_with_islanding_has_the_overload_of_plain_flows(seed):
+    network = with_spurs(seed)
+    result = solved(network, "ac", outages="all")
+    plain = standing(network, result)
+    assert (result.status, set(result.security.islanding)) == ("locally-optimal", plain.islanding)
+    assert result.penalty == pytest.approx(2000 * plain.overload, abs=2)
+    lost = {row: mw for row, mw in enumerate(plain.lost, 1) if mw}
+    assert {one.outage: one.mw for one in result.security.lost_load} == pytest.approx(lost)
 
 
 def with_narrow_ranges(network):

@@ -48,6 +48,18 @@ def test_the_cheapest_opening_that_is_no_less_safe_is_found(seed):
     assert (harms(standing(result.plan.network, result), before), result.plan.less_safe) == ([], ())
 
 
+@pytest.mark.parametrize("seed", [1, 8])
+def test_a_plan_under_reactive_limits_has_the_overload_of_plain_flows(seed):
+    network = tight_network(seed, buses=5, chords=4, share=0.5).open([10])
+    network = network.replace(gen={"qmin": network.gen.qg - 15, "qmax": network.gen.qg + 15})
+    result = ots.switch(network, outages="all", q_limits=True, max_open=1, **QUICK)
+    before = standing(network, result.before, q_limits=True)
+    after = standing(result.plan.network, result, q_limits=True)
+    overloads = result.security_before.overload, result.security.overload
+    assert overloads == pytest.approx((before.overload, after.overload), abs=1e-2)
+    assert (harms(after, before), result.opened.size) == ([], 1)
+
+
 @pytest.mark.parametrize("seed", [5, 6])
 def test_the_most_relief_that_is_no_less_safe_is_found(seed):
     network = touchy(seed)
