@@ -28,7 +28,7 @@ SEARCHES = {
     "splits, case162_ieee_dtc": {"actions": "open,split"},
     "outages, case118_ieee": {"outages": "all", "islanding": "skip"},
 }
-LARGE = ("case2869_pegase", "case4661_sdet", "case9241_pegase")
+LARGE = ("case2312_goc", "case2869_pegase", "case4661_sdet", "case9241_pegase")
 SCANNED = ("case118_ieee", "case1354_pegase", "case2869_pegase")
 SHORT, LONG = 10, 60  # seconds on a large grid: here, and there
 

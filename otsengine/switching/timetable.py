@@ -11,6 +11,7 @@ from otsengine.switching.search.incumbent import Incumbent
 
 # About as long as so many trials: to verify, price and order one action, and to solve a relaxation.
 TRIALS_AN_ACTION, TRIALS_A_RELAXATION = 30, 100
+TRIALS_TO_VERIFY = 4  # a plan, and no more
 # Shares of the time limit: the least and the most that finishing gets in reserve,
 FINISHING = 0.05, 0.25
 # and the bound's: as a rule, once the search is quiet, and then if the user has named a gap.
@@ -24,9 +25,14 @@ def half(budget: Budget) -> Budget:
 
 
 def for_finishing(incumbent: Incumbent, limit: float) -> float:
-    """The reserve, in seconds, where the run has this time `limit`."""
-    needed = TRIALS_AN_ACTION * (incumbent.best.count + 1) * incumbent.seconds_a_trial
+    """The reserve, in seconds, where the run has this time `limit`.
+
+    Where the most is too little even to solve each step once, the plan is only verified.
+    """
+    count, seconds = incumbent.best.count, incumbent.seconds_a_trial
     least, most = (share * limit for share in FINISHING)
+    trials = TRIALS_AN_ACTION * (count + 1) if count * seconds <= most else TRIALS_TO_VERIFY
+    needed = trials * seconds
     return min(max(needed, min(least, 1.0)), most)
 
 

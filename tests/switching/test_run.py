@@ -16,8 +16,9 @@ from otsengine.switching.actions import Actions
 from otsengine.switching.models.choice import model_for
 from otsengine.switching.partners import Brief, keep_in_touch
 from otsengine.switching.scope import Scope
+from otsengine.switching.search.descent import Descent
 from otsengine.switching.search.incumbent import Incumbent, Rules
-from otsengine.switching.search.model import UNCHANGED
+from otsengine.switching.search.model import UNCHANGED, Trial
 from tests.grids import cost_of
 
 CASE118 = "pglib_opf_case118_ieee"
@@ -88,6 +89,19 @@ def test_a_capped_run_finds_a_pair_that_pays_only_together():
     result = ots.switch(network, max_open=2, max_trials=6000, gap=0.005, condition=False)
     assert result.objective < 96_818
     assert result.objective == pytest.approx(cost_of(network.open(result.opened), "ac"))
+
+
+def test_what_was_given_up_in_a_hurry_is_solved_again_to_be_sure(monkeypatch):
+    model = model_for(Actions(ots.load("pglib_opf_case5_pjm"), Options()), "ac", "cost")
+    monkeypatch.setattr(model, "hurry", lambda topology, *_: Trial(topology))
+    root = model.solve(UNCHANGED, None, Budget(), exact=True)
+    incumbent = Incumbent(model.space, root, Rules(1.0), Budget())
+    Descent(incumbent, sure=False).run(model)
+    tried = incumbent.trials
+    Descent(incumbent, sure=False).run(model)
+    assert (incumbent.best, incumbent.trials) == (root, tried)
+    Descent(incumbent).run(model)
+    assert incumbent.best.cost < 0.9 * root.cost
 
 
 def partnered(new_model, is_enough):

@@ -50,6 +50,8 @@ EXACT = Goal(violation=1e-8, stationarity=1e-6, gap=1e-9)
 ROUGH = Goal(violation=1e-4, stationarity=1e-3, gap=1e-6)
 # A border's prices can be a thousand times the usual, and smaller gaps then drown in rounding.
 BORDERED_EXACT = Goal(violation=2e-8, stationarity=1e-6, gap=1e-8)
+# See `Goal`. It spares a search a quarter of its iterations, and loses up to 3 winners in 100.
+HASTE = 0.8
 
 BOLD = Pace(near=1e-2, overshoot=1.4, centring=0.0, lag=0.0, patience=100)
 WARM = BOLD._replace(patience=40)
@@ -146,10 +148,16 @@ class Kernel:
         return self._draft(self._decide(closed, goal, attempts, max_iterations, budget)).answer
 
     def probe(
-        self, closed: Mask, warm: Answer | Draft, cutoff: float, budget: Budget
+        self,
+        closed: Mask,
+        warm: Answer | Draft,
+        cutoff: float,
+        budget: Budget,
+        *,
+        hasty: bool = False,
     ) -> Draft | None:
         """A rough, warm solve that spends no time on an answer. None if it finds no solution."""
-        goal = Goal(*ROUGH[:3], float(cutoff) / self._model.price)
+        goal = Goal(*ROUGH[:3], float(cutoff) / self._model.price, HASTE * hasty)
         attempt = islice(self._attempts(warm, None), 1)
         course = self._decide(closed, goal, attempt, WARM.patience, budget)
         return self._draft(course) if course.verdict == CONVERGED else None

@@ -21,12 +21,16 @@ FINEST_MU = 1e-12
 
 
 class Goal(NamedTuple):
-    """Tolerances on the measures, `gap` relative to the cost, and the scaled cost to give up at."""
+    """Tolerances on the measures, `gap` relative to the cost, and the scaled cost to give up at.
+
+    With `haste` it gives up sooner, by counting on that share of the gap to raise the Lagrangian.
+    """
 
     violation: float
     stationarity: float
     gap: float
     cutoff: float = math.inf
+    haste: float = 0.0
 
 
 class Course(NamedTuple):
@@ -99,7 +103,8 @@ def judge(now: Measures, goal: Goal, dearest: float, iterations: int) -> int:
     if feasible and settled and now.stationarity <= goal.stationarity:
         return CONVERGED
     doubt = now.stationarity / max(now.price, 1.0)
-    if now.lagrangian > goal.cutoff and doubt < CUTOFF_DOUBT and iterations >= FIRST_CUTOFF:
+    is_dear = now.lagrangian + goal.haste * now.gap > goal.cutoff
+    if is_dear and doubt < CUTOFF_DOUBT and iterations + (goal.haste > 0) >= FIRST_CUTOFF:
         return TOO_DEAR
     beyond_any_dispatch = now.lagrangian > dearest + max(abs(now.cost), 1.0)
     if (beyond_any_dispatch and doubt < INFEASIBLE_DOUBT) or now.price > ABSURD_PRICE:

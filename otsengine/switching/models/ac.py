@@ -46,7 +46,7 @@ class _Look(NamedTuple):
 class AcModel(GridModel):
     """A trial's state is the kernel's answer, or its draft."""
 
-    formulation = "ac"
+    formulation, can_hurry = "ac", True
     _looked: _Look | None = None
 
     def solve(
@@ -58,16 +58,26 @@ class AcModel(GridModel):
         *,
         exact: bool = False,
     ) -> Trial:
-        kernel, closed, state = self.solver(topology), self.space.closed(topology), None
-        # From voltages that a breaker shorts, its flow would be too vast to recover from.
-        if warm and warm.solved and not self.space.shorts(warm.topology, topology):
-            origins = self.origins(warm, topology)
-            state = warm.state if origins is None else on_other_buses(_answer(warm), origins)
+        kernel, closed = self.solver(topology), self.space.closed(topology)
+        state = self._lent(warm, topology) if warm else None
         if exact:
             return _trial(topology, kernel.solve(closed, state, budget=budget))
         if state is None:
             return _trial(topology, kernel.solve(closed, cutoff=cutoff, rough=True, budget=budget))
         return _trial(topology, kernel.probe(closed, state, cutoff, budget))
+
+    def hurry(self, topology: Topology, warm: Trial, budget: Budget, cutoff: float) -> Trial:
+        if (state := self._lent(warm, topology)) is None:
+            return self.solve(topology, None, budget, cutoff)
+        kernel, closed = self.solver(topology), self.space.closed(topology)
+        return _trial(topology, kernel.probe(closed, state, cutoff, budget, hasty=True))
+
+    def _lent(self, warm: Trial, topology: Topology) -> Answer | Draft | None:
+        """From voltages that a breaker shorts, its flow would be too vast to recover from."""
+        if not warm.solved or self.space.shorts(warm.topology, topology):
+            return None
+        origins = self.origins(warm, topology)
+        return warm.state if origins is None else on_other_buses(_answer(warm), origins)
 
     def _new_solver(self, wiring: Wiring) -> Kernel:
         if not wiring.splits:
@@ -175,6 +185,8 @@ class AcModel(GridModel):
 
 class ElasticAcModel(AcModel):
     """Each bus has units of its own, a new one too, so a split is no mere edit here."""
+
+    can_hurry = False
 
     @property
     def screens(self) -> bool:

@@ -22,11 +22,11 @@ class Descent:
     """All workers try the best plan's most promising moves, until a whole pass gains nothing.
 
     Moves that the model expects to pay together share a trial: twice as many after one that
-    gained, and half as many after one that did not.
+    gained, and half as many after one that did not. If it is `sure`, the model does not hurry.
     """
 
-    def __init__(self, incumbent: Incumbent) -> None:
-        self._incumbent, self._pass_began = incumbent, incumbent.best
+    def __init__(self, incumbent: Incumbent, *, sure: bool = True) -> None:
+        self._incumbent, self._pass_began, self._sure = incumbent, incumbent.best, sure
         self._tried, self._ever_tried = np.zeros((2, len(incumbent.space.usable)), bool)
         self._most = 1
 
@@ -40,7 +40,9 @@ class Descent:
             if not (slots := self._next(model, base, moves)):
                 return
             topology = incumbent.extended(base.topology, map(moves.at, slots))
-            trial = incumbent.attempt(model, topology, base, incumbent.to_beat(base))
+            trial = incumbent.attempt(
+                model, topology, base, incumbent.to_beat(base), sure=self._sure
+            )
             if trial.solved:
                 self._most = min(max(self._most, 2 * len(slots)), MOST_TOGETHER)
                 graft(incumbent, model, base, trial)

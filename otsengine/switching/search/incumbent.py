@@ -59,6 +59,7 @@ class Incumbent:
         self._idle, self._looked_with = 0, math.inf
         self._patience = STALL * int(space.usable.sum()) ** min(space.cap, 2)
         self._at_least: dict[Topology, float] = {}
+        self._doubted: set[Topology] = set()  # of those, the ones given up in a hurry
         self.unsolved: list[Topology] = []  # from a cold start
         self._announce()
 
@@ -116,16 +117,26 @@ class Incumbent:
         return topology
 
     def attempt(
-        self, model: Model, topology: Topology, warm: Trial | None, merit_below: float = math.inf
+        self,
+        model: Model,
+        topology: Topology,
+        warm: Trial | None,
+        merit_below: float = math.inf,
+        *,
+        sure: bool = False,
     ) -> Trial:
-        """Solve a topology and post it. It comes back unsolved unless its merit is low enough."""
+        """Solve a topology and post it. It comes back unsolved unless its merit is low enough.
+
+        Unless it must be `sure`, the model may hurry.
+        """
         cutoff = merit_below - self.rules.toll * len(topology)
         self._idle, self.attempts = self._idle + 1, self.attempts + 1
         is_known = warm and self._at_least.get(topology, -math.inf) >= cutoff
+        is_known = is_known and not (sure and topology in self._doubted)
         if is_known or self.over or not self.space.allows(topology):
             return Trial(topology)
         self.count_trial()
-        return self._solve(model, topology, warm, cutoff)
+        return self._solve(model, topology, warm, cutoff, hurries=model.can_hurry and not sure)
 
     def adopt(self, model: Model, topology: Topology, cost: float) -> None:
         """Solve again what another search found at this cost, unless as short a plan is as good."""
@@ -135,8 +146,23 @@ class Incumbent:
                 if self._solve(model, topology, warm, math.inf).cost < cost + SAME * abs(cost):
                     return
 
-    def _solve(self, model: Model, topology: Topology, warm: Trial | None, cutoff: float) -> Trial:
-        trial = model.solve(topology, warm, self.budget, cutoff)
+    def _solve(
+        self,
+        model: Model,
+        topology: Topology,
+        warm: Trial | None,
+        cutoff: float,
+        *,
+        hurries: bool = False,
+    ) -> Trial:
+        if warm and hurries:
+            trial = model.hurry(topology, warm, self.budget, cutoff)
+        else:
+            trial = model.solve(topology, warm, self.budget, cutoff)
+        if hurries and not trial.solved:
+            self._doubted.add(topology)
+        else:
+            self._doubted.discard(topology)
         if not (warm or trial.solved):
             self.unsolved.append(topology)
         if trial.cost < cutoff and self.rules.admits:
@@ -145,6 +171,7 @@ class Incumbent:
                 trial, cutoff = Trial(topology), math.inf
         if len(self._at_least) * (len(topology) + 5) * BYTES_AN_ACTION > REMEMBERED_BYTES:
             self._at_least.clear()
+            self._doubted.clear()
         self._at_least[topology] = trial.cost if trial.solved else cutoff
         if trial.solved:
             self.post(trial)
@@ -199,7 +226,7 @@ class Variant(Incumbent):
 
     def __init__(self, whole: Incumbent, space: Space) -> None:
         super().__init__(space, whole.root, whole.rules, whole.budget.silent())
-        self._whole, self._at_least = whole, whole._at_least
+        self._whole, self._at_least, self._doubted = whole, whole._at_least, whole._doubted
 
     @property
     def over(self) -> bool:

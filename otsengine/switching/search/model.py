@@ -80,11 +80,12 @@ class Space(Protocol):
 class Model(ABC):
     """Prices a topology, and ranks the moves from it. One thread may use it at a time.
 
-    `effort` is about how many plain optimal power flows one of its trials is worth.
+    `effort` is about how many plain optimal power flows one of its trials is worth. If it
+    `can_hurry`, then `hurry` is quicker than `solve`.
     """
 
     space: Space
-    effort = 1
+    effort, can_hurry = 1, False
 
     @property
     def screens(self) -> bool:
@@ -106,6 +107,10 @@ class Model(ABC):
         exact: bool = False,
     ) -> Trial:
         """It may give up once the cost will end above `cutoff`, and be rough unless `exact`."""
+
+    def hurry(self, topology: Topology, warm: Trial, budget: Budget, cutoff: float) -> Trial:
+        """As `solve`, but it may give up on a few topologies that would end below the cutoff."""
+        return self.solve(topology, warm, budget, cutoff)
 
     @abstractmethod
     def moves(self, trial: Trial) -> Moves: ...

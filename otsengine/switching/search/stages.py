@@ -44,7 +44,8 @@ def search(
     To `narrow` is to spend some of the trials on the best plans under other caps. `partners` take
     the place of all threads but one, unless the topologies can be listed.
     """
-    descent, topologies = Descent(incumbent), all_topologies(incumbent, models[0].effort)
+    descent = Descent(incumbent, sure=False)  # later ones take up what it misses
+    topologies = all_topologies(incumbent, models[0].effort)
     remaining, ended = iter(topologies or ()), threading.Event()
     partners = partners if topologies is None else ()
     models = models[:1] if partners else models

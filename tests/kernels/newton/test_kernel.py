@@ -255,6 +255,24 @@ def test_a_probe_gives_what_a_rough_solve_does_even_when_read_after_later_solves
     assert kernel.probe(closed, base, 0.9 * rough.cost, Budget()) is None
 
 
+def test_a_hasty_probe_gives_up_on_few_winners_and_changes_no_cost():
+    grid = grid_of(load("pglib_opf_case300_ieee"))
+    kernel, rows = Kernel(grid), np.arange(grid.branches)
+    base = kernel.solve()
+    sure, hasty = (
+        {
+            row: draft.cost
+            for row in rows
+            if (draft := kernel.probe(rows != row, base, base.cost, Budget(), hasty=hasty))
+            and draft.cost < base.cost
+        }
+        for hasty in (False, True)
+    )
+    assert hasty.items() <= sure.items()
+    assert len(hasty) > 0.9 * len(sure)
+    assert min(hasty.values()) == min(sure.values())
+
+
 @pytest.mark.parametrize("softness", [0.0, 1e-2])
 @pytest.mark.parametrize("costs", ["quadratic", "piecewise"])
 def test_a_drafts_cost_is_its_answers(costs, softness):
