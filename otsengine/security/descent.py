@@ -82,7 +82,8 @@ class Descent:
     def _round(self, here: Dispatch, cutoff: float) -> Dispatch | None:
         """None if it fails, loses to the `cutoff` or runs out of time."""
         expansion, budget = self._expansion, self._budget
-        if (expanded := expansion.about(here, self._price, self._moves, budget)) is None:
+        lent = here.step.border if self._rough and self._best is None else None
+        if (expanded := expansion.about(here, self._price, self._moves, budget, lent)) is None:
             return None
         warm, border = self._bundle.added_to(*expanded) if self._bundle else expanded
         damping = self._damping * FIRMER**self._corrections
@@ -90,6 +91,7 @@ class Descent:
         if (step := self._subproblem(border, warm, cutoff, budget)) is None:
             return None
         step = self._bundle.taken_from(step) if self._bundle else step
+        step = step._replace(border=border)
         self._moves.append(expansion.move(here.step.point, step.point))
         found = expansion.assessor.assess(step.point, budget)
         return Dispatch.priced(step, found, self._price) if found.complete else None

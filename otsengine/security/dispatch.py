@@ -17,7 +17,8 @@ class Step(NamedTuple):
     """A dispatch that keeps every ordinary limit. `state` is its solver's own.
 
     In $/h: its `cost`, and what the outages add in the `model` that it was solved under. By
-    watched flow, `prices` are the saving from one more p.u. of rating.
+    watched flow, `prices` are the saving from one more p.u. of rating. It keeps that
+    model's `border`, whose curvature will do for a first round on a topology nearby.
     """
 
     point: OperatingPoint
@@ -26,6 +27,7 @@ class Step(NamedTuple):
     model: float = 0.0
     watched: Watched = NONE_WATCHED
     prices: Floats = np.zeros(0)
+    border: Border | None = None
 
     def watching(self, more: Watched) -> "Step":
         """With these flows too, as yet at no price."""

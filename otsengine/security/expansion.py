@@ -48,22 +48,31 @@ class Expansion:
         return set_points(new, self.controls) - set_points(old, self.controls)
 
     def about(
-        self, here: Dispatch, price: float, moves: Sequence[Floats], budget: Budget
+        self,
+        here: Dispatch,
+        price: float,
+        moves: Sequence[Floats],
+        budget: Budget,
+        lent: Border | None = None,
     ) -> tuple[Step, Border] | None:
         """The step with the flows to watch next, and their border. None if time runs out.
 
-        The curvature is exact along these `moves`.
+        The curvature is exact along these `moves`, unless it is that of a `lent` border.
         """
         step, rating = here.step, self.assessor.study.emergency
         step = step.watching(here.assessment.loaded_above(WATCH_ABOVE))
         is_solved = here.assessment.extremes.status[step.watched.outage] == SOLVED
         step = step.only(is_solved & step.point.closed[step.watched.branch])
-        directions = self._directions(step, price, moves, budget)
-        along = np.eye(len(self.controls)) if directions is None else directions / self._weights
-        found = self.sensitivities(step, price, along, budget)
+        if lent is None:
+            directions = self._directions(step, price, moves, budget)
+            along = np.eye(len(self.controls)) if directions is None else directions / self._weights
+            found = self.sensitivities(step, price, along, budget)
+            curvature = found.curvature if directions is None else found.curvature @ along.T
+        else:
+            directions, curvature = lent.directions, lent.curvature
+            found = self.sensitivities(step, price, np.eye(0), budget)
         if budget.spent:
             return None
-        curvature = found.curvature if directions is None else found.curvature @ along.T
         kept = np.abs(found.flow) > KEEP_ABOVE * rating[step.watched.branch]
         kept |= step.prices > HELD_ABOVE * self._dearest(step, price)
         step = step.only(kept)

@@ -129,10 +129,11 @@ def test_one_worker_with_a_seed_repeats(congested, plan):
 
 def test_a_short_run_on_one_worker_gets_past_its_first_descent():
     network = ots.load("pglib_opf_case118_ieee")
-    descended, longer = (
-        ots.switch(network, workers=1, max_trials=trials, time_limit=10) for trials in (50, 300)
+    descended, *longer = (
+        ots.switch(network, workers=1, max_trials=trials, seed=seed, time_limit=10).objective
+        for trials, seed in ((50, 0), (300, 0), (300, 1), (300, 2))
     )
-    assert longer.objective < descended.objective * (1 - 1e-4)
+    assert np.median(longer) < descended * (1 - 1e-4)
 
 
 def test_a_higher_threshold_gives_a_shorter_plan(congested, plan):

@@ -154,6 +154,8 @@ class SecureAcModel(SecureModel):
             lent, origins = warm.state.step, self.origins(warm, topology)
             answer = lent.state if origins is None else on_other_buses(lent.state, origins)
             lent = lent._replace(point=answer.point._replace(closed=closed), state=answer)
+            if origins is not None:  # other buses may hold a voltage, and so be controls
+                lent = lent._replace(border=None)
             found = method.resume(lent, subproblem, budget, cutoff, rough=rough)
         elif (answer := kernel.solve(closed, budget=budget)).status == LOCALLY_OPTIMAL:
             first = method.assessed(Step(answer.point, answer.cost, answer), budget)
