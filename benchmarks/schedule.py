@@ -1,6 +1,7 @@
 """A PyPSA network's snapshots: what each change of topology is worth, and `newton` alone in AC."""
 
 import argparse
+import logging
 from itertools import pairwise
 
 import numpy as np
@@ -77,6 +78,7 @@ def main():
     parser.add_argument("file", help="such as PyPSA's example scigrid-de.nc")
     parser.add_argument("--seconds", type=float, default=60, help="a run; any other only prints")
     given = parser.parse_args()
+    logging.disable(logging.INFO)  # which PyPSA turns on for every package
     horizon = read_horizon(given.file)
     tables = {
         "schedule_ac": in_ac(horizon),

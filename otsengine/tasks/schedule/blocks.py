@@ -25,7 +25,8 @@ BORROWED = 8  # entrants
 SPREAD = 0.7  # slopes rank moves only roughly, so each is scaled by a log-normal factor this wide
 # Shares of the turns: for any run of periods, for one that has an end of a block of the best
 # schedule, and for a block of one with fewer changes. The rest are for the best one's blocks.
-ANY_RUN, ONE_END, FEWER_CHANGES = 0.1, 0.3, 0.2
+ANY_RUN, ONE_END, FEWER_CHANGES = 0.1, 0.25, 0.3
+MOST_PARTS = 5
 RUNNERS_UP = 3  # of a block, which join the pool as its best does
 GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -71,10 +72,12 @@ class BlockSearch:
             self._improve(self._next_block())
 
     def _next_block(self) -> range:
-        """At first those of a coarse division, so that the pool has something for each part."""
+        """At first the whole and a coarse division, so that the pool soon has something for all."""
         random, (*fewer, best), count = self._random, self._standing.ways, len(self._table.periods)
-        parts = min(2 * len(fewer) + 1, count)
-        if (turn := self._standing.turns - 1) < parts:
+        parts, turn = min(2 * len(fewer) + 1, MOST_PARTS, count), self._standing.turns - 2
+        if turn < 0:
+            return range(count)
+        if turn < parts:
             return range(turn * count // parts, (turn + 1) * count // parts)
         if (draw := random.random()) < ANY_RUN:
             length = round(count ** random.random())
@@ -84,8 +87,9 @@ class BlockSearch:
             end = int(random.choice([0, *(block.stop for block in runs(best))]))
             other = int(random.integers(count))
             return range(other, end) if other < end else range(end, other + 1)
-        is_fewer = fewer and draw < ANY_RUN + ONE_END + FEWER_CHANGES
-        blocks = runs(fewer[random.integers(len(fewer))] if is_fewer else best)
+        if fewer and draw < ANY_RUN + ONE_END + FEWER_CHANGES:
+            best = fewer[(random.geometric(0.5) - 1) % len(fewer)]  # the first changes matter most
+        blocks = runs(best)
         return blocks[random.integers(len(blocks))]
 
     def _improve(self, block: range) -> None:

@@ -157,10 +157,11 @@ class Run:
         if table.space.options.outages is not None:  # each period then has its assessments
             budget = budget.extended(LEAST_SECONDS)
         solved = np.flatnonzero(np.isfinite(table.costs(table.checked, way))).tolist()
-        found = dict.fromkeys((period for period in solved if not way[period]), ()) | share_out(
-            judge, self._pricers, solved, budget
-        )
-        self.less_safe = {period: ways for period, ways in found.items() if ways is not None}
+        self.less_safe = {period: () for period in solved if not way[period]}
+        for _ in range(2):  # a first look, which loads kernels, may seem too slow to finish
+            unknown = [period for period in solved if period not in self.less_safe]
+            found = share_out(judge, self._pricers, unknown, budget)
+            self.less_safe |= {period: ways for period, ways in found.items() if ways is not None}
 
     def _disproves_the_rest(self) -> bool:
         """Enumeration proves a DC optimum, once all that is unsolved is shown to be infeasible."""
