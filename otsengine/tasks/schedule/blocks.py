@@ -8,6 +8,7 @@ best in more. What comes out well is priced in every period, and may then move t
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -180,17 +181,23 @@ class BlockSearch:
         """Those that beat the base for as long as they ran, the longest running first."""
         heat, beaten = FIRST_HEAT, list[Topology]()
         while entrants:
-            own, *merits = self._merits([base, *entrants], order[:heat], base)
-            ranked = np.argsort(merits, kind="stable")
+            is_first = heat == FIRST_HEAT
+            own, *merits = self._merits([base, *entrants], order[:heat], base, glancing=is_first)
+            gaining = [entrants[k] for k in np.argsort(merits, kind="stable") if merits[k] < own]
             kept = 0 if heat >= len(order) else math.ceil(len(entrants) / THINNING)
-            gaining = [entrants[k] for k in ranked[kept:] if merits[k] < own]
-            beaten = [*gaining, *beaten] if heat > FIRST_HEAT or not kept else beaten
-            entrants, heat = [entrants[k] for k in ranked[:kept]], heat * (THINNING + 1)
+            beaten = beaten if is_first and kept else [*gaining[kept:], *beaten]
+            entrants, heat = gaining[:kept], heat * (THINNING + 1)
         return beaten
 
-    def _merits(self, topologies: list[Topology], periods: Indices, near: Topology) -> list[float]:
-        for topology in topologies:
-            self._pricer.price(periods.tolist(), topology, near)
-        rows = {topology: self._table.rough[topology] for topology in topologies}
+    def _merits(
+        self,
+        topologies: list[Topology],
+        periods: Indices,
+        near: Topology,
+        *,
+        glancing: bool = False,
+    ) -> list[float]:
+        price = partial(self._pricer.against, periods.tolist(), rival=near, glancing=glancing)
+        rows = {topology: price(topology) for topology in topologies}
         merits = dict(zip(rows, self._table.merits(rows)[:, periods].sum(axis=1), strict=True))
         return [float(merits[topology]) for topology in topologies]

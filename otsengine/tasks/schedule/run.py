@@ -49,9 +49,14 @@ class Run:
         one_check = ONE_CHECK * self._seconds
         kept = min(ALL_CHECKS * self._seconds + LEAST_SECONDS, CHECK_SHARE * budget.remaining)
         kept = max(kept, one_check)
-        searching = replace(budget, deadline=budget.deadline - kept).share(1 - SAFETY_SHARE)
-        self._search(searching)
+        share = 1 - SAFETY_SHARE * (table.space.options.outages is None)
+        self._search(replace(budget, deadline=budget.deadline - kept).share(share))
         self.timed_out = self._pricers[0].over
+        if self.timed_out and len(table.pool) == 1 and not self.exhaustive:
+            self.notes.append(
+                "the search reached its limit before it found a topology that saves anything. "
+                f"The baselines alone took {self._seconds:.3g} s"
+            )
         budget.report(Progress("verifying"))
         self._check(-1, budget.extended(min(one_check + LEAST_SECONDS, MOST_OVERTIME)))
         for changes in range(len(table.best_ways(table.checked, self._most)) - 1):

@@ -25,6 +25,7 @@ Way = tuple[Topology, ...]  # by period
 LEAST_TOLL = 1e-9  # as `min_saving`: so that rounding alone never makes an action or a change
 UNSOLVED = 1e6  # times the mean baseline of all periods together: the merit of having no solution
 AGREEMENT = 1e-5  # the share by which a rough cost may miss the exact one
+CLEAR_LOSS = 1e-3  # of the cost
 STATES = 8  # that a worker keeps for each period, to start from
 
 
@@ -54,7 +55,8 @@ class Table:
     """By topology and period, a cost that is NaN if unknown, and infinite with no solution.
 
     The `pool` has the topologies that are known in every period, and `checked` the costs that have
-    passed the final check. A merit is a cost with a toll for each action, times its weight.
+    passed the final check. By period and topology, `above` has the cutoff that a trial ran into.
+    A merit is a cost with a toll for each action, times its weight.
     """
 
     def __init__(
@@ -68,6 +70,7 @@ class Table:
         self._unsolved = UNSOLVED * (1 + usual) * weights.sum()
         first = self.baselines if space.allows(UNCHANGED) else self.baselines + np.inf
         self.rough, self.checked = {UNCHANGED: first.copy()}, {UNCHANGED: first.copy()}
+        self.above: dict[tuple[int, Topology], float] = {}
         self.exact: dict[tuple[int, Topology], Trial] = {}
         self.pool: dict[Topology, Floats] = {UNCHANGED: self.rough[UNCHANGED]}
         self.trials, self.lock = 0, threading.Lock()
@@ -120,17 +123,38 @@ class Pricer:
     def over(self) -> bool:
         return self.budget.spent or self.table.trials >= (self.table.effort.max_trials or math.inf)
 
-    def price(self, periods: Iterable[int], topology: Topology, near: Topology = UNCHANGED) -> None:
-        """In those of the periods where it is unknown, from the solutions of one that is `near`."""
+    def price(self, periods: Iterable[int], topology: Topology) -> Floats:
+        """Its row, once it is solved in these periods."""
         row = self.table.row(self.table.rough, topology)
         for period in periods:
             if math.isnan(row[period]):
-                self.solve(period, topology, self.state(period, near))
+                self.solve(period, topology, self.state(period, UNCHANGED))
+        return row
+
+    def against(
+        self, periods: Iterable[int], topology: Topology, rival: Topology, *, glancing: bool
+    ) -> Floats:
+        """As `price`, but only until it lacks a solution that the rival has.
+
+        When `glancing`, a trial ends once it clearly loses, and its cutoff stands in for its cost.
+        """
+        table, theirs = self.table, self.table.rough[rival]
+        ours, row = table.row(table.rough, topology), table.rough[topology].copy()
+        for period in periods:
+            if math.isnan(ours[period]):
+                warm = self.state(period, rival)
+                cutoff = warm.cost + CLEAR_LOSS * abs(warm.cost) if glancing else math.inf
+                if table.above.get((period, topology), -math.inf) < cutoff:
+                    self.solve(period, topology, warm, cutoff)
+                row[period] = cutoff
+            row[period] = row[period] if math.isnan(ours[period]) else ours[period]
+            if row[period] == math.inf > theirs[period]:
+                break
+        return row
 
     def join(self, topology: Topology) -> None:
         """Price it in every period, for the pool."""
-        self.price(range(len(self.table.periods)), topology)
-        self.table.pool[topology] = self.table.rough[topology]
+        self.table.pool[topology] = self.price(range(len(self.table.periods)), topology)
 
     def state(self, period: int, topology: Topology) -> Trial:
         """Its trial in the period's own terms, which is solved again if it has been forgotten."""
@@ -144,14 +168,18 @@ class Pricer:
             del states[next(iter(states))]
         return trial
 
-    def solve(self, period: int, topology: Topology, warm: Trial | None) -> Trial:
+    def solve(
+        self, period: int, topology: Topology, warm: Trial | None, cutoff: float = math.inf
+    ) -> Trial:
         """Roughly. The table keeps the least cost that any start has led to."""
         if self.over:
             return Trial(topology)
         with self.table.lock:
             self.table.trials += 1
-        trial = self._trial(period, topology, warm, exact=self.table.effort.secure)
-        if topology and not self.budget.spent:
+        trial = self._trial(period, topology, warm, cutoff, exact=self.table.effort.secure)
+        if cutoff < math.inf and not trial.solved:
+            self.table.above[period, topology] = cutoff
+        elif topology and not self.budget.spent:
             row = self.table.row(self.table.rough, topology)
             row[period] = np.fmin(row[period], trial.cost)
         return trial
@@ -169,7 +197,15 @@ class Pricer:
             table.row(table.checked, topology)[period] = table.rough[topology][period] = cost
             table.exact[period, topology] = trial
 
-    def _trial(self, period: int, topology: Topology, warm: Trial | None, *, exact: bool) -> Trial:
+    def _trial(
+        self,
+        period: int,
+        topology: Topology,
+        warm: Trial | None,
+        cutoff: float = math.inf,
+        *,
+        exact: bool,
+    ) -> Trial:
         """Under `outages` the model itself refuses what is less safe than the period's baseline."""
         own = self.table.periods[period]
         actions, is_screened = own.terms.own(topology), self.table.effort.secure
@@ -178,7 +214,7 @@ class Pricer:
         if actions is None or (actions and is_guarded and cannot_compare):
             return Trial(topology)
         warm = warm if warm and warm.solved else None
-        trial = self.model(period).solve(actions, warm, self.budget, exact=exact)
+        trial = self.model(period).solve(actions, warm, self.budget, cutoff, exact=exact)
         if not actions:  # rounding must not make it less safe than itself
             return trial if trial.solved else own.root
         if is_screened and trial.solved and own.root.solved:

@@ -199,6 +199,11 @@ def test_with_no_time_for_the_baselines_there_is_no_schedule():
     assert (found.status, found.blocks) == ("limit", ()) and "time ran out" in found.notes[0]
 
 
+def test_a_search_that_is_cut_short_says_so():
+    found = ots.schedule(*pjm_day()[:2], max_trials=1)
+    assert found.saving == 0 and "the search reached its limit" in found.notes[0]
+
+
 @pytest.mark.parametrize(
     ("terms", "message"),
     [
