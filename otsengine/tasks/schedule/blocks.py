@@ -184,10 +184,19 @@ class BlockSearch:
             is_first = heat == FIRST_HEAT
             own, *merits = self._merits([base, *entrants], order[:heat], base, glancing=is_first)
             gaining = [entrants[k] for k in np.argsort(merits, kind="stable") if merits[k] < own]
+            if not is_first and entrants[0] not in gaining:
+                self._keep_for_a_part(entrants[0])
             kept = 0 if heat >= len(order) else math.ceil(len(entrants) / THINNING)
             beaten = beaten if is_first and kept else [*gaining[kept:], *beaten]
             entrants, heat = gaining[:kept], heat * (THINNING + 1)
         return beaten
+
+    def _keep_for_a_part(self, leader: Topology) -> None:
+        """One that led until it had no solution in some period may still suit a shorter block."""
+        may_change = len(self._standing.ways) > 1
+        if may_change and leader not in self._table.pool and math.inf in self._table.rough[leader]:
+            self._pricer.join(leader)
+            self._standing.update()
 
     def _merits(
         self,
