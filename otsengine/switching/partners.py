@@ -80,10 +80,9 @@ class _Partner:
 
     def __init__(self, brief: Brief) -> None:
         self._model, budget = (model := brief.new_model()), Budget()
-        root, compared = (
-            model.solve(topology, None, budget, exact=True)
-            for topology in (brief.root, brief.compared)
-        )
+        root = compared = model.solve(brief.root, None, budget, exact=True)
+        if brief.compared != brief.root:
+            compared = model.solve(brief.compared, None, budget, exact=True)
         if not (root.solved and compared.solved):
             raise OtsError("it could not solve the first topology")
         model.compare_with(compared)

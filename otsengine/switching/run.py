@@ -11,6 +11,7 @@ from otsengine.result import BOUND_WITHOUT_OUTAGES, Result
 from otsengine.solvers.base import DEFAULT_GAP, INFEASIBLE, LIMIT, LOCALLY_INFEASIBLE
 from otsengine.solvers.claims import is_proven
 from otsengine.support.arrays import Indices
+from otsengine.support.blas import one_blas_thread
 from otsengine.support.budget import Budget, Progress
 from otsengine.support.clock import now
 from otsengine.support.workers import cores, in_parallel
@@ -80,7 +81,8 @@ class Run:
             self._safety.look_before(first, self._budget, must_screen=self._effort.secure)
             incumbent = self._incumbent(root)
             plan = partial(self._plan, incumbent, self._partners(incumbent, first))
-            in_parallel([plan, partial(self._proof.beside, incumbent)], self._budget)
+            with one_blas_thread():
+                in_parallel([plan, partial(self._proof.beside, incumbent)], self._budget)
             self._prove(incumbent, on_plan)
         elif found.plan.result.objective is not None and not self._budget.spent:
             found.notes.append(
