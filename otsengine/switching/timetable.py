@@ -31,8 +31,8 @@ def for_finishing(incumbent: Incumbent, limit: float) -> float:
     """
     count, seconds = incumbent.best.count, incumbent.seconds_a_trial
     least, most = (share * limit for share in FINISHING)
-    trials = TRIALS_AN_ACTION * (count + 1) if count * seconds <= most else TRIALS_TO_VERIFY
-    needed = trials * seconds
+    ordering = TRIALS_AN_ACTION * count if count * seconds <= most else 0
+    needed = (TRIALS_TO_VERIFY + ordering) * seconds
     return min(max(needed, min(least, 1.0)), most)
 
 

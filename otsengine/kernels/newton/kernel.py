@@ -55,6 +55,8 @@ HASTE = 0.8
 
 BOLD = Pace(near=1e-2, overshoot=1.4, centring=0.0, lag=0.0, patience=100)
 WARM = BOLD._replace(patience=40)
+# On the largest grids a warm start needs more: an iteration for so many buses, up to the second.
+BUSES_AN_ITERATION, MOST_WARM = 200, 200
 BORDERED = BOLD._replace(patience=60)
 CAREFUL = Pace(near=0.0, overshoot=1.0, centring=0.1, lag=10.0, patience=300)
 BORDERED_CAREFUL = CAREFUL._replace(patience=150)
@@ -159,7 +161,7 @@ class Kernel:
         """A rough, warm solve that spends no time on an answer. None if it finds no solution."""
         goal = Goal(*ROUGH[:3], float(cutoff) / self._model.price, HASTE * hasty)
         attempt = islice(self._attempts(warm, None), 1)
-        course = self._decide(closed, goal, attempt, WARM.patience, budget)
+        course = self._decide(closed, goal, attempt, MAX_ITERATIONS, budget)
         return self._draft(course) if course.verdict == CONVERGED else None
 
     def slopes(self, solution: Answer | Draft, closed: Mask) -> Floats:
@@ -272,7 +274,8 @@ class Kernel:
                 old.dual,
             )
             self._start_warm(price / model.price)
-            yield WARM
+            patience = min(self.grid.buses // BUSES_AN_ITERATION, MOST_WARM)
+            yield WARM._replace(patience=patience) if patience > WARM.patience else WARM
         elif start is not None:
             if (len(start.vm), len(start.p)) != (self.grid.buses, self.grid.units):
                 raise UsageError("the start has other buses or units than the kernel's grid")
