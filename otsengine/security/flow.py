@@ -40,12 +40,16 @@ from otsengine.result import (
     Result,
     Seconds,
 )
-from otsengine.security.assessors import Assessor, assessor_for
+from otsengine.security.assessors import AcAssessor, Assessor, assessor_for
 from otsengine.solvers.base import TOLERANCE
 from otsengine.support.arrays import Floats
 from otsengine.support.budget import Budget, Listener, Progress
 from otsengine.support.clock import now
+from otsengine.support.notes import Routine
 from otsengine.support.workers import check_count, cores
+
+# MW: the tolerance of OpenLoadFlow's Newton iteration, and its slackBusPMaxMismatch.
+LEAST_LEFT, MOST_LEFT = 0.01, 1.0
 
 
 @with_list_notes
@@ -76,6 +80,7 @@ def flow(
     time_limit, progress, stop: as in `solve`.
     """
     started, budget = now(), Budget.of(time_limit, stop, progress)
+    is_powsybls = network.rules == POWSYBL and rules in (None, POWSYBL)
     network = with_rules(network, rules)
     if opened := switchable_rows(network, open):
         network = _after_opening(network, opened)
@@ -92,8 +97,10 @@ def flow(
     assessor = assessor_for(study, model, dc_model, workers or cores())
     budget.report(Progress("power flow"))
     point = assessor.solve(start, shared=False)
-    result = replace(flow_result(assessor, point), opened_first=opened or ())
+    result = flow_result(assessor, point)
     if point and result.solved:
+        if is_powsybls and model == "ac":
+            result = _as_powsybl_leaves_it(result, assessor, point)
         notes = (*_slack_dc_lines(assessor, start, point), *_beyond_reach(assessor, point))
         result = replace(result, notes=(*result.notes, *notes))
         budget.report(Progress("outages"))
@@ -104,7 +111,7 @@ def flow(
             result = replace(
                 result, notes=(*result.notes, f"{cause} before all outages were solved")
             )
-    return account(result, started, assemble=0.0)
+    return account(replace(result, opened_first=opened or ()), started, assemble=0.0)
 
 
 def _after_opening(network: Network, rows: tuple[int, ...]) -> Network:
@@ -122,6 +129,27 @@ def _after_opening(network: Network, rows: tuple[int, ...]) -> Network:
     kind[dead] = ISOLATED
     note = f"as in PowSyBl, what the opened branches cut off is left out: bus {some(ids)}"
     return opened.replace(bus={"kind": kind}, notes=(note, *network.notes))
+
+
+def _as_powsybl_leaves_it(balanced: Result, assessor: Assessor, point: OperatingPoint) -> Result:
+    """PowSyBl shares no small mismatch, but leaves it at its slack bus for no unit to make.
+
+    The AC check gets that as an injection, and the result counts it as a violation.
+    """
+    network, grid, service = assessor.study.network, assessor.grid, assessor.grid.service
+    shared = (point.p - file_point(network).p) * grid.base_mva
+    mismatch = np.bincount(service.island[grid.unit.bus], shared, len(service.reference))
+    if not (is_left := (np.abs(mismatch) > LEAST_LEFT) & (np.abs(mismatch) <= MOST_LEFT)).any():
+        return balanced
+    slack, left, load = service.bus[service.reference[is_left]], mismatch[is_left], network.bus.pd
+    fed = network.replace(bus={"pd": load - np.bincount(slack, left, len(load))})
+    assessor = AcAssessor(Options().study(fed, at_set_points=True))
+    found = flow_result(assessor, assessor.solve(file_point(fed), shared=False))
+    if found.violation is None:
+        return balanced
+    note = f"{Routine.SLACK}: {left.sum():.2f} MW at bus {some(network.bus.id[slack])}"
+    violation = max(found.violation, float(np.abs(left).max()) / network.base_mva)
+    return replace(found, meaning=POWER_FLOW, violation=violation, notes=(*balanced.notes, note))
 
 
 def check_model(model: str, q_limits: bool) -> None:

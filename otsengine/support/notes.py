@@ -19,6 +19,7 @@ class Routine(StrEnum):
     LOOPS = "branches with both ends at one bus carry nothing"
     NETTED = "distributed generation is taken off the load"
     OWN_NUMBERS = "the buses in the file's field"
+    SLACK = "as in PowSyBl, a mismatch under 1 MW is left at the slack bus"
     STARS = "three-winding transformers became three branches each"
     SWITCH_ROWS = "the switches follow the branches"
     TIES = "branches with no impedance join their buses"

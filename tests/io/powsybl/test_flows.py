@@ -28,6 +28,20 @@ def test_powsybls_own_examples_at_its_defaults(example):
     assert worst_difference(net, ots.flow(ots.load(net)), closely=False) < 0.5
 
 
+@pytest.mark.parametrize("short", [0.6, -0.9])
+def test_a_small_mismatch_stays_at_the_slack_bus(short):
+    net = Grid().net()
+    network = ots.load(net).replace(rules="matpower")  # as another tool's file, it shares all
+    output = dict(zip(network.gen_names, ots.flow(network, rules="powsybl").gen.pg, strict=True))
+    net.update_generators(id=["big", "small"], target_p=[output["big"] - short, output["small"]])
+    result = ots.flow(network := ots.load(net))
+    left = pp.loadflow.run_ac(net)[0].slack_bus_results[0].active_power_mismatch
+    unmade = network.bus.pd.sum() + result.losses - result.gen.pg.sum()
+    assert abs(left) > 0.05 and unmade == pytest.approx(left, abs=0.02)
+    assert max(differences(net, result).values()) < 0.03
+    assert result.meaning == "power-flow" and "left at the slack bus" in result.notes[-1]
+
+
 @pytest.mark.parametrize("target", [406, 412])
 def test_the_highest_target_holds_across_a_line_with_no_impedance(target):
     grid = Grid(0, ["no_impedance"])
