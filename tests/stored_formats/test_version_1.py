@@ -64,6 +64,13 @@ def test_the_batch_folder_can_be_run_again(tmp_path):
         assert (folder / old["file"]).read_bytes() == (V1 / "batch" / old["file"]).read_bytes()
 
 
+def test_a_batch_of_plans_keeps_the_file_names_by_which_it_resumes(tmp_path):
+    network, options = ots.load("pglib_opf_case5_pjm"), {"model": "dc", "max_open": 1}
+    with ThreadPoolExecutor(1) as pool:
+        (row,) = ots.batch(network, {"a": {}}, tmp_path, command="switch", executor=pool, **options)
+    assert row["file"] == "results/a-ba4c16f6f2d09448080b.json"  # as fd098df named it
+
+
 def test_a_stored_option_can_be_applied():
     found = ots.read_result(V1 / "remedies.json")
     option, network = found.remedies[-1].options[0], ots.load("pglib_opf_case30_ieee")

@@ -31,7 +31,7 @@ from otsengine.tasks.solve.driver import solve
 
 RELEASE = version("otsengine")
 # A scenario runs out of sight, and on one core.
-NOT_PASSED_ON = ("network", "problem", "progress", "stop", "workers")
+NOT_PASSED_ON = ("network", "problem", "progress", "on_plan", "stop", "workers")
 
 
 # What the first release did not have. At its default it is no part of a key, so old work resumes.
@@ -90,7 +90,8 @@ class Job:
         usual = _defaults(assemble) | _defaults(solve) | _defaults(switch)
         if self.options["outages"] is not None:  # earlier results left such outages out
             usual["islanding"] = SKIP
-        options = {k: v for k, v in self.options.items() if k not in ADDED or v != usual[k]}
+        added = (*ADDED, "gap") if self.command == "switch" else ADDED  # solve always had one
+        options = {k: v for k, v in self.options.items() if k not in added or v != usual[k]}
         about: list[object] = [RELEASE, self.command, options, network_settings(network)]
         if "actions" in options:
             about.append(np.flatnonzero(self.in_service).tolist())
