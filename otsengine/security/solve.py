@@ -30,6 +30,7 @@ from otsengine.solvers.base import (
     Request,
     Solution,
 )
+from otsengine.support.blas import one_blas_thread
 from otsengine.support.clock import now
 from otsengine.support.workers import cores
 
@@ -47,7 +48,8 @@ def best_secure(
             "a problem with outages cannot have whole columns: for a secure plan use switch"
         )
     if problem.curves:
-        return _ac(problem, solver, request, in_part)
+        with one_blas_thread():  # the other cores solve the outages
+            return _ac(problem, solver, request, in_part)
     return _dc(problem, solver, request)
 
 
