@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel minimums
+.PHONY: demo test lint docs wheel minimums
 
 demo: .venv/all.installed
 	$(BIN)/otsengine switch pglib_opf_case118_ieee --outages all --max-actions 3 --time-limit 15
@@ -14,6 +14,10 @@ lint: .venv/dev.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/dev.installed
+	$(BIN)/sphinx-build --fresh-env --fail-on-warning --quiet --conf-dir docs . site
+	cp site/README.html site/index.html
 
 wheel: .venv/dev.installed
 	.ci/check-install $(BIN)/python

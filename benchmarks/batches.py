@@ -31,7 +31,9 @@ def main():
     parser.add_argument("--scenarios", type=int, default=800)
     count = parser.parse_args().scenarios
     run(2, 1)  # fills the kernel cache
-    runs = {workers: run(count, workers) for workers in (1, 2)}
+    # In turn, since a machine's speed drifts.
+    rounds = [{workers: run(count, workers) for workers in (1, 2)} for _ in range(3)]
+    runs = {workers: min(one[workers] for one in rounds) for workers in (1, 2)}
     rows = [
         {
             "case": CASE,
@@ -46,7 +48,7 @@ def main():
     ]
     print(table := markdown(rows))
     write_table("batches", rows)
-    publish("batches.md", "batches", f"{table}\n\nMeasured on {hardware()}.")
+    publish("methods/periods.md", "batches", f"{table}\n\nMeasured on {hardware()}.")
 
 
 if __name__ == "__main__":

@@ -44,6 +44,11 @@ def write_table(name, rows):
             writer.writerow({k: f"{v:.9g}" if isinstance(v, float) else v for k, v in row.items()})
 
 
+def link_to_rows(name, top="../.."):
+    """For a page from which `top` leads to the top of the checkout."""
+    return f"[All rows]({top}/benchmarks/results/{name}.csv)."
+
+
 def markdown(rows):
     """Floats get three digits, or all those before the point. Pass strings for anything else."""
     headings = _headings(rows)
@@ -76,8 +81,8 @@ def percent(value, reference, digits=3):
     return f"{round(100 * (reference - value) / abs(reference), digits) + 0.0:.{digits}f}"
 
 
-def run_tables(description, page, tables):
-    """Each of `tables` yields its rows, which go to docs/PAGE.md under the function's name."""
+def run_tables(description, prefix, page, tables, only_linked=()):
+    """Each of `tables` yields its rows, which go to docs/PAGE under the function's name."""
     by_name = {table.__name__: table for table in tables}
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("table", nargs="*", help=", ".join(by_name))
@@ -88,8 +93,9 @@ def run_tables(description, page, tables):
         for row in by_name[name]():
             print(row, flush=True)
             rows.append(row)
-        write_table(f"{page}_{name}", rows)
-        publish(f"{page}.md", name, markdown(rows))
+        write_table(f"{prefix}_{name}", rows)
+        if by_name[name] not in only_linked:
+            publish(page, name, markdown(rows))
 
 
 def timed(work, repeats=1):

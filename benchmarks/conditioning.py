@@ -5,7 +5,7 @@ python -m benchmarks.conditioning
 
 import otsengine as ots
 from benchmarks.cases import LADDER, up_to
-from benchmarks.common import hardware, markdown, publish, steady, timed, write_table
+from benchmarks.common import markdown, publish, steady, timed, write_table
 from benchmarks.newton import own_ac
 from otsengine.conditioning.measure import constraint_matrix, measure_condition
 from otsengine.conditioning.singular import dense_extremes, sparse_extremes
@@ -74,18 +74,19 @@ def variables(case, name):
     }
 
 
-def show(name, rows, remark=""):
+def show(name, rows):
     write_table(f"conditioning_{name}", rows)
-    publish("conditioning.md", name, f"{markdown(rows)}\n\n{remark}")
     print(f"{markdown(rows)}\n", flush=True)
+    return markdown(rows)
 
 
 def main():
     names = ("ecs", "branch-flow")
-    show("variables", [variables(case, name) for case in VARIABLES for name in names])
+    table = show("variables", [variables(case, name) for case in VARIABLES for name in names])
+    publish("methods/conditioning.md", "variables", table)
     cases = [case for case in up_to(14_000, LADDER) if case.buses >= 1000]
-    show("ac", list(map(beside_the_solve, cases)), f"{hardware()}.")
-    show("speed", [speed(case) for case in LARGE], f"{hardware()}.")
+    show("ac", list(map(beside_the_solve, cases)))
+    show("speed", [speed(case) for case in LARGE])
     show("accuracy", [accuracy(*setting) for setting in ACCURACY])
 
 

@@ -110,7 +110,7 @@ def figure_1(limit, executor):
         dict(zip(listing.headers, line, strict=True)) | {"least valid M": point.valid_big_m}
         for line, point in zip(listing.rows, study.rows, strict=True)
     ]
-    show("figure1", lines, f"Three seeds, {limit:g} s each. A star marks an M not proven valid.")
+    write_table("paper_figure1", lines)
 
 
 def pieces_and_hull(limit, executor):

@@ -127,7 +127,7 @@ def main():
     if (given.sampled, given.timed) == (SAMPLED, TIMED):
         write_table("powsybl", rows)
         remark = f"Differences are in MVA. Measured on {hardware()}."
-        publish("powsybl.md", "powsybl", f"{table}\n\n{remark}")
+        publish("methods/performance.md", "powsybl", f"{table}\n\n{remark}")
 
 
 if __name__ == "__main__":

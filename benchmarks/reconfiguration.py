@@ -58,4 +58,4 @@ def steps():
 
 
 if __name__ == "__main__":
-    run_tables(__doc__, "reconfiguration", [splits, radial, steps])
+    run_tables(__doc__, "reconfiguration", "methods/switching.md", [splits, radial, steps], [steps])

@@ -1,4 +1,4 @@
-"""`qc` and `sdp` against published bounds, and what tightening adds, into docs/bounds.md.
+"""`qc` and `sdp` against published bounds, and what tightening adds, into docs/methods/bounds.md.
 
 python -m benchmarks.relaxations [qc] [sdp] [tightened]      3 minutes in all
 """
@@ -49,7 +49,7 @@ def qc():
         "bounds above the AC cost": sum(row["gap %"] < 0 for row in bounded),
         "longest, s": max(row["seconds"] for row in rows),
     }
-    publish("bounds.md", "qc", markdown([summary]))
+    publish("methods/bounds.md", "qc", markdown([summary]))
 
 
 def sdp():
@@ -67,7 +67,7 @@ def sdp():
             line[f"`{name}`"] = f"{gap(result.bound, cost):.3f} ({seconds:.2g} s)"
         table.append(line | {"published SDP": f"{gap(theirs, cost):z.3f}"})
     write_table("sdp", rows)
-    publish("bounds.md", "sdp", f"{markdown(table)}\n\nMeasured on {hardware()}.")
+    publish("methods/bounds.md", "sdp", f"{markdown(table)}\n\nMeasured on {hardware()}.")
 
 
 def tightened():
@@ -81,7 +81,7 @@ def tightened():
             rows[-1][f"`{name}`"] = f"{below(before.objective):.2f} → {below(after.objective):z.2f}"
         rows[-1]["seconds"] = round(seconds, 1)
     write_table("tightened", rows)
-    publish("bounds.md", "tightened", f"{markdown(rows)}\n\nMeasured on {hardware()}.")
+    publish("methods/bounds.md", "tightened", f"{markdown(rows)}\n\nMeasured on {hardware()}.")
 
 
 def main():

@@ -135,7 +135,7 @@ def main():
         rows = list(on_folder(paths, Path(scratch)) if folder else on_large(Path(scratch)))
     print(table := markdown(rows))
     write_table(f"remedies_{(name := 'grids' if folder else 'large')}", rows)
-    publish("remedies.md", name, f"{table}\n\nMeasured on {hardware()}.")
+    publish("methods/remedies.md", name, f"{table}\n\nMeasured on {hardware()}.")
 
 
 if __name__ == "__main__":

@@ -67,7 +67,7 @@ def main():
     ]
     print(table := markdown(rows))
     write_table("resolves", rows)
-    publish("embedding.md", "resolves", f"{table}\n\nMeasured on {hardware()}.")
+    publish("methods/periods.md", "resolves", f"{table}\n\nMeasured on {hardware()}.")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""One run of a benchmark whose tables go into docs/performance.md."""
+"""One run of a benchmark whose tables go into docs/methods/performance.md."""
 
 import argparse
 import math
@@ -7,7 +7,7 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from benchmarks.common import DOCS, hardware, markdown, publish, write_table
+from benchmarks.common import DOCS, hardware, link_to_rows, markdown, publish, write_table
 
 
 class Run:
@@ -30,13 +30,14 @@ class Run:
         with ProcessPoolExecutor(self.workers, multiprocessing.get_context("spawn")) as pool:
             return list(pool.map(work, items[::-1]))[::-1]
 
-    def report(self, name, rows, figures, shown=None):
+    def report(self, name, rows, figures, shown=()):
         """Print all rows and keep them as CSV. The docs get the figures and the `shown` rows."""
         print(markdown(rows), markdown(figures), "", sep="\n\n")
         if self.is_standard:
-            tables = (markdown(t) for t in (figures, rows if shown is None else shown) if t)
+            tables = (markdown(table) for table in (figures, shown) if table)
             write_table(name, rows)
-            publish("performance.md", name, "\n\n".join([*tables, f"Measured on {hardware()}."]))
+            remark = f"Measured on {hardware()}. {link_to_rows(name)}"
+            publish("methods/performance.md", name, "\n\n".join([*tables, remark]))
 
     def plot(self, name, title, series):
         """Seconds against buses on log-log axes. `series` maps labels to lists of pairs."""

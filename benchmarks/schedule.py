@@ -89,7 +89,7 @@ def main():
         print(table := markdown(rows := list(measured)), end="\n\n", flush=True)
         if given.seconds == parser.get_default("seconds"):
             write_table(name, rows)
-            publish("periods.md", name, f"{table}\n\nMeasured on {hardware()}.")
+            publish("methods/periods.md", name, f"{table}\n\nMeasured on {hardware()}.")
 
 
 if __name__ == "__main__":

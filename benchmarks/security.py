@@ -218,4 +218,5 @@ def overloads(result):
 if __name__ == "__main__":
     peers.hush()
     timings = [large, outages, dispatch, limits, plans]
-    run_tables(__doc__, "security", [*timings, accuracy, rules, prices, confirmed])
+    tables = [*timings, accuracy, rules, prices, confirmed]
+    run_tables(__doc__, "security", "methods/security.md", tables, (accuracy, prices))

@@ -71,7 +71,7 @@ def main():
     print(table := markdown(rows))
     if count == parser.get_default("periods"):
         write_table("series", rows)
-        publish("periods.md", "series", f"{table}\n\nMeasured on {hardware()}.")
+        publish("methods/periods.md", "series", f"{table}\n\nMeasured on {hardware()}.")
 
 
 if __name__ == "__main__":

@@ -60,7 +60,7 @@ def main():
         figure("cached solve over the import", f"{warm / bare:.2f}×"),
         figure("the first run says that it compiles", "yes" if warns else "no"),
     ]
-    run.report("startup", rows, figures)
+    run.report("startup", rows, figures, rows)
 
 
 if __name__ == "__main__":

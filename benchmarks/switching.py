@@ -82,7 +82,7 @@ def records(arguments):
         f"to 0.1 point or bettered, and {proven} plans are proven to 0.01 %.\n"
         f"With a limit of {arguments.seconds:g} s, the longest run took {longest} s. {hardware()}."
     )
-    publish("switching.md", "records", verdict)
+    publish("methods/switching.md", "records", verdict)
 
 
 def until(network, cost):
@@ -125,7 +125,7 @@ def quick(arguments):
         f"Each miss runs again until it matches, for at most {PATIENT} s, which makes "
         f"**{held + late}**.\n{hardware()}."
     )
-    publish("switching.md", "quick", f"{verdict}\n\n{markdown(table) if table else ''}")
+    publish("methods/switching.md", "quick", f"{verdict}\n\n{markdown(table) if table else ''}")
 
 
 def dc(arguments):
@@ -145,7 +145,7 @@ def dc(arguments):
         }
         for row in rows
     ]
-    publish("switching.md", "dc", markdown(table))
+    publish("methods/switching.md", "dc", markdown(table))
 
 
 def instances(arguments):
@@ -167,7 +167,7 @@ def instances(arguments):
         "widest gap, %": f"{gaps.max():.2f}",
         "bounds above an optimum": sum(row["bound"] > row["optimum"] for row in rows),
     }
-    publish("switching.md", "instances", markdown([summary]))
+    publish("methods/switching.md", "instances", markdown([summary]))
 
 
 def large(_):
@@ -189,7 +189,7 @@ def large(_):
         }
         for row in rows
     ]
-    publish("switching.md", "large", f"{markdown(table)}\n\n{hardware()}.")
+    publish("methods/switching.md", "large", f"{markdown(table)}\n\n{hardware()}.")
 
 
 def main():

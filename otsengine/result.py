@@ -242,7 +242,7 @@ class LostLoad:
 
 @dataclass(frozen=True)
 class Security(Tuples):
-    """What the listed outages do. docs/security.md defines each field."""
+    """What the listed outages do. docs/reference/results.md defines each field."""
 
     outages: int
     islanding: tuple[int | str, ...]
@@ -277,7 +277,7 @@ class Plan(Tuples):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Shown):
-    """The fields of the JSON output, with arrays as numpy. docs/command-line.md defines each.
+    """The keys of the JSON, with arrays as numpy. docs/reference/results.md defines each.
 
     `x` holds the solver's columns, where they are those of the problem that was solved.
     `before` is the result with nothing opened, where that was solved on the way.

@@ -3,6 +3,7 @@
 `--warmed` follows `otsengine warm-up`, and fails a test in which a user's call compiles a kernel.
 """
 
+import locale
 import os
 import threading
 import traceback
@@ -42,6 +43,12 @@ def nothing_left_to_compile(request):
     with COMPILING.heard_by(hear) if request.config.getoption("--warmed") else nullcontext():
         yield
     assert not left, f"no job in cli/warm_jobs.py gives these kernels these types: {left}"
+
+
+@pytest.fixture(autouse=True)
+def plain_numbers():
+    """pypowsybl, once loaded, sets a locale that PySCIPOpt fails to put back after it reads."""
+    locale.setlocale(locale.LC_NUMERIC, "C")
 
 
 def _is_in_the_api():

@@ -12,7 +12,7 @@ from otsengine.cli.runtime import BAD_INPUT, INTERRUPTED, SOLVED, complain, leav
 from otsengine.errors import OtsError
 
 app = typer.Typer(
-    help="Optimal transmission switching, secure dispatch and power flow.",
+    help="Optimal transmission switching, remedial actions, SCOPF and N-1 analysis.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,

@@ -34,7 +34,7 @@ Case = Annotated[
     str, Argument(metavar="CASE", help="A file, or the name of a bundled or installed case.")
 ]
 Snapshot = Annotated[
-    str | None, Option(metavar="LABEL|N", help="Of a PyPSA network; by default the first.")
+    str | None, Option(metavar="LABEL|N", help="A PyPSA network's snapshot; by default the first.")
 ]
 Formulation = Annotated[str, formulation_flag("NAME|1..9", FORMULATION_NAMES, "ac")]
 Solver = Annotated[
@@ -44,7 +44,7 @@ BigM = Annotated[str, Option(metavar="auto|NUMBER", help="A valid M for each row
 MaxOpen = Annotated[int | None, Option(metavar="N", help="Open at most N branches.")]
 Switchable = Annotated[
     str | None,
-    Option(metavar="ROWS|FILE", help="The branches that may be switched, by row or name."),
+    Option(metavar="ROWS|FILE", help="The switchable set of branches; by default all."),
 ]
 Open = Annotated[
     str | None,
@@ -67,33 +67,34 @@ FixedPowerFactor = Annotated[
 ]
 Outages = Annotated[
     str | None,
-    Option(metavar="all|ROWS|FILE", help="What may fail, such as 3,7-9,4+5,gen2,load5, or names."),
+    Option(metavar="all|ROWS|FILE", help="Contingencies: all for N-1, or such as 3,7-9,4+5,gen2."),
 ]
 Monitor = Annotated[
     str | None,
     Option(metavar="ROWS|FILE", help="The branches whose overload counts; by default all."),
 ]
 OverloadPrice = Annotated[
-    float, Option(metavar="PRICE", help="$/MVAh of overload after an outage; inf forbids any.")
+    float, Option(metavar="PRICE", help="$/MVAh of overload after a contingency; inf forbids any.")
 ]
 Islanding = Annotated[
-    str, Option(metavar="solve|skip", help="What to do with an outage that cuts something off.")
+    str, Option(metavar="solve|skip", help="What to do with a contingency that cuts buses off.")
 ]
-QLimits = Annotated[
-    bool, Option("--q-limits", help="A unit at its reactive limit lets go of its voltage.")
-]
+QLimits = Annotated[bool, Option("--q-limits", help="Enforce reactive limits, by PV-PQ switching.")]
 Rules = Annotated[
-    str | None, Option(metavar="matpower|powsybl", help="Of the power flow; by default the file's.")
+    str | None,
+    Option(metavar="matpower|powsybl", help="The power flow's rules; by default the file's."),
 ]
 Objective = Annotated[str, Option(metavar="cost|losses|overload", help="What a plan minimises.")]
-Actions = Annotated[str, Option(metavar="LIST", help="Any of open,close,split.")]
+Actions = Annotated[
+    str, Option(metavar="LIST", help="The allowed actions: any of open,close,split.")
+]
 MaxActions = Annotated[int | None, Option(metavar="N", help="Take at most N actions in all.")]
 Splittable = Annotated[
-    str | None, Option(metavar="BUSES|FILE", help="The buses that may be split, by number or name.")
+    str | None, Option(metavar="BUSES|FILE", help="The buses with two busbars, which may be split.")
 ]
 Radial = Annotated[bool, Option("--radial", help="Feed each bus by one path from a reference.")]
 TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after S seconds.")]
-Tighten = Annotated[bool, Option("--tighten", help="First narrow the ranges of the envelopes.")]
+Tighten = Annotated[bool, Option("--tighten", help="First tighten the voltage and angle bounds.")]
 Seed = Annotated[int, Option(metavar="N", help="The seed of random choices.")]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of a table.")]
 

@@ -29,10 +29,10 @@ def remedy(
     actions: flags.Actions = "open",
     max_actions: Annotated[int, Option(metavar="N", help="The most actions in an option.")] = 2,
     target: Annotated[
-        float, Option(metavar="FRACTION", help="Of its permanent limit, for each branch.")
+        float, Option(metavar="FRACTION", help="The loading to reach, as a share of rate A.")
     ] = 1.0,
     voltage_margin: Annotated[
-        float, Option(metavar="PU", help="How far beyond its limits a bus may go; inf for any.")
+        float, Option(metavar="PU", help="The voltage violation to allow; inf for any.")
     ] = 0.05,
     options: Annotated[int, Option(metavar="N", help="The most options a contingency.")] = 3,
     islanding: flags.Islanding = "solve",

@@ -33,7 +33,7 @@ Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a page w
 def solve(
     model: ModelFlags,
     solver: flags.Solver = None,
-    relax: Annotated[bool, Option("--relax", help="Let binaries lie between 0 and 1.")] = False,
+    relax: Annotated[bool, Option("--relax", help="Relax the integer variables.")] = False,
     tighten: flags.Tighten = False,
     time_limit: flags.TimeLimit = None,
     gap: Annotated[float, Option(metavar="FRACTION", help="Stop at this relative gap.")] = 1e-4,
@@ -45,7 +45,7 @@ def solve(
     output: Output = None,
     report: Report = None,
 ) -> int:
-    """Solve one formulation, and report its cost, size and condition number."""
+    """Solve an optimal power flow or switching model. With --outages, SCOPF."""
     monitor, source = _prepare(model.case, output, report)
 
     def work() -> tuple[Network, Result]:
@@ -174,7 +174,7 @@ def flow(
     output: Output = None,
     report: Report = None,
 ) -> int:
-    """Solve the power flow at the file's set points, and after each outage."""
+    """Solve the power flow at the file's set points. With --outages, N-1 analysis."""
     watch, source = _prepare(case, output, report)
 
     def work() -> tuple[Network, Result]:

@@ -132,7 +132,7 @@ def sweep(
     json: flags.Json = False,
     output: Outputs = None,
 ) -> int:
-    """Solve a formulation over a range of big-M, of the cap on openings, or of pieces."""
+    """Solve a formulation over a range of big-M, of --max-open, or of pieces."""
     if big_m is max_open is pieces is None:
         raise UsageError(
             "say what to sweep: --big-m auto,1,10,100, --max-open 0,1,2 or --pieces 1,4"

@@ -1,4 +1,4 @@
-"""Each formulation as a short list of blocks. docs/formulations.md has the equations."""
+"""Each formulation as a short list of blocks. docs/reference/formulations.md explains them."""
 
 from otsengine.formulations.building import (
     assemble,

@@ -1,4 +1,4 @@
-"""What `schedule` reports. docs/periods.md defines each field."""
+"""What `schedule` reports. docs/reference/results.md defines each field."""
 
 from dataclasses import dataclass, field, replace
 from operator import attrgetter

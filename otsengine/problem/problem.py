@@ -54,7 +54,7 @@ class Size:
 class Problem(Program):
     """Minimise quadratic · x² + cost · x + offset, in $/h, over per-unit x, subject to
 
-        row_lower ≤ A x ≤ row_upper,   lower ≤ x ≤ upper,   x[integer] whole,
+        row_lower ≤ A x ≤ row_upper,   lower ≤ x ≤ upper,   x[integer] integer,
 
     and the cones, semidefinite matrices and curves.
 

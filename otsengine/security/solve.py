@@ -45,7 +45,7 @@ def best_secure(
     """With no time for one pass through the outages, an AC dispatch may be assessed `in_part`."""
     if problem.integer.any():
         raise UsageError(
-            "a problem with outages cannot have whole columns: for a secure plan use switch"
+            "a problem with outages cannot have integer variables: for a secure plan use switch"
         )
     if problem.curves:
         with one_blas_thread():  # the other cores solve the outages

@@ -44,7 +44,9 @@ def choose_solver(problem: Problem, name: str | None, options: Iterable[str] = (
     """With no `name`, any `options` that the cone kernel lacks are for the solver behind it."""
     able = able_solvers(problem)
     if not able:
-        raise UsageError("no solver here takes whole columns together with semidefinite matrices")
+        raise UsageError(
+            "no solver here takes integer variables together with semidefinite matrices"
+        )
     if name is None:
         return general_solver(problem) if set(options) - {"max_iterations"} else able[0]
     if name not in SOLVERS:

@@ -67,7 +67,7 @@ def switch(
 
     model: "ac" for a plan that passes the AC check, or "dc".
     objective: "cost", "losses", or "overload" at the file's own set points.
-    actions: any of "open", "close" and "split". `max_actions` caps them all together.
+    actions: any of "open", "close" and "split". `max_actions` limits them all together.
     splittable: the ids of the buses that may be split, or a file of them.
     radial: feed each bus from one reference bus, by one path.
     max_open, switchable, dc_model: as in `assemble`. `switchable` limits closings too.

@@ -48,7 +48,7 @@ def test_the_ac_optimum_lies_in_each_relaxation(formulation):
 
 
 def test_a_switching_model_drops_those_of_what_it_opens():
-    result = ots.solve(ots.assemble(NETWORK, "ac-ots", max_open=1))
+    result = ots.solve(ots.assemble(NETWORK, "ac-ots", max_open=1), time_limit=3)
     assert result.opened.size == 1
     assert result.meaning == "ac-feasible"
     fixed = ots.solve(ots.assemble(NETWORK.open(result.opened)))

@@ -1,4 +1,4 @@
-"""What `remedy` reports. docs/remedies.md defines each field."""
+"""What `remedy` reports. docs/reference/results.md defines each field."""
 
 from dataclasses import dataclass
 from operator import attrgetter

@@ -35,7 +35,7 @@ NO_AC_COST = {INFEASIBLE: "AC-infeasible", LOCALLY_INFEASIBLE: "locally infeasib
 
 @dataclass(frozen=True)
 class Entry:
-    """One formulation on one case. docs/paper.md defines each field."""
+    """One formulation on one case. docs/conditioning.md defines each field."""
 
     case: str
     formulation: str
