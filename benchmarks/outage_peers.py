@@ -156,7 +156,8 @@ def casadi_secure(network, price):
     while True:
         objective, point, allowed, seconds = _casadi_copies(network, sorted(copies), price)
         total += seconds
-        violations = ots.flow(dispatched(network, *point), outages="all").security.violations
+        after = ots.flow(dispatched(network, *point), outages="all", islanding="skip")
+        violations = after.security.violations
         worse = {v.outage for v in violations if v.flow - v.rating > allowed[v.branch - 1] + 0.01}
         if worse <= copies:
             return objective, len(copies), total, seconds

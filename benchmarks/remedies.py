@@ -6,11 +6,12 @@ Each run is the command itself, so its time includes starting and reading.
 
 import argparse
 import os
-import subprocess
 import sys
 import tempfile
 import time
+from functools import cache
 from pathlib import Path
+from subprocess import DEVNULL, Popen
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def commanded(case, *flags):
     with tempfile.TemporaryDirectory() as folder:
         path, started = Path(folder) / "remedies.json", time.perf_counter()
         line = [sys.executable, "-m", "otsengine", "remedy", case, *flags, "-o", path]
-        child = subprocess.Popen(list(map(str, line)), stdout=subprocess.DEVNULL)
+        child = Popen(list(map(str, line)), stdout=DEVNULL, stderr=DEVNULL)
         usage = os.wait4(child.pid, 0)[2]
         return ots.read_result(path), time.perf_counter() - started, usage.ru_maxrss / 1024
 
@@ -44,35 +45,36 @@ class SecondOpinion:
         amperes = permanent.pivot(index="element_id", columns="side", values="value")
         self._limits = amperes.reindex(net.get_branches().index)[["ONE", "TWO"]].to_numpy()
         powsybl().loadflow.run_ac(net)  # so that each later one starts from a solved state
-        intact = self._state({})[0]
+        self._state = cache(self._solved)  # runs share most of their cures
+        intact = self._state(())[0]
         self._allowed = np.where(intact > TARGET, 1.02 * intact, TARGET)
 
     def confirms(self, remedy):
-        outage = {remedy.name: False}
-        actions = {one.name: one.kind == "close" for one in remedy.options[0].actions}
-        (loading, served), before = self._state(outage | actions), self._state(outage)[1]
-        return bool((loading <= self._allowed).all()) and served >= before
+        outage = ((remedy.name, False),)
+        actions = tuple((one.name, one.kind == "close") for one in remedy.options[0].actions)
+        loading, served = self._state(outage + actions)
+        is_whole = served >= self._state(())[1] or served >= self._state(outage)[1]
+        return bool((loading <= self._allowed).all()) and is_whole
 
-    def _state(self, closed):
+    def _solved(self, closed):
         """Loadings by branch, infinite with no solution, and the injections in the main island."""
         net = self._net
         net.clone_variant("InitialState", "trial")
         net.set_working_variant("trial")
-        for name, closes in closed.items():
+        for name, closes in closed:
             if name in self._switches:
                 net.update_switches(id=name, open=not closes)
             else:
                 net.update_branches(id=name, connected1=closes, connected2=closes)
         solved = powsybl().loadflow.run_ac(net)[0].status.name == "CONVERGED"
-        loading = np.nan_to_num(net.get_branches()[["i1", "i2"]].to_numpy() / self._limits)
-        main = net.get_buses().query("synchronous_component == 0").index
-        served = {
-            name
-            for table in (net.get_loads().query("p0 != 0"), net.get_generators().query("p != 0"))
-            for name in table.index[table.bus_id.isin(main)]
-        }
+        currents = net.get_branches(attributes=["i1", "i2"]).to_numpy()
+        buses = net.get_buses(attributes=["synchronous_component"])
+        loads = net.get_loads(attributes=["p0", "bus_id"]).query("p0 != 0")
+        units = net.get_generators(attributes=["p", "bus_id"]).query("p != 0")
+        main = buses.query("synchronous_component == 0").index
+        served = {name for rows in (loads, units) for name in rows.index[rows.bus_id.isin(main)]}
         net.set_working_variant("InitialState")
-        return loading.max(axis=1) if solved else np.inf, served
+        return np.nan_to_num(currents / self._limits).max(axis=1) if solved else np.inf, served
 
 
 def on_grid(path, scratch):
