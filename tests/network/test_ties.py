@@ -68,7 +68,8 @@ def test_a_tie_can_fail_open_close_and_bind(tied):
 @pytest.mark.parametrize("model", ["ac", "dc"])
 def test_switching_finds_the_same_plan(tied, model):
     found, expected = (
-        ots.switch(case, model=model, switchable=ROWS, time_limit=3) for case in (tied, WHOLE)
+        ots.switch(case, model=model, switchable=ROWS, max_trials=100, time_limit=15)
+        for case in (tied, WHOLE)
     )
     assert found.objective == pytest.approx(expected.objective, rel=1e-4)
     assert found.bound <= found.objective

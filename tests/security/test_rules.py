@@ -218,7 +218,9 @@ def test_a_limit_is_judged_in_its_own_unit_at_its_own_end(kind):
         30 * (0.2 * 3**0.5) ** (kind == AMPERES),
     )
     network = two_units(branch={"rate_a": [rating, 0, 0]}, details=Details(limits=limits))
-    result, after = ots.flow(network, outages=[3]), ots.flow(network, open=[3])
+    result = ots.flow(network, outages=[3])
+    # Only a file of PowSyBl's own leaves a small mismatch unshared, which the outages never do.
+    after = ots.flow(network.replace(rules="matpower"), open=[3], rules="powsybl")
     power = complex(after.branch.pt[0], after.branch.qt[0])
     expected = abs(power) / after.bus.vm[2] if kind == AMPERES else abs(power.real)
     assert result.security.violations[0].flow == pytest.approx(expected)

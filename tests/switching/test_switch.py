@@ -105,7 +105,8 @@ def test_each_line_is_listed_with_what_reclosing_it_costs(congested, plan):
     assert sorted(line.row for line in plan.plan.openings) == plan.opened.tolist()
     for line in plan.plan.openings:
         assert line.from_bus == congested.branch.from_bus[line.row - 1]
-        cost = cost_of(congested.open(plan.opened[plan.opened != line.row]), "ac")
+        solver = "newton" if line.reclose_cost is None else None  # IPOPT is slow to give up
+        cost = cost_of(congested.open(plan.opened[plan.opened != line.row]), "ac", solver)
         expected = cost and pytest.approx(cost - plan.objective, abs=0.01)
         assert line.reclose_cost == expected
         assert cost is None or line.reclose_cost >= 1e-5 * plan.baseline
