@@ -28,7 +28,7 @@ from otsengine.result import SOLVED, UNSOLVED, Names, Seconds
 from otsengine.security.assessors import AcAssessor
 from otsengine.security.flow import flow_result
 from otsengine.solvers.base import LIMIT
-from otsengine.support.arrays import Indices
+from otsengine.support.arrays import Floats, Indices
 from otsengine.support.budget import Budget, Listener, Progress, bar
 from otsengine.support.clock import now
 from otsengine.support.workers import check_count, cores, in_parallel
@@ -116,6 +116,7 @@ def remedy(
         candidates = Candidates(network, scope, rows)
         _note_unusable(candidates)
         _note_unlimited(study)
+        _note_beyond_margin(network, intact.bus.vm, criteria.voltage_margin)
         whole = replace(study, network=candidates.whole, listed=study.labels)
         result = _searched(result, candidates, whole, point, wanted, criteria, workers, budget)
     result.seconds.add("solve", now() - started)
@@ -146,6 +147,16 @@ def _note_unlimited(study: Contingencies) -> None:
     if rows.size:
         text = "branches with an emergency rating but no permanent limit (rate A) are not watched"
         note(text, *(names[row] for row in rows.tolist()))
+
+
+def _note_beyond_margin(network: Network, vm: Floats, margin: float) -> None:
+    beyond = np.flatnonzero(np.fmax(vm - network.bus.vmax, network.bus.vmin - vm) > margin)
+    if beyond.size:
+        text = (
+            "with nothing out some buses are beyond the voltage margin, so no action may take them "
+            "any further, and few can cure. A wider --voltage-margin allows more"
+        )
+        note(text, *(f"bus {number}" for number in network.bus.id[beyond].tolist()))
 
 
 def _searched(

@@ -128,6 +128,13 @@ def test_an_unknown_name_is_refused_with_its_line(tmp_path):
             ots.remedy(triangle(), **terms)
 
 
+def test_a_note_names_the_buses_that_start_beyond_the_voltage_margin():
+    network = triangle().replace(bus={"vmin": [0.9, 0.9, 1.09]})
+    for margin, named in ((0.05, ["bus 3"]), (0.5, [])):
+        notes = ots.remedy(network, outages="all", voltage_margin=margin).notes
+        assert [note[-5:] for note in notes if "voltage margin" in note] == named
+
+
 @pytest.mark.parametrize(
     "wrong",
     [
