@@ -94,6 +94,8 @@ Splittable = Annotated[
 ]
 Radial = Annotated[bool, Option("--radial", help="Feed each bus by one path from a reference.")]
 TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after S seconds.")]
+Gap = Annotated[float | None, Option(metavar="FRACTION", help="Stop once the bound is this near.")]
+Secure = Annotated[bool, Option("--secure", help="Keep to a DC N-1 screen.")]
 Tighten = Annotated[bool, Option("--tighten", help="First tighten the voltage and angle bounds.")]
 Seed = Annotated[int, Option(metavar="N", help="The seed of random choices.")]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of a table.")]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,7 +9,8 @@ from typer import Option
 
 import otsengine as ots
 from otsengine.cli import options as flags
-from otsengine.cli.runtime import Monitor, print_notes
+from otsengine.cli.delivery import deliver
+from otsengine.cli.runtime import Monitor
 from otsengine.cli.solving import Report
 
 if TYPE_CHECKING:
@@ -80,25 +80,13 @@ def remedy(
         found.seconds.add("read", seconds)
         return network, found
 
-    network, found = watch.run(work)
-    with suppress(BrokenPipeError):
-        _print(found, json)
-    print_notes(found.notes, at_set_points=True)
-    if output:
-        ots.write_result(found, output)
-    if report:
-        ots.write_report(network, found, report)
-    return watch.status(found.solved)
+    return deliver(watch, *watch.run(work), _print, json, output, report, at_set_points=True)
 
 
-def _print(found: Remedies, json: bool) -> None:
+def _print(found: Remedies) -> None:
     from otsengine.cli.tables import print_listing, print_pairs
     from otsengine.output.report.remedies import remedies_listing, remedies_summary
-    from otsengine.output.stored import to_json
 
-    if json:
-        print(to_json(found))
-        return
     print_pairs(remedies_summary(found))
     if found.remedies:
         print_listing(remedies_listing(found))

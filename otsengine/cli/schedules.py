@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,7 +9,8 @@ from typer import Option
 
 import otsengine as ots
 from otsengine.cli import options as flags
-from otsengine.cli.runtime import Monitor, print_notes
+from otsengine.cli.delivery import deliver
+from otsengine.cli.runtime import Monitor
 from otsengine.cli.solving import Model, Report
 from otsengine.support.clock import now
 
@@ -47,9 +47,7 @@ def schedule(
     opened: flags.Open = None,
     time_limit: flags.TimeLimit = 60.0,
     workers: Annotated[int | None, Option(metavar="N", help="Threads; by default 1 to 4.")] = None,
-    gap: Annotated[
-        float | None, Option(metavar="FRACTION", help="Stop once the bound is this near.")
-    ] = None,
+    gap: flags.Gap = None,
     seed: flags.Seed = 0,
     max_trials: Annotated[
         int | None, Option(metavar="N", help="Solve at most N topologies, counting each period.")
@@ -57,7 +55,7 @@ def schedule(
     min_saving: Annotated[
         float, Option(metavar="FRACTION", help="What an action or a change must save.")
     ] = 1e-5,
-    secure: Annotated[bool, Option("--secure", help="Keep to a DC N-1 screen.")] = False,
+    secure: flags.Secure = False,
     dc_model: flags.DcModel = "matpower",
     rating: flags.Rating = "A",
     fixed_power_factor: flags.FixedPowerFactor = False,
@@ -117,25 +115,13 @@ def schedule(
         found.seconds.add("read", seconds)
         return horizon.case, found
 
-    network, found = watch.run(work)
-    with suppress(BrokenPipeError):
-        _print(found, json)
-    print_notes(found.notes)
-    if output:
-        ots.write_result(found, output)
-    if report:
-        ots.write_report(network, found, report)
-    return watch.status(found.solved)
+    return deliver(watch, *watch.run(work), _print, json, output, report)
 
 
-def _print(found: Schedule, json: bool) -> None:
+def _print(found: Schedule) -> None:
     from otsengine.cli.tables import print_listing, print_pairs
     from otsengine.output.report import schedule as words
-    from otsengine.output.stored import to_json
 
-    if json:
-        print(to_json(found))
-        return
     print_pairs(words.schedule_summary(found))
     if found.solved:
         print_listing(words.blocks_listing(found))

@@ -12,8 +12,9 @@ from typer import Option
 
 import otsengine as ots
 from otsengine.cli import options as flags
+from otsengine.cli.delivery import deliver
 from otsengine.cli.model import ModelFlags, with_model_flags
-from otsengine.cli.runtime import Monitor, complain, print_notes
+from otsengine.cli.runtime import Monitor
 from otsengine.cli.warm_jobs import ahead_of_switch
 
 if TYPE_CHECKING:
@@ -86,15 +87,13 @@ def switch(
     opened: flags.Open = None,
     time_limit: flags.TimeLimit = 60.0,
     workers: Annotated[int | None, Option(metavar="N", help="Cores; by default 2.")] = None,
-    gap: Annotated[
-        float | None, Option(metavar="FRACTION", help="Stop once the bound is this near.")
-    ] = None,
+    gap: flags.Gap = None,
     seed: flags.Seed = 0,
     max_trials: Annotated[int | None, Option(metavar="N", help="Try at most N topologies.")] = None,
     min_saving: Annotated[
         float, Option(metavar="FRACTION", help="Drop an action that saves less of the objective.")
     ] = 1e-5,
-    secure: Annotated[bool, Option("--secure", help="Keep to a DC N-1 screen.")] = False,
+    secure: flags.Secure = False,
     dc_model: flags.DcModel = "matpower",
     rating: flags.Rating = "A",
     fixed_power_factor: flags.FixedPowerFactor = False,
@@ -225,32 +224,13 @@ def _deliver(
     *,
     plan_is_shown: bool = False,
 ) -> int:
-    """Print first, so that a file that cannot be written loses nothing."""
     from otsengine.cli.tables import print_bound, print_result
-    from otsengine.io.powsybl.files import write_xiidm
-    from otsengine.output.stored import to_json
     from otsengine.result import is_power_flow
 
-    solved = result.solved
-    with suppress(BrokenPipeError):  # as under `| head`
-        if json:
-            print(to_json(result))
-        elif plan_is_shown:
-            print_bound(result)
-        else:
-            print_result(result)
-    print_notes(result.notes, at_set_points=is_power_flow(result))
-    if output and output.suffix.lower() == ".json":
-        ots.write_result(result, output)
-    elif output and not solved:
-        complain(f"there is no solution, so {output} was not written")
-    elif output and source is None:
-        ots.write_solved_case(network, result, output)
-    if report:
-        ots.write_report(network, result, report)
-    if output and solved and source is not None:  # last, since its switches may not do
-        write_xiidm(ots.apply_plan(source, result), output)
-    return monitor.status(solved)
+    show, is_flow = print_bound if plan_is_shown else print_result, is_power_flow(result)
+    return deliver(
+        monitor, network, result, show, json, output, report, source, at_set_points=is_flow
+    )
 
 
 COMMANDS = (switch, solve, flow)
