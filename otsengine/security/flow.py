@@ -215,9 +215,11 @@ def _slack_dc_lines(assessor: Assessor, start: OperatingPoint, point: OperatingP
 
 def _beyond_reach(assessor: Assessor, point: OperatingPoint) -> list[str]:
     rules, grid = assessor.study.rules, assessor.grid
+    if not rules.is_powsybl:
+        return []
     _, low, high = rules.reach(point.p)
     beyond = (point.p - point.p.clip(low, high))[: len(grid.service.gen)]
-    if not rules.is_powsybl or np.abs(beyond).sum() < TOLERANCE:
+    if np.abs(beyond).sum() < TOLERANCE:
         return []
     return [
         "the units that take part cannot make up the mismatch, so PowSyBl's load flow would fail: "
