@@ -45,29 +45,16 @@ def analyse(
     `rank` is each bus's place in the order, by default that of minimum degree.
     """
     rank = minimum_degree(buses, f, t) if rank is None else rank
-    first, last = np.minimum(rank[f], rank[t]), np.maximum(rank[f], rank[t])
-    edges, edge = np.unique(last[f != t] * buses + first[f != t], return_inverse=True)
-    block = f.copy()
-    block[f != t] = buses + edge
-
-    later, earlier = np.divmod(edges, buses)
+    one, other = rank.take(f), rank.take(t)
+    earlier, later = np.minimum(one, other), np.maximum(one, other)
+    edge = (later * buses + earlier).argsort()
+    earlier, later = earlier.take(edge), later.take(edge)
     row, column = _with_fill(buses, earlier, later)
-    key = row * buses + column
-    by_row, order = np.argsort(key), np.argsort(rank)
-    position = np.empty_like(by_row)
-    position[by_row] = np.arange(len(by_row))
-    start = np.append(position[:buses], len(position))
-    pattern = Pattern(
-        order=places(order),
-        start=places(start),
-        row=places(order[row[by_row]]),
-        column=places(order[column[by_row]]),
-        stop=places(start[row[by_row] + 1]),
-        above_start=places(np.searchsorted(column[buses:], np.arange(buses + 1))),
-        above=places(position[buses:]),
-        slot=places(np.append(start[rank], np.searchsorted(key[by_row], earlier * buses + later))),
-    )
-    return pattern, block
+    sizes = buses, buses + 1, *[len(row)] * 3, buses + 1, len(row) - buses, buses + len(f)
+    pattern, block = Pattern._make([np.zeros(size, np.uint32) for size in sizes]), f.copy()
+    _lay_out(rank.astype(np.intp), row, column, pattern)
+    count = _place_edges(edge, earlier, later, pattern, block)
+    return pattern._replace(slot=pattern.slot[:count]), block
 
 
 def minimum_degree(buses: int, f: Indices, t: Indices) -> Indices:
@@ -106,4 +93,44 @@ def _climb(
             if parent[i] < 0:
                 parent[i] = j
             i = parent[i]
+    return count
+
+
+@in_place
+def _lay_out(rank: Indices, row: Indices, column: Indices, pattern: Pattern) -> None:
+    """Sort the entries by row. All but the edges' slots follow from that."""
+    buses, start, above_start, taken = len(rank), pattern.start, pattern.above_start, pattern.slot
+    for k in range(len(row)):
+        start[row[k] + 1] += 1
+        above_start[column[k] + 1] += k >= buses
+    for j in range(buses):
+        pattern.order[rank[j]] = j
+        start[j + 1] += start[j]
+        above_start[j + 1] += above_start[j]
+    for k in range(len(row)):
+        block = start[row[k]] + taken[row[k]]
+        taken[row[k]] += 1
+        pattern.row[block], pattern.column[block] = pattern.order[row[k]], pattern.order[column[k]]
+        pattern.stop[block] = start[row[k] + 1]
+        if k >= buses:
+            pattern.above[k - buses] = block
+    for bus in range(buses):
+        pattern.slot[bus] = start[rank[bus]]
+
+
+@in_place
+def _place_edges(
+    edge: Indices, earlier: Indices, later: Indices, pattern: Pattern, block: Indices
+) -> int:
+    """Give each its `block`, which parallel ones share. Returns how many the matrix then has."""
+    count = len(pattern.order)
+    for k in range(len(edge)):
+        if earlier[k] == later[k]:
+            continue
+        if not k or earlier[k] != earlier[k - 1] or later[k] != later[k - 1]:
+            pattern.slot[count] = pattern.start[earlier[k]]
+            while pattern.column[pattern.slot[count]] != pattern.order[later[k]]:
+                pattern.slot[count] += 1
+            count += 1
+        block[edge[k]] = count - 1
     return count
