@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from otsengine.result import relative_gap
+from otsengine.solvers.base import DEFAULT_GAP
 
 # A verified point may break a limit by 1e-6 p.u., which can lower its cost by about this share.
 ROUNDING = 1e-5
@@ -25,6 +26,10 @@ def vet(bound: float | None, cost: float | None) -> Vetted:
     return Vetted(None, (note,))
 
 
-def is_proven(objective: float | None, bound: float | None, gap: float) -> bool:
+def gap_to_prove(asked: float | None) -> float:
+    return DEFAULT_GAP if asked is None else asked
+
+
+def is_proven(objective: float | None, bound: float | None, gap: float | None) -> bool:
     left = relative_gap(objective, vet(bound, objective).bound)
-    return left is not None and left <= gap
+    return left is not None and left <= gap_to_prove(gap)

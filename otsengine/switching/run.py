@@ -232,8 +232,7 @@ class Run:
             return
         if not self._is_relaxed:
             self._relax(incumbent, budget.silent())
-        gap = DEFAULT_GAP if self._effort.gap is None else self._effort.gap
-        is_near = is_proven(cost, self._bound.value, gap)
+        is_near = is_proven(cost, self._bound.value, self._effort.gap)
         if on_plan and not is_near and self._proof.can_gain(incumbent, budget.remaining):
             so_far = replace(found, bound=self._bound.value)
             on_plan(so_far.result(self._model, self._safety, LIMIT))

@@ -11,7 +11,7 @@ from otsengine.formulations import build
 from otsengine.network import Network
 from otsengine.network.network import grid_of
 from otsengine.problem import Options, Problem
-from otsengine.solvers.base import DEFAULT_GAP, INFEASIBLE, STALLED, Request
+from otsengine.solvers.base import INFEASIBLE, STALLED, Request
 from otsengine.solvers.certificate import certify_infeasible
 from otsengine.solvers.claims import is_proven, vet
 from otsengine.solvers.retry import STOP_SOONER, solve_relaxation
@@ -88,8 +88,7 @@ class Bound:
 
     def pursue(self, cost: Callable[[], float], budget: Budget, workers: int | None) -> None:
         """Tighten and branch below the `cost` of the best plan, while that pays."""
-        gap = DEFAULT_GAP if self.gap is None else self.gap
-        if is_proven(cost(), self.value, gap) or not self.can_improve(budget.remaining):
+        if is_proven(cost(), self.value, self.gap) or not self.can_improve(budget.remaining):
             return
         ladder = Ladder(cost, budget, workers, self.gap)
         given = self._network, self._options, self._rules
@@ -103,7 +102,7 @@ class Bound:
         for bound in filter(np.isfinite, bounds):
             self._raise(bound)
             budget.report(Progress("bounding", cost(), self.value))
-            if self.gap is not None and is_proven(cost(), self.value, gap):
+            if self.gap is not None and is_proven(cost(), self.value, self.gap):
                 break
         self.plan = ladder.plan
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from otsengine.solvers import choose_solver, run
 from otsengine.solvers.base import DEFAULT_GAP, Request
-from otsengine.solvers.claims import is_proven
+from otsengine.solvers.claims import gap_to_prove, is_proven
 from otsengine.support.arrays import Mask
 from otsengine.support.budget import Budget
 from otsengine.support.clock import now
@@ -44,7 +44,7 @@ class Ladder:
         gap: float | None = None,
     ) -> None:
         self._cost, self._budget, self._workers = cost, budget, workers
-        self._gap, self._close = gap, (DEFAULT_GAP if gap is None else gap) * abs(cost())
+        self._gap, self._close = gap, gap_to_prove(gap) * abs(cost())
 
     def in_ac(self, relaxation: AcRelaxation) -> Iterator[float]:
         """Tightening bites harder the lower its ceiling is, so lower ones are proven first."""
