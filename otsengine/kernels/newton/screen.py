@@ -37,10 +37,10 @@ from otsengine.support.arrays import Floats, Indices, Mask
 
 # At the solution's own mu, a limit either binds for good or never will. At this one, a limit with
 # a low price can let go, and one that is nearly reached begins to resist.
-MU = 1e-5
+MU = 1e-4
 NEVER = Goal(0.0, 0.0, 0.0)
 # A flip joins others if it overloads less than this, in p.u., and keeps this share of its gain.
-CALM, KEPT = 0.15, 0.6
+CALM, KEPT = 0.4, 0.6
 LOOKS = 3  # candidates, for each flip that is wanted
 
 

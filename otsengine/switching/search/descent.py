@@ -13,7 +13,10 @@ ENUMERATION_EFFORT = 1_000_000
 BEAM_EFFORT, BEAM_DEPTH = 250_000, 5
 # The best short plans seldom extend the best shorter one, so few moves go to each of many plans.
 FAN_OUT = 25
-MOST_TOGETHER = 16
+MOST_TOGETHER = 32
+# A move that passed a screen and then lost is tried again once it promises so many times as much.
+RETRY_AT = 1.5
+MUCH = 0.02  # of the saving so far
 UNDOINGS = 8  # that are tried for each action that a plan must lose
 LEAST_PART = 0.1  # of the best gain at its size, which each action of a plan must bring
 
@@ -28,7 +31,7 @@ class Descent:
     def __init__(self, incumbent: Incumbent, *, sure: bool = True) -> None:
         self._incumbent, self._pass_began, self._sure = incumbent, incumbent.best, sure
         self._tried, self._ever_tried = np.zeros((2, len(incumbent.space.usable)), bool)
-        self._most = 1
+        self._disproved, self._most = np.zeros(len(self._tried)), 1
 
     def run(self, model: Model) -> None:
         incumbent, base = self._incumbent, None
@@ -44,17 +47,20 @@ class Descent:
                 model, topology, base, incumbent.to_beat(base), sure=self._sure
             )
             if trial.solved:
-                self._most = min(max(self._most, 2 * len(slots)), MOST_TOGETHER)
+                self._most = more_together(self._most, slots)
                 graft(incumbent, model, base, trial)
             elif len(slots) > 1:
                 self._tried[slots], self._most = False, len(slots) // 2
+            elif model.screens and not self._sure:
+                self._disproved[slots] = RETRY_AT * incumbent.gains(base, moves)[slots].clip(min=0)
 
     def _next(self, model: Model, base: Trial, moves: Moves) -> list[int]:
         gains = self._incumbent.gains(base, moves)
+        is_hopeful = gains > self._disproved
         with self._incumbent.lock:
-            if (gains[~self._tried] <= 0).all() and self._pass_began is not base:
+            if not is_hopeful[~self._tried].any() and self._pass_began is not base:
                 self._pass_began, self._tried[:] = base, False
-            hopeful = np.flatnonzero((gains > 0) & ~self._tried)
+            hopeful = np.flatnonzero(is_hopeful & ~self._tried)
             if hopeful.size:
                 slots = model.together(base, hopeful[np.argsort(-gains[hopeful])], self._most)
             else:
@@ -63,12 +69,20 @@ class Descent:
             return slots
 
     def _screened_out(self, base: Trial, moves: Moves) -> list[int]:
-        """A screen misses the moves that set a binding limit free. So each has one chance."""
+        """A screen misses the moves that set a binding limit free. So each has one chance.
+
+        Unless it must be sure, only those that promise much.
+        """
         if moves.unscreened is None:
             return []
         gains = self._incumbent.gains(base, moves._replace(slopes=moves.unscreened))
         gains[self._ever_tried] = 0
-        return [int(gains.argmax())] if gains.max() > 0 else []
+        least = 0.0 if self._sure else MUCH * self._incumbent.scale
+        return [int(gains.argmax())] if gains.max() > least else []
+
+
+def more_together(most: int, gained: list[int]) -> int:
+    return min(max(most, 2 * len(gained)), MOST_TOGETHER)
 
 
 def graft(incumbent: Incumbent, model: Model, base: Trial, better: Trial) -> None:

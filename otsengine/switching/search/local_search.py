@@ -7,12 +7,13 @@ import numpy as np
 
 from otsengine.support.arrays import Floats, Indices, Mask
 from otsengine.switching.search.anneal import anneal
-from otsengine.switching.search.descent import graft
+from otsengine.switching.search.descent import RETRY_AT, graft, more_together
 from otsengine.switching.search.incumbent import Incumbent
 from otsengine.switching.search.model import UNCHANGED, Model, Moves, Topology, Trial
-from otsengine.switching.search.neighbourhood import hubs, patches, rings
+from otsengine.switching.search.neighbourhood import hubs, nearest, patches, rings
 
-PATIENCE = 8  # failed moves in a row that end a descent
+PATIENCE, SHORT_PATIENCE = 8, 2  # failed moves in a row that end a descent
+FIRST_TOGETHER = 4  # moves
 HEAT = 0.005  # how much worse a plan may be and still be walked to, as a share of the saving
 FRESH_STARTS = 0.5  # the share of walks that do not begin at the best plan
 # Annealing favours wide valleys. So this share of its plans first take a hotter and longer walk.
@@ -20,11 +21,14 @@ HOT_WALKS, HOT, LONG = 0.6, 0.05, 3
 # A kick undoes a geometric number of actions with this parameter, and so often one less.
 FEW_UNDONE, ONE_LESS = 0.4, 0.3
 AT_AN_ACTION, ANYWHERE = 0.45, 0.15  # shares of the kicks. The rest aim at a promising move.
-# A move that passed a screen and then lost is tried again once it promises so many times as much.
-RETRY_AT = 1.5
 # With a screen, trials are dear. As shares of the saving: the most that a kick's move may be
 # estimated to lose, and the most that the kick may.
 SCREENED_MOVE, SCREENED_KICK = 0.03, 0.1
+# A rebuild undoes between so many actions, and bars one of these shares of them at first. No
+# action weighs more than this share of the saving in the choice of its centre.
+RUINED, KEPT_UNDONE, HEAVIEST = (2, 50), (0.5, 1.0), 0.1
+# Their share of the kicks fades by this factor with each that gains nothing, down to the second.
+FADING, FEWEST_REBUILDS = 0.97, 0.1
 STRIP_EVERY, HUB = 8, 7  # kicks, and the slots at a bus that is worth stripping
 NEIGHBOURHOOD_EVERY = 120  # kicks
 NEIGHBOURHOOD_SIZE, WIDEST_KICK = 20, 40  # slots
@@ -39,6 +43,7 @@ class LocalSearch:
         self._failures, self._disproved = np.zeros((2, len(self._space.usable)))
         self._walks, self._rings = 0, cache(partial(rings, self._space, size=WIDEST_KICK))
         self._hubs, self._until = hubs(self._space, HUB), math.inf
+        self._idle_rebuilds = 0
         self._rank = lru_cache(5)(self._ranking)  # since a walk kicks one plan often
 
     def roam(self, attempts: float = math.inf) -> None:
@@ -80,11 +85,16 @@ class LocalSearch:
                 break
             if kick % NEIGHBOURHOOD_EVERY == NEIGHBOURHOOD_EVERY - 1:
                 here = self._solve_neighbourhood(here)
-            strips = kick % STRIP_EVERY == STRIP_EVERY - 1 and self._hubs.size > 0
-            kicked = self._strip(here) if strips else self._kick(here)
-            if not kicked.solved:
+            if self._model.screens and self._rebuilds_next():
+                here = min(here, incumbent.best, key=incumbent.merit)
+                there = self._rebuild(here)
+            else:
+                strips = kick % STRIP_EVERY == STRIP_EVERY - 1 and self._hubs.size > 0
+                there = self._strip(here) if strips else self._kick(here)
+                if there.solved:
+                    there = self.descend(there, frozen=there.topology ^ here.topology)
+            if not there.solved:
                 continue
-            there = self.descend(kicked, frozen=kicked.topology ^ here.topology)
             if incumbent.merit(there) < incumbent.to_beat(here):
                 graft(incumbent, self._model, here, there)
             heat = first_heat * incumbent.scale / math.sqrt(1 + incumbent.best.count)
@@ -94,22 +104,36 @@ class LocalSearch:
             best = min(best, here, key=incumbent.merit)
         return best
 
-    def descend(self, trial: Trial, frozen: Topology = UNCHANGED) -> Trial:
-        """Take the first move that helps, again and again, but none in the slots of `frozen`."""
-        incumbent, barred = self._incumbent, [self._space.slot(action) for action in frozen]
+    def descend(
+        self, trial: Trial, frozen: Topology = UNCHANGED, patience: int = PATIENCE
+    ) -> Trial:
+        """Take the first move that helps, again and again, but none in the slots of `frozen`.
+
+        As in a `Descent`, those that should pay together share a trial.
+        """
+        incumbent, model = self._incumbent, self._model
+        barred, most = [self._space.slot(action) for action in frozen], FIRST_TOGETHER
         while not incumbent.over:
             (moves, gains), to_beat = self._rank(trial), incumbent.to_beat(trial)
             is_hopeful = gains > self._disproved
             is_hopeful[barred] = False
-            for slot in self._sample(gains, is_hopeful)[:PATIENCE].tolist():
+            order, failed = self._sample(gains, is_hopeful), 0
+            while failed < min(patience, len(order)):
+                slot, *others = slots = model.together(trial, order[failed:], most)
                 topology = trial.topology ^ moves.at(slot)
-                if (better := incumbent.attempt(self._model, topology, trial, to_beat)).solved:
+                if others:
+                    topology = incumbent.extended(topology, map(moves.at, others))
+                if (better := incumbent.attempt(model, topology, trial, to_beat)).solved:
                     self._failures[slot] = self._disproved[slot] = 0
-                    trial = better
+                    trial, most = better, more_together(most, slots)
                     break
+                if others:
+                    most = len(slots) // 2
+                    continue
                 self._failures[slot] += 1
                 barred.append(slot)
-                if self._model.screens:
+                failed += 1
+                if model.screens:
                     self._disproved[slot] = RETRY_AT * gains[slot]
             else:
                 break
@@ -124,7 +148,39 @@ class LocalSearch:
         """Those slots in a random order that favours large gains and few failures."""
         (slots,) = is_hopeful.nonzero()
         wait = self._random.standard_exponential(len(slots)) * (1 + self._failures.take(slots))
-        return slots.take((wait / np.sqrt(gains.take(slots))).argsort())
+        weight = np.square if self._model.screens else np.sqrt
+        return slots.take((wait / weight(gains.take(slots))).argsort())
+
+    def _rebuilds_next(self) -> bool:
+        """While rebuilding pays, and now and then after that."""
+        share = max(FADING**self._idle_rebuilds, FEWEST_REBUILDS)
+        return self._random.random() < share and self._incumbent.best.count >= RUINED[0]
+
+    def _rebuild(self, trial: Trial) -> Trial:
+        """Undo the actions around a weighty one, and descend without them, or without half.
+
+        Other actions then relieve the same limits, and make way for more. This is ruin and
+        recreate (Schrimpf and others, J. Comput. Phys. 159, 2000). A screen makes it cheap.
+        """
+        incumbent, random, (moves, _) = self._incumbent, self._random, self._rank(trial)
+        self._idle_rebuilds += 1
+        if not (slots := np.flatnonzero(moves.legal & (moves.growth < 0))).size:
+            return Trial(trial.topology)
+        weight = np.abs(moves.slopes[slots]).clip(max=HEAVIEST * incumbent.scale)
+        centre = slots[(weight / random.exponential(size=len(slots))).argmax()]
+        size = int(np.exp(random.uniform(*np.log(RUINED))))
+        undone = [moves.at(slot) for slot in nearest(self._space, centre, slots)[:size].tolist()]
+        there = incumbent.attempt(self._model, incumbent.extended(trial.topology, undone), trial)
+        if not there.solved:
+            return there
+        share = random.choice(KEPT_UNDONE)
+        frozen = undone[0].union(*(move for move in undone if random.random() < share))
+        there = self.descend(there, frozen, SHORT_PATIENCE)
+        if incumbent.merit(there) < incumbent.merit(trial) + SCREENED_MOVE * incumbent.scale:
+            there = self.descend(there, patience=SHORT_PATIENCE)
+        if incumbent.merit(there) < incumbent.merit(trial) - incumbent.rules.toll:
+            self._idle_rebuilds = 0
+        return there
 
     def _kick(self, trial: Trial) -> Trial:
         """Around one slot, undo a few actions and take up to two others, even at a loss."""

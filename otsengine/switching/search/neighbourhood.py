@@ -1,8 +1,9 @@
 """Which slots lie near each other on the grid."""
 
 import numpy as np
+from scipy.sparse import csgraph
 
-from otsengine.network.topology import label_islands
+from otsengine.network.topology import graph_matrix, label_islands
 from otsengine.support.arrays import Indices
 from otsengine.switching.search.model import Space, Topology
 
@@ -18,6 +19,14 @@ def rings(space: Space, centre: int, size: int) -> tuple[Indices, Indices]:
         ring = np.flatnonzero((reached[f] | reached[t]) & (distance == 0))
     near = np.flatnonzero(usable & (distance > 0))
     return near, distance[near]
+
+
+def nearest(space: Space, centre: int, slots: Indices) -> Indices:
+    """These slots by their distance from `centre`, which comes first."""
+    f, t = space.ends
+    graph = graph_matrix(space.ends.max() + 1, f, t, np.ones(len(f))).sign()
+    hops = csgraph.dijkstra(graph, False, space.ends[:, centre], min_only=True)
+    return slots[np.lexsort((hops[space.ends[:, slots]].sum(axis=0), slots != centre))]
 
 
 def hubs(space: Space, least: int) -> Indices:

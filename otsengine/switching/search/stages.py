@@ -112,18 +112,23 @@ class _Walker:
                 self._go_beyond(variant, turn * WIDE_SHARE)
             elif variant := self._neglected(self._open_narrowings(), NARROW_SHARE):
                 self._walks[variant].roam(turn * NARROW_SHARE)
-                Descent(variant).run(model)
+                self._polish(variant)
             elif suggestions:
                 self._own.descend(_suggested(incumbent, model, suggestions.pop()))
             elif self._wider:
                 self._own.roam(turn)
             else:
                 self._own.roam()
-            Descent(incumbent).run(model)
+            self._polish(incumbent)
+
+    def _polish(self, incumbent: Incumbent) -> None:
+        """A sure descent tries all that a screen rules out, which a short run cannot afford."""
+        is_long = self._incumbent.attempts > len(incumbent.space.usable)
+        Descent(incumbent, sure=is_long or not self._model.screens).run(self._model)
 
     def _go_beyond(self, variant: Variant, attempts: float) -> None:
         """Actions that pay only together are found among others, and then those are undone."""
-        Descent(variant).run(self._model)
+        self._polish(variant)
         self._walks[variant].roam(attempts)
         if variant.best.topology not in self._pruned:
             self._pruned.add(variant.best.topology)
