@@ -30,7 +30,7 @@ SEARCHES = {
 }
 LARGE = ("case2312_goc", "case2869_pegase", "case4661_sdet", "case9241_pegase")
 SCANNED = ("case118_ieee", "case1354_pegase", "case2869_pegase")
-SHORT, LONG = 10, 60  # seconds on a large grid: here, and there
+SHORT, LONG = 10, 60  # seconds: of a run, and of one there on a large grid
 
 
 def first(other, rounds, wanted):
@@ -48,10 +48,10 @@ def first(other, rounds, wanted):
 
 
 def trials(other, rounds, wanted):
-    """Trials for each second of the search, and the best plan's objective."""
+    """Topologies solved in each second of the search, and the best plan's objective."""
     turns = (other, 1), (HERE, 1), (HERE, 2)
     for name in wanted(SEARCHES):
-        run = partial(switch, case=name.split()[-1], time_limit=6, **SEARCHES[name])
+        run = partial(switch, case=name.split()[-1], time_limit=SHORT, **SEARCHES[name])
         runs = [
             [run(checkout, workers=workers, seed=seed) for checkout, workers in turns]
             for seed in range(rounds or 3)

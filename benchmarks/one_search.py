@@ -6,6 +6,21 @@ import sys
 import time
 
 import otsengine as ots
+from otsengine.switching.models.outages import OutageModel
+
+
+def count_refusals():
+    """When a checkout refused a topology for islanding, if it counts that among its trials."""
+    times, test = [], getattr(OutageModel, "cuts_off_more", None)
+
+    def noted(model, topology):
+        if refused := test(model, topology):
+            times.append(time.perf_counter())
+        return refused
+
+    if test:
+        OutageModel.cuts_off_more = noted
+    return times
 
 
 def main(case, options):
@@ -16,6 +31,8 @@ def main(case, options):
     small = ots.load("pglib_opf_case500_goc") if len(network.bus) > 500 else network
     ots.switch(small, condition=False, **options | {"max_trials": 10, "time_limit": 3})
 
+    refusals = count_refusals()
+
     def note(progress):
         began.setdefault(progress.phase, time.perf_counter())
 
@@ -24,7 +41,8 @@ def main(case, options):
     return {
         "seconds": time.perf_counter() - started,
         "search": began["verifying"] - began["searching"],
-        "trials": result.plan.trials,
+        "trials": result.plan.trials
+        - sum(began["searching"] < at < began["verifying"] for at in refusals),
         "objective": result.objective,
         "saving": result.plan.saving,
     }

@@ -1,7 +1,7 @@
 """The outages that a study covers, and the limits that it holds them to."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -11,11 +11,12 @@ from otsengine.network.devices import DEVICE_KINDS, devices_of, draws_of, furthe
 from otsengine.network.gauges import gauges_of
 from otsengine.network.grid import Grid
 from otsengine.network.islanding import SOLVE, Aftermath, aftermath_of, without_bare_banks
-from otsengine.network.network import Network, branch_names_of, unpriced_grid_of
+from otsengine.network.network import Network, branch_names_of, rewired, unpriced_grid_of
 from otsengine.network.outages import NO_DRAWS, Draws, Outages
 from otsengine.network.rules import Rules, rules_of
 from otsengine.network.service import some
 from otsengine.network.tables import bus_rows
+from otsengine.network.topology import find_bridges, island_roots
 from otsengine.support.arrays import Floats, Indices, Mask
 
 # A branch's row, or text such as "gen 3" or "4+7+gen 3". Rows count from 1.
@@ -24,6 +25,7 @@ Label = int | str
 KINDS = ("branch", "gen", "dcline", *DEVICE_KINDS)
 ALL = "all"
 BAND = 0.05  # p.u. beyond its limits, within which a voltage may lie after an outage
+AFTERMATHS_KEPT = 16
 UNRATED = "no branch has a rating, so no overload can be found"
 UNRATED_MONITORED = "no monitored branch has a rating, so no overload can be found"
 
@@ -153,7 +155,49 @@ class Contingencies:
             pairs.append([owner[is_device][draw >= 0], start + draw[draw >= 0]])
         return Outages.of(len(self.listed) + 1, *np.hstack(pairs)), draws
 
+    def after_splits(self, grid: Grid, loads: Indices, shunts: Indices) -> "Contingencies":
+        """On its `rewired` network. By old bus, its load and its shunt are then at these buses."""
+        twin, (start, element), draws = (
+            replace(self, network=rewired(self.network, grid)),
+            self.outages,
+            self.draws,
+        )
+        is_draw = element >= grid.branches + grid.units + self.grid.buses
+        outages = Outages(start, element + is_draw * (grid.buses - self.grid.buses))
+        draws = draws._replace(bus=np.where(draws.load == 0, shunts[draws.bus], loads[draws.bus]))
+        kept = ("labels", "normal", "emergency", "gauges", "_fail_alone")
+        vars(twin).update({name: getattr(self, name) for name in kept}, _failures=(outages, draws))
+        return twin
+
+    def alike(self, closed: Mask) -> bytes:
+        """Statuses that stand for all those with the same aftermath, and so for most trials.
+
+        Where branches fail alone, none matters between buses that two paths join anyway.
+        """
+        if not self._fail_alone:
+            return closed.tobytes()
+        grid, ends = self.grid, self.grid.service.branch_ends
+        mesh = island_roots(grid.buses, ends, closed & ~find_bridges(grid.adjacency, closed))
+        return bytes(closed | (mesh.take(ends[0]) == mesh.take(ends[1])))
+
     def aftermath(self, closed: Mask) -> Aftermath:
+        key, known = self.alike(closed), self._aftermaths
+        if (found := known.get(key)) is None:
+            if len(known) >= AFTERMATHS_KEPT:
+                known.clear()
+            found = known[key] = self._new_aftermath(closed)
+        return found
+
+    @cached_property
+    def _aftermaths(self) -> dict[bytes, Aftermath]:
+        return {}
+
+    @cached_property
+    def _fail_alone(self) -> bool:
+        has_banks = self.network.details.banks is not None and not isinstance(self.listed, str)
+        return not has_banks and self.outages.counting(np.ones(self.grid.branches, bool)).max() < 2
+
+    def _new_aftermath(self, closed: Mask) -> Aftermath:
         grid, banks = self.grid, self.network.details.banks
         after = aftermath_of(grid, self.outages, closed, self.draws, self.islanding)
         if banks is None or isinstance(self.listed, str) or not after.splits.any():

@@ -178,6 +178,15 @@ def unpriced_grid_of(network: Network) -> Grid:
     return network._grid if "_grid" in vars(network) else network._unpriced_grid
 
 
+def rewired(network: Network, grid: Grid) -> Network:
+    """Its own tables under the `grid` that bus splits make of it, at no cost and with no check.
+
+    A new bus has the row of the one that it was split off. So this serves only work that takes
+    every element's bus from the grid, and that names no bus.
+    """
+    return _patched(network, _service=grid.service, _grid=grid)
+
+
 def branch_names_of(network: Network) -> tuple[str, ...]:
     """The source's own, or else from-to-circuit."""
     return network._branch_names

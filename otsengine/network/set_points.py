@@ -132,7 +132,7 @@ def _wanted_buses(network: Network) -> Indices:
     """By unit in service, the bus that its source names, or -1 if that is not in its island."""
     service, at, named = service_of(network), _unit_buses(network), unit_controls(network).regulated
     number = np.full(len(network.bus), -1)
-    number[service.bus] = np.arange(len(service.bus))
+    number[service.bus[::-1]] = np.arange(len(service.bus))[::-1]  # the first, if it is rewired
     wanted, is_remote = at.copy(), ~np.isnan(named)
     wanted[is_remote] = number[bus_rows(network.bus, named[is_remote])]
     return np.where(service.island[wanted] == service.island[at], wanted, -1)

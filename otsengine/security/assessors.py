@@ -39,7 +39,7 @@ class Assessor(ABC):
 
     def __init__(self, study: Contingencies, threads: int = 1) -> None:
         self.study, self.grid, self.threads = study, study.grid, threads
-        self._aftermath: tuple[Mask, Aftermath] | None = None
+        self._aftermath: tuple[bytes, Aftermath, Indices] | None = None
 
     @abstractmethod
     def solve(self, point: OperatingPoint, *, shared: bool) -> OperatingPoint | None:
@@ -75,9 +75,16 @@ class Assessor(ABC):
     ) -> Extremes: ...
 
     def aftermath(self, closed: Mask) -> Aftermath:
-        if self._aftermath is None or not np.array_equal(self._aftermath[0], closed):
-            self._aftermath = closed, self.study.aftermath(closed)
-        return self._aftermath[1]
+        return self._of_topology(closed)[0]
+
+    def _of_topology(self, closed: Mask) -> tuple[Aftermath, Indices]:
+        """With the status that each outage has before any solve."""
+        if self._aftermath is None or self._aftermath[0] != closed.tobytes():
+            after = self.study.aftermath(closed)
+            status = np.where(after.left_out, ISLANDING, UNTRIED)
+            status[~self.study.takes_any_out(closed)] = ALREADY_OUT
+            self._aftermath = closed.tobytes(), after, status
+        return self._aftermath[1:]
 
     def outages(self, closed: Mask) -> Outages:
         """Each with all that it cuts off."""
@@ -85,7 +92,7 @@ class Assessor(ABC):
 
     def counts(self, closed: Mask) -> Mask:
         """By outage, whether it is to be solved."""
-        return self.study.takes_any_out(closed) & ~self.aftermath(closed).left_out
+        return np.asarray(self._of_topology(closed)[1] == UNTRIED)
 
     def assess(
         self,
@@ -95,17 +102,16 @@ class Assessor(ABC):
         cutoff: float = math.inf,
     ) -> Assessment:
         """In this `order`. It ends incomplete once time is up, or the overload past `cutoff`."""
-        study, after, power = self.study, self.aftermath(point.closed), self.end_powers(point)
+        study, power = self.study, self.end_powers(point)
+        after, status = self._of_topology(point.closed)
         flow, gauge = np.abs(power), IN_MVA
         if self.dc_model is None and study.gauges:
             normal, gauge = study.gauges
             flow = gauged(normal, power, point.vm[self.grid.service.branch_ends])
         ratings = Ratings(study.emergency, (flow.max(axis=0) - study.normal).clip(min=0), gauge)
-        status = np.where(after.left_out, ISLANDING, UNTRIED)
-        status[~study.takes_any_out(point.closed)] = ALREADY_OUT
         order = np.arange(len(status)) if order is None else order
         extremes = self._scan(
-            point, status, ratings, order[status[order] == UNTRIED], cutoff, budget
+            point, status.copy(), ratings, order[status[order] == UNTRIED], cutoff, budget
         )
         return Assessment(study, point, flow, ratings, after, extremes)
 

@@ -13,8 +13,8 @@ import numpy as np
 from otsengine.security.bundle import Bundle
 from otsengine.security.collapse import Cuts
 from otsengine.security.dispatch import Dispatch, Step, Subproblem, set_points
-from otsengine.security.expansion import Expansion
-from otsengine.support.arrays import Complexes, Floats
+from otsengine.security.expansion import KEEP_ABOVE, Expansion
+from otsengine.support.arrays import Complexes, Floats, Indices
 from otsengine.support.budget import Budget
 
 ROUNDS, FAILURES = 80, 6
@@ -28,6 +28,7 @@ EXACT, ROUGH = 1e-7, 1e-5
 # Among kinks, a model is true only near the points that it has seen. So the damping keeps this
 # share of the price, and an exact descent ends at this share of the objective.
 LEAST_DAMPING, KINKED = 1e-3, 1e-6
+FRESH_EVERY = 4  # rounds of a rough descent, from its second, that work the curvature out anew
 MOVES = 16  # the last steps, along which a sketched curvature is exact
 ROUNDING = 1e-8  # p.u. of a flow, which no model can foretell
 
@@ -48,8 +49,10 @@ class Descent:
         self._budget, self._rough = budget, rough
         self._best: Dispatch | None = None
         self._cuts, self._damping = Cuts.none(expansion.controls), DAMPING * price
-        self._corrections = self._failures = self._approaches = 0
+        self._rounds = self._corrections = self._failures = self._approaches = 0
         self._moves: deque[Floats] = deque(maxlen=MOVES)
+        self._suspects = np.zeros(expansion.assessor.study.intact + 1, bool)
+        self._skims = False
         has_kinks = expansion.assessor.study.rules.q_limits
         self._bundle = Bundle(len(expansion.controls)) if has_kinks else None
 
@@ -58,10 +61,11 @@ class Descent:
     ) -> Dispatch | None:
         """The best dispatch reached, which is `here` at first if that is `feasible`."""
         here = Dispatch.priced(here.step, here.assessment, self._price)
-        self._best = here if feasible else None
+        self._best, self._skims = here if feasible else None, self._rough and not feasible
         for _ in range(ROUNDS):
+            has_won = self._best and self._best.objective <= cutoff
+            there = self._round(here, math.inf if has_won else cutoff)
             best, before = self._best, self._best or here
-            there = self._round(here, math.inf if best and best.objective <= cutoff else cutoff)
             if there is None:
                 self._failures += 1
                 if self._rough or self._budget.spent or self._failures == FAILURES:
@@ -77,12 +81,14 @@ class Descent:
                 self._after_gain(before, there)
                 here = self._best = there
                 report(there)
-        return self._best and self._ended(self._best, converged=False)
+        best = self._best and self._in_full(self._best)
+        return best and self._ended(best, converged=False)
 
     def _round(self, here: Dispatch, cutoff: float) -> Dispatch | None:
         """None if it fails, loses to the `cutoff` or runs out of time."""
         expansion, budget = self._expansion, self._budget
-        lent = here.step.border if self._rough and self._best is None else None
+        self._rounds += 1
+        lent = here.step.border if self._rough and self._rounds % FRESH_EVERY != 2 else None
         if (expanded := expansion.about(here, self._price, self._moves, budget, lent)) is None:
             return None
         warm, border = self._bundle.added_to(*expanded) if self._bundle else expanded
@@ -93,8 +99,34 @@ class Descent:
         step = self._bundle.taken_from(step) if self._bundle else step
         step = step._replace(border=border)
         self._moves.append(expansion.move(here.step.point, step.point))
-        found = expansion.assessor.assess(step.point, budget)
-        return Dispatch.priced(step, found, self._price) if found.complete else None
+        if self._skims and self._best:
+            return self._skimmed(self._best, here, step)
+        return self._assessed(step)
+
+    def _skimmed(self, best: Dispatch, here: Dispatch, step: Step) -> Dispatch | None:
+        """Between a trial's first step and its last, the outages that load a branch highly will do.
+
+        If the last shows that another one mattered, every step from then on meets them all.
+        """
+        self._suspects |= here.assessment.unsolved
+        self._suspects[here.assessment.loaded_above(KEEP_ABOVE).outage] = True
+        self._suspects[step.watched.outage] = True
+        there = self._assessed(step, np.flatnonzero(self._suspects))
+        if there is None or not self._is_stationary(best, there):
+            return there
+        whole = self._assessed(step)
+        if whole and whole.rank > (there.rank[0], there.objective + self._tolerance(there)):
+            self._best, self._skims = self._in_full(best), False
+        return whole
+
+    def _in_full(self, found: Dispatch) -> Dispatch | None:
+        return found if found.assessment.complete else self._assessed(found.step)
+
+    def _assessed(self, step: Step, outages: Indices | None = None) -> Dispatch | None:
+        """After these outages, by default all. None if time runs out."""
+        found = self._expansion.assessor.assess(step.point, self._budget, outages)
+        is_done = found.complete if outages is None else not self._budget.spent
+        return Dispatch.priced(step, found, self._price) if is_done else None
 
     def _cut_off(self, best: Dispatch, there: Dispatch) -> bool:
         """Whether outages lose their solutions `there`. Each that does gets a cut."""

@@ -18,7 +18,7 @@ class Step(NamedTuple):
 
     In $/h: its `cost`, and what the outages add in the `model` that it was solved under. By
     watched flow, `prices` are the saving from one more p.u. of rating. It keeps that
-    model's `border`, whose curvature will do for a first round on a topology nearby.
+    model's `border`, whose curvature will do for a rough round nearby.
     """
 
     point: OperatingPoint

@@ -21,17 +21,18 @@ def by_kernel(kernel: Kernel, *, rough: bool = False) -> Subproblem:
     """A step's state is the kernel's answer."""
 
     def solve(border: Border, start: Step, cutoff: float, budget: Budget) -> Step | None:
-        answer, prices, model = kernel.solve_bordered(
+        draft, prices, model = kernel.solve_bordered(
             border,
             start.point.closed,
             start.state,
-            np.pad(start.prices, (0, len(border.flow) - len(start.prices))),
+            np.concatenate([start.prices, np.zeros(len(border.flow) - len(start.prices))]),
             cutoff=cutoff,
             rough=rough,
             budget=budget,
         )
-        if answer.status != LOCALLY_OPTIMAL or answer.cost + model > cutoff:
+        if draft.status != LOCALLY_OPTIMAL or draft.answer.cost + model > cutoff:
             return None
+        answer = draft.answer
         return Step(
             answer.point, answer.cost, answer, model, start.watched, prices[: len(start.prices)]
         )

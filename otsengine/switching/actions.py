@@ -16,7 +16,7 @@ from otsengine.network.actions import CLOSE, LEAST_BRANCHES, OPEN, SPLIT, BusSpl
 from otsengine.network.end_shunts import declared, while_closed, while_open
 from otsengine.network.network import unpriced_grid_of
 from otsengine.network.tables import REFERENCE
-from otsengine.network.topology import adjacency, find_bridges, island_roots
+from otsengine.network.topology import adjacency, find_bridges, find_root, island_roots
 from otsengine.problem import Options
 from otsengine.support.arrays import Complexes, Floats, Indices, Mask
 from otsengine.support.budget import Budget
@@ -115,14 +115,30 @@ class Actions:
     def wiring(self, topology: Topology) -> Wiring:
         return self._wirings(self._splits(topology))
 
-    def shorts(self, before: Topology, after: Topology) -> bool:
-        """Whether a `stiff` branch then joins two buses whose voltages were free to differ."""
+    def shorted(self, before: Topology, after: Topology) -> Indices:
+        """The `stiff` branches that then join two buses whose voltages were free to differ."""
         if not self.stiff.size:
-            return False
+            return self.stiff
         old, new = (self.wiring(one).ends[:, self.stiff] for one in (before, after))
         was, now = (self.closed(one)[self.stiff] for one in (before, after))
         origins = self.wiring(after).origins(self.wiring(before))
-        return bool((now & (~was | (origins[new] != old).any(axis=0))).any())
+        return self.stiff.compress(now & (~was | (origins[new] != old).any(axis=0)))
+
+    def origins(self, before: Topology, after: Topology, shorted: Indices) -> Indices | None:
+        """By bus `after`, the one `before` to take a warm start from. None if that is itself.
+
+        Those that the `shorted` branches join take after one of them. Between two voltages, the
+        flow of such a branch would be too vast to recover from.
+        """
+        if not shorted.size and self._splits(before) == self._splits(after):
+            return None
+        wiring = self.wiring(after)
+        origins = wiring.origins(self.wiring(before))
+        if not shorted.size:
+            return origins
+        ties = wiring.ends.take(self.stiff, axis=1), self.closed(after)[self.stiff]
+        root = island_roots(wiring.buses, *ties)
+        return np.where(np.isin(root, root[wiring.ends[0, shorted]]), origins[root], origins)
 
     def with_statuses(self, closed: Mask) -> Topology:
         return frozenset(map(Flip, np.flatnonzero(closed != self.as_filed).tolist()))
@@ -321,9 +337,9 @@ class Actions:
             closed, island = self.as_filed.copy(), np.where(self._was_dead, self._anchors, live)
         strength = np.abs(self.grid.admittances.ft)
         for branch in np.lexsort((-strength, ~self.as_filed, self.flippable)):
-            one, other = island[self.joined[:, branch]]
+            one, other = (find_root(island, bus) for bus in self.joined[:, branch])
             closed[branch] |= one != other
-            island[island == one] = other
+            island[one] = other
         return self.with_statuses(closed)
 
     def _narrowed(self, cap: int) -> "Actions":

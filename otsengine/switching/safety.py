@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from otsengine.network.contingencies import ALL, Contingencies
+from otsengine.network.network import rewired
 from otsengine.security.assessment import Assessment
 from otsengine.security.assessors import assessor_for
 from otsengine.security.screen import Findings, Screener
@@ -89,7 +90,7 @@ class Safety:
         return options.study(network, at_set_points=self._model.at_set_points)
 
     def _new_screener(self, wiring: Wiring) -> Screener:
-        return Screener(wiring.network, self._space.options.dc_model)
+        return Screener(rewired(self._space.whole, wiring.grid), self._space.options.dc_model)
 
     def _screen(self, trial: Trial, budget: Budget) -> Findings | None:
         screener = self._screeners(self._space.wiring(trial.topology))
@@ -103,7 +104,10 @@ class Safety:
         """None if there is no time for the outages."""
         model, options = self._model, self._space.options
         if options.outages is not None:
-            return model.assessment(trial)
+            own = model.assessment(trial)
+            if own and self._space.wiring(trial.topology).splits:  # for the new buses' names
+                own = replace(own, study=self._study(trial.topology))
+            return own
         if budget.spent:
             return None
         study, point = self._study(trial.topology), model.point(trial)

@@ -72,7 +72,6 @@ class Substations:
 
     def __init__(self, network: Network, grid: Grid, allowed: Mask) -> None:
         self._network, self.grid, service, bus = network, grid, grid.service, grid.bus
-        self.rows = len(network.bus)
         degree = np.bincount(service.branch_ends.ravel(), minlength=grid.buses)
         self.buses = np.flatnonzero(allowed & (degree >= 2 * LEAST_BRANCHES))
         every = np.arange(grid.buses)

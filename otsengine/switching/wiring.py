@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from otsengine.network import Grid, Network
+from otsengine.network.contingencies import Contingencies
 from otsengine.network.grid import Nodes
 from otsengine.support.arrays import Floats, Indices
 from otsengine.switching.substations import Split, Substations
@@ -15,7 +16,7 @@ class Wiring:
     """The new bus of splits[k] comes k-th after the others. `parents` has the bus it was part of.
 
     `unsplit` has that for every bus, and `ends` the buses of each branch. `build` makes the
-    `network`, which takes as long as ten trials, so a model that can do with a `grid` should.
+    `network`, which takes as long as ten trials. So a trial in a kernel gets `edited` arrays.
     """
 
     def __init__(
@@ -42,7 +43,6 @@ class Wiring:
         if not self.splits:
             return grid
         service, (ends, generators, _, _) = grid.service, self._at
-        new_rows = self._substations.rows + np.arange(len(self.splits))
         edited = Grid(
             grid.base_mva,
             self._nodes(grid.bus),
@@ -51,7 +51,7 @@ class Wiring:
             grid.links,
             grid.costs,
             service._replace(
-                bus=np.concatenate([service.bus, new_rows]),
+                bus=service.bus.take(self.unsplit),
                 gen_bus=generators,
                 branch_ends=ends,
                 island=service.island[self.unsplit],
@@ -59,6 +59,12 @@ class Wiring:
         )
         vars(edited)["admittances"] = grid.admittances  # which no split changes
         return edited
+
+    def study(self, unsplit: Contingencies) -> Contingencies:
+        """As the splits leave it. It has a new bus under its parent's name."""
+        if not self.splits:
+            return unsplit
+        return unsplit.after_splits(self.edited(unsplit.grid), self._at.loads, self._at.shunts)
 
     def origins(self, other: "Wiring") -> Indices:
         """By bus, the one of `other` to take a warm start from."""

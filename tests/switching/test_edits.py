@@ -6,13 +6,18 @@ import pytest
 from hypothesis import given
 
 import otsengine as ots
+from otsengine.network.contingencies import with_listed_devices
+from otsengine.network.details import Controls
 from otsengine.network.end_shunts import added
 from otsengine.network.network import grid_of
+from otsengine.network.rules import Curves
 from otsengine.problem import Options
 from otsengine.support.budget import Budget
 from otsengine.switching.actions import Actions, Flip
 from otsengine.switching.models.ac import AcModel
 from otsengine.switching.models.dc import DcModel
+from otsengine.switching.models.overload import AcOverloadModel, DcOverloadModel
+from otsengine.switching.models.secure import SecureAcModel
 from otsengine.switching.scope import Scope
 from otsengine.switching.search.model import UNCHANGED
 from tests.grids import cost_of, examples, random_network, seeds
@@ -54,7 +59,7 @@ def test_an_edited_grid_is_that_of_the_split_network(seed):
     for table in ("bus", "branch", "unit"):
         for ours, theirs in zip(getattr(edited, table), getattr(built, table), strict=True):
             assert ours == pytest.approx(theirs, abs=1e-12)
-    for name in ("bus", "gen_bus", "branch_ends", "island"):
+    for name in ("gen_bus", "branch_ends", "island"):
         assert np.array_equal(getattr(edited.service, name), getattr(built.service, name))
 
 
@@ -86,6 +91,57 @@ def test_nor_does_a_dc_trial_that_the_simplex_kernel_takes():
     model.moves(trial)
     assert trial.cost == pytest.approx(cost_of(space.apply(topology), "dc"))
     assert "network" not in vars(space.wiring(topology))
+
+
+@pytest.mark.parametrize("rules", ["matpower", "powsybl"])
+@examples(6)
+@given(seed=seeds)
+def test_an_edited_study_is_that_of_the_split_network(rules, seed):
+    network, random = awkward_network(seed), np.random.default_rng(seed)
+    ids, units = network.bus.id, np.arange(len(network.gen)) + 1
+    remote = np.where(units % 2, np.nan, random.choice(ids, len(units)))
+    details = network.details.replace(controls=Controls(units, regulated=remote))
+    labels = (1, "2+3", "gen 2", *(f"{kind} {bus}" for kind in ("load", "shunt") for bus in ids))
+    network = with_listed_devices(network.replace(details=details, rules=rules), labels)
+    options = Options(outages=labels, islanding="solve", q_limits=True)
+    space = Actions(network, options, EVERY_KIND)
+    wiring = space.wiring(with_splits(space, random, 2))
+    edited = wiring.study(options.study(space.whole, at_set_points=True))
+    built = options.study(wiring.network, at_set_points=True)
+    for name in ("outages", "draws", "rules", "band", "emergency"):
+        for ours, theirs in zip(getattr(edited, name), getattr(built, name), strict=True):
+            if not isinstance(ours, Curves):
+                assert ours == pytest.approx(theirs, abs=1e-12), name
+
+
+@pytest.mark.parametrize("kind", [SecureAcModel, AcOverloadModel, DcOverloadModel])
+def test_nor_does_a_trial_with_outages(kind):
+    network = ots.load("pglib_opf_case30_as")
+    space = Actions(network, Options(outages="all", islanding="solve"), EVERY_KIND)
+    model = kind(space).lenient()
+    root = model.solve(UNCHANGED, None, Budget(), exact=True)
+    splits = (with_splits(space, np.random.default_rng(seed), 1) for seed in range(6))
+    trials = [model.solve(topology, root, Budget(), exact=True) for topology in splits]
+    solved = [trial for trial in trials if trial.solved]
+    assert len(solved) >= 3
+    for trial in solved:
+        model.moves(trial)
+        assert "network" not in vars(space.wiring(trial.topology))
+        assert trial.cost == pytest.approx(model.verify(trial).result.objective, rel=1e-6, abs=1e-5)
+
+
+def test_closing_a_breaker_starts_warm():
+    network = ots.load("pglib_opf_case118_ieee")
+    space = Actions(network, Options(), EVERY_KIND)
+    (split,) = space.records(with_splits(space, np.random.default_rng(1), 1)).values()
+    parted = network.apply([split])
+    columns = {name: np.append(values, 0) for name, values in parted.branch.columns().items()}
+    columns["from_bus"][-1], columns["to_bus"][-1] = split.bus, split.new_bus
+    model = AcModel(Actions(parted.replace(branch=ots.Branches(**columns)), Options(), EVERY_KIND))
+    root, joined = model.solve(UNCHANGED, None, Budget()), frozenset([Flip(len(network.branch))])
+    warm, cold = (model.solve(joined, start, Budget()) for start in (root, None))
+    assert warm.cost == pytest.approx(cost_of(network, "ac"), rel=1e-5)
+    assert warm.state.iterations < cold.state.iterations
 
 
 def test_edited_arrays_have_the_types_that_their_kernels_were_compiled_for():

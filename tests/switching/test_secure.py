@@ -128,3 +128,16 @@ def test_with_no_overload_no_figure_carries_a_penalty():
     result = solved(tight_network(0, share=9), "ac", outages="all")
     assert (result.penalty, result.cost) == (0, result.objective)
     assert not any("penalty" in text for text in (*result.notes, *dict(summary(result)).values()))
+
+
+def test_a_topology_that_is_refused_for_islanding_is_no_trial():
+    """Any opening leaves the rest of a ring one outage from falling apart."""
+    ring = ots.Network(
+        bus=ots.Buses(id=[1, 2, 3, 4], kind=[3, 1, 1, 1], pd=[0, 10, 10, 10]),
+        gen=ots.Generators(bus=[1], pmax=100, qmin=-50, qmax=50),
+        branch=ots.Branches(from_bus=[1, 2, 3, 4], to_bus=[2, 3, 4, 1], x=0.1, rate_a=90),
+        gencost=[[2, 0, 0, 2, 10, 0]],
+    )
+    plain, secure = (ots.switch(ring, outages=listed, **QUICK).plan for listed in (None, "all"))
+    assert plain.trials - secure.trials == 4
+    assert secure.exhaustive

@@ -44,6 +44,7 @@ class PowerFlow:
         self._model, blocks = model_of(grid, rules.regulates, draws, nodes, edges)
         self._wiring = self._wiring and self._wiring._replace(blocks=blocks)
         self._lanes = empty_lanes(self._model)
+        self._room: Room | None = None
         self._slacks: dict[bytes, Indices] = {}
 
     @property
@@ -130,7 +131,8 @@ class PowerFlow:
         worth = np.bincount(watched.outage, prices)[watched.outage] > 0
         order = np.lexsort((watched.outage, np.bincount(watched.outage)[watched.outage], worth))
         watched, prices = watched.only(order), prices[order]
-        first = np.flatnonzero(np.diff(watched.outage, prepend=-1, append=-1))
+        fenced = np.concatenate([[-1], watched.outage, [-1]])
+        first = np.flatnonzero(fenced[1:] != fenced[:-1])
         found = Sensitivities(
             np.zeros(count, complex),
             np.zeros((count, width), complex),
@@ -138,27 +140,12 @@ class PowerFlow:
             np.zeros(grid.buses, complex),
             np.zeros(grid.branches),
         )
-        shapes = (grid.branches, 4), (grid.branches, 2), (grid.buses,), (width,)
-        room = Room._make([*(aligned(*shape, LANES) for shape in shapes), np.zeros(width, np.intp)])
-        setting, control = self._setting(point)
-        for k in range(0, len(first) - 1, LANES):
-            span = first[k : k + LANES + 1]
-            group = watched.outage[span[:-1]]
-            differentiate(
-                self._model,
-                setting,
-                control,
-                outages,
-                watched,
-                span,
-                prices,
-                controls,
-                directions,
-                self._lanes,
-                room,
-                found,
-                group,
-            )
+        if (room := self._room) is None or len(room.row) != width:
+            shapes = (grid.branches, 4), (grid.branches, 2), (grid.buses,), (width,)
+            quads = (aligned(*shape, LANES) for shape in shapes)
+            room = self._room = Room._make([*quads, np.zeros(width, np.intp)])
+        work = self._model, *self._setting(point), outages, watched, first, prices, controls
+        differentiate(*work, directions, self._lanes, room, found, watched.outage[first[:-1]])
         back = np.argsort(order)
         return found._replace(flow=found.flow[back], gradient=found.gradient[back])
 

@@ -87,10 +87,11 @@ def shares(grid: Grid, rules: Rules, slack: Indices, *, shared: bool) -> Floats:
 
     PowSyBl shares every mismatch, and the slacks of an island that has several share none.
     """
-    at = grid.unit.bus
-    first = np.zeros(grid.units)
-    first[np.unique(at, return_index=True)[1]] = 1
-    weight = rules.weight if shared or rules.is_powsybl else first * (slack[at] == at)
+    at, weight = grid.unit.bus, rules.weight
+    if not (shared or rules.is_powsybl):
+        first = np.zeros(grid.units)
+        first[np.unique(at, return_index=True)[1]] = 1
+        weight = first * (slack[at] == at)
     if not rules.holds_angle.any():
         return weight
     island = grid.service.island[at]

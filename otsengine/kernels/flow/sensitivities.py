@@ -65,34 +65,35 @@ def differentiate(
     lanes: Lanes,
     room: Room,
     found: Sensitivities,
-    group: Indices,
+    chosen: Indices,
 ) -> None:
-    """For up to four outages, whose flows are watched[first[k]:first[k + 1]].
+    """For the `chosen` outages, four at a time. The k-th has watched[first[k]:first[k + 1]].
 
     A control counts the units' real outputs, their reactive ones, then the buses' magnitudes.
     """
-    slack, count = setting.slack, len(group)
-    for attempt in range(2):
-        fill(model, setting, outages, group, lanes)
-        if converge(model, setting, control, lanes, attempt > 0) == (1 << LANES) - 1:
-            break
-    factorise_jacobian(model, control, lanes)
-    _find_effects(model, setting, controls, lanes, room)
-    if control is not None:
-        _controlled_effects(model, control, controls, lanes, room)
-    longest = 0
-    for lane in range(count):
-        longest = max(longest, first[lane + 1] - first[lane])
-    for turn in range(2 * longest if len(controls) else 0):
-        _gradients(
-            model, slack, watched, first, turn // 2, 1j if turn % 2 else 1 + 0j, lanes, room, found
-        )
-    if _price(model, slack, watched, first, prices, lanes, room, found):
-        _weigh_branches(model, lanes, room, found)
+    slack = setting.slack
+    for begin in range(0, len(chosen), LANES):
+        group, span = chosen[begin : begin + LANES], first[begin : begin + LANES + 1]
+        for attempt in range(2):
+            fill(model, setting, outages, group, lanes)
+            if converge(model, setting, control, lanes, attempt > 0) == (1 << LANES) - 1:
+                break
+        factorise_jacobian(model, control, lanes)
+        _find_effects(model, setting, controls, lanes, room)
         if control is not None:
-            _weigh_groups(control, lanes, room)
-        for k in range(len(directions)):
-            _curvature(model, slack, directions[k], lanes, room, found.curvature[k])
+            _controlled_effects(model, control, controls, lanes, room)
+        longest = 0
+        for lane in range(len(group)):
+            longest = max(longest, span[lane + 1] - span[lane])
+        for turn in range(2 * longest if len(controls) else 0):
+            part = 1j if turn % 2 else 1 + 0j
+            _gradients(model, slack, watched, span, turn // 2, part, lanes, room, found)
+        if _price(model, slack, watched, span, prices, lanes, room, found):
+            _weigh_branches(model, lanes, room, found)
+            if control is not None:
+                _weigh_groups(control, lanes, room)
+            for k in range(len(directions)):
+                _curvature(model, slack, directions[k], lanes, room, found.curvature[k])
 
 
 @in_place

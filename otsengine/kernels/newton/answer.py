@@ -120,13 +120,25 @@ class Draft:
         )
 
 
+class Lent(NamedTuple):
+    """All that a warm start reads of an answer."""
+
+    status: str
+    memory: Memory
+
+
+def lent_to_other_buses(solution: Answer | Draft, origins: Indices, branches: int) -> Lent:
+    """On the same branches and units, where each bus takes after its origin."""
+    (bus, column, slack, dual), price = solution.memory
+    limits = limits_after(origins, branches, len(bus), len(column))
+    moved = Iterate(bus.take(origins, axis=0), column, slack.take(limits), dual.take(limits))
+    return Lent(solution.status, Memory(moved, price))
+
+
 def on_other_buses(answer: Answer, origins: Indices) -> Answer:
-    """As a warm start on the same branches and units, where each bus takes after its origin."""
-    (bus, column, slack, dual), price = answer.memory
-    branches, buses = len(answer.price_from), len(answer.price_p)
-    limits = limits_after(origins, branches, buses, len(column))
+    """The same with its point and its prices, which a border needs."""
+    memory = lent_to_other_buses(answer, origins, len(answer.price_from)).memory
     point = answer.point._replace(vm=answer.point.vm[origins], va=answer.point.va[origins])
-    memory = Memory(Iterate(bus[origins], column, slack[limits], dual[limits]), price)
     by_bus = {name: getattr(answer, name)[origins] for name in ("price_p", "price_q", "price_vm")}
     return replace(answer, point=point, memory=memory, **by_bus)
 

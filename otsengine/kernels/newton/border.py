@@ -41,6 +41,8 @@ class Border(NamedTuple):
 
     def with_planes(self, normals: Floats, room: Floats, price: float) -> "Border":
         """With the further rows normals · controls ≤ room, each a group of its own."""
+        if not len(room):
+            return self
         far = np.full(len(room), FAR)
         return self._replace(
             flow=np.r_[self.flow, far - room + normals @ self.origin],

@@ -13,10 +13,10 @@ from otsengine.kernels.newton.coupling import coupling_of
 from otsengine.kernels.newton.iteration import iterate
 from otsengine.kernels.newton.model import Model, P, in_units_of
 from otsengine.kernels.newton.progress import Course, Goal
-from otsengine.kernels.newton.state import empty_work
+from otsengine.kernels.newton.state import Work, with_limits
 from otsengine.kernels.newton.steps import Pace
 from otsengine.kernels.newton.switches import set_switches
-from otsengine.support.arrays import Floats, Mask
+from otsengine.support.arrays import Floats
 
 ROW_GIVE = 1e-9  # see barrier.py
 DEAREST = 1e3  # scaled price of an overload. Beyond it, costs are scaled down further.
@@ -25,16 +25,19 @@ START_GAP, LEAST_MU, MOST_MU = 0.1, 1e-7, 1.0
 
 
 class Bordered:
-    """`iterate` runs the kernel's iteration on them. The border's limits follow the model's own."""
+    """`iterate` runs the kernel's iteration on them. The border's limits follow the model's own.
+
+    It borrows the kernel's `work`, with the statuses in that.
+    """
 
     def __init__(
         self,
         model: Model,
         pattern: Pattern,
+        work: Work,
         columns: Columns,
         controls: Controls,
         border: Border,
-        closed: Mask,
         warm: Answer,
     ) -> None:
         if (unit := border.price.max(initial=0.0) / DEAREST) > model.price:
@@ -45,8 +48,7 @@ class Bordered:
             give=np.concatenate([model.give, np.full(added, ROW_GIVE)]),
             dearest=np.inf,
         )
-        self.work = work = empty_work(model, pattern)
-        work.switches.closed[:] = closed
+        self.work = work = with_limits(work, len(model.finite))
         set_switches(model, pattern, work.switches)
 
         variables = np.concatenate([warm.point.p, warm.point.q, warm.point.vm])

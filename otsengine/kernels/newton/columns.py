@@ -74,12 +74,15 @@ def injections_of(grid: Grid, columns: Columns, values: Floats) -> Floats:
 
 def values_of(columns: Columns, injection: Floats) -> Floats:
     """The cheapest columns that give `injection`: segments fill in their order."""
-    first = np.diff(columns.injection, prepend=-1) != 0
-    widths = np.where(np.roll(first, -1), 0.0, columns.upper)
-    before = np.cumsum(widths) - widths
-    before -= before[first][np.cumsum(first) - 1]
-    values: Floats = np.clip(injection[columns.injection] - before, columns.lower, columns.upper)
-    return values
+    values = injection.take(columns.injection)
+    if (follows := columns.injection[1:] == columns.injection[:-1]).any():
+        first, widths = (
+            np.append(True, ~follows),
+            np.where(np.append(follows, False), columns.upper, 0),
+        )
+        before = np.cumsum(widths) - widths
+        values -= before - before[first][np.cumsum(first) - 1]
+    return np.asarray(np.clip(values, columns.lower, columns.upper))
 
 
 def _segments(costs: Costs, lower: Floats, upper: Floats) -> tuple[Indices, Floats, Floats, Floats]:

@@ -8,16 +8,14 @@ from itertools import islice
 import numpy as np
 
 from otsengine.errors import UsageError
-from otsengine.kernels.newton.answer import Answer, Draft
+from otsengine.kernels.newton.answer import Answer, Draft, Lent
 from otsengine.kernels.newton.border import Border
 from otsengine.kernels.newton.bordered import Bordered
 from otsengine.kernels.newton.columns import columns_of, values_of
 from otsengine.kernels.newton.controls import Controls, controls_of
-from otsengine.kernels.newton.equations import FLOW, evaluate_flows
 from otsengine.kernels.newton.iteration import iterate
 from otsengine.kernels.newton.model import (
     NARROW,
-    VA,
     Model,
     edges_of,
     model_of,
@@ -39,7 +37,7 @@ from otsengine.kernels.newton.splits import SharedWork, split_model, split_struc
 from otsengine.kernels.newton.start import needs_flows, start_at, start_cold, start_warm
 from otsengine.kernels.newton.state import Work, empty_work
 from otsengine.kernels.newton.steps import Pace
-from otsengine.kernels.newton.switches import set_switches
+from otsengine.kernels.newton.switches import find_slopes, set_switches
 from otsengine.network.grid import Grid, OperatingPoint
 from otsengine.support.arrays import Floats, Indices, Mask
 from otsengine.support.budget import Budget
@@ -68,6 +66,8 @@ DENSE_ENTRIES = 4  # of a border's matrix, which take as long as a block
 UNLIMITED = Budget()
 MAX_ITERATIONS = 500
 
+Warm = Answer | Draft | Lent
+
 
 class _Rebound(Bound):
     def on(self, *arrays: object) -> "_Rebound":
@@ -82,7 +82,7 @@ class Kernel:
         self._edges = edges_of(grid)
         self._structure = structure_of(grid)
         self._set_switches, self._start_warm = _Rebound(set_switches), _Rebound(start_warm)
-        self._evaluate_flows, self._iterate = _Rebound(evaluate_flows), _Rebound(iterate)
+        self._find_slopes, self._iterate = _Rebound(find_slopes), _Rebound(iterate)
         self.update(grid)
 
     def update(self, grid: Grid) -> None:
@@ -131,7 +131,7 @@ class Kernel:
     def solve(
         self,
         closed: Mask | None = None,
-        warm: Answer | Draft | None = None,
+        warm: Warm | None = None,
         *,
         start: OperatingPoint | None = None,
         cutoff: float = math.inf,
@@ -152,41 +152,29 @@ class Kernel:
     def probe(
         self,
         closed: Mask,
-        warm: Answer | Draft,
+        warm: Warm,
         cutoff: float,
         budget: Budget,
+        attempts: int = 1,
         *,
         hasty: bool = False,
     ) -> Draft | None:
         """A rough, warm solve that spends no time on an answer. None if it finds no solution."""
         goal = Goal(*ROUGH[:3], float(cutoff) / self._model.price, HASTE * hasty)
-        attempt = islice(self._attempts(warm, None), 1)
-        course = self._decide(closed, goal, attempt, MAX_ITERATIONS, budget)
+        starts = islice(self._attempts(warm, None), attempts)
+        course = self._decide(closed, goal, starts, MAX_ITERATIONS, budget)
         return self._draft(course) if course.verdict == CONVERGED else None
 
     def slopes(self, solution: Answer | Draft, closed: Mask) -> Floats:
-        """By branch, the first-order change in cost from flipping its status, in $/h.
-
-        With its admittance scaled by z, dL/dz prices its flows at its two buses, and adds what
-        they use up of its rating. Opening it also frees its angle.
-        """
-        (last, price), branch, (upper, lower) = (
-            solution.memory,
-            self.grid.branch,
-            self._model.bounds_at,
+        """By branch, the first-order change in cost from flipping its status, in $/h."""
+        (last, price), work, found = solution.memory, self._work, np.empty(len(closed))
+        work.switches.closed[:], work.point.bus[:], work.point.dual[:] = (
+            True,
+            last.bus,
+            last.dual[: len(work.point.dual)],
         )
-        work, count = self._work, len(closed)
-        work.switches.closed[:], work.point.bus[:] = True, last.bus
-        self._evaluate_flows()
-        flow = work.values.flows[:, FLOW].view(complex)
-        at_from, at_to = last.bus.take(branch.f, axis=0), last.bus.take(branch.t, axis=0)
-        size, dual = np.abs(flow), last.dual
-        slope = (at_from.view(complex)[:, 1].conj() * flow[:, 0]).real + dual[:count] * size[:, 0]
-        slope += (at_to.view(complex)[:, 1].conj() * flow[:, 1]).real
-        slope += dual[count : 2 * count] * size[:, 1]
-        on_angle = dual[upper : upper + count] - dual[lower : lower + count]
-        slope += np.abs(on_angle * (at_from[:, VA] - at_to[:, VA]))
-        return np.asarray(np.where(closed, -price, price) * slope)
+        self._find_slopes(found)
+        return np.where(closed, -price, price) * found
 
     def screen(self) -> Screen:
         """For second-order estimates of the same."""
@@ -202,12 +190,15 @@ class Kernel:
         cutoff: float = math.inf,
         rough: bool = False,
         budget: Budget = UNLIMITED,
-    ) -> tuple[Answer, Floats, float]:
+    ) -> tuple[Draft, Floats, float]:
         """From `warm` and the border's row `prices`. Also gives their new prices, and its cost."""
         pattern, course = self._structure.pattern, Course()
         if self._controls is None or not np.array_equal(self._controls.chosen, border.controls):
             self._controls = controls_of(self.grid, self._columns, pattern, border.controls)
-        solve = Bordered(self._model, pattern, self._columns, self._controls, border, closed, warm)
+        self._work.switches.closed[:] = closed
+        solve = Bordered(
+            self._model, pattern, self._work, self._columns, self._controls, border, warm
+        )
         goal = (ROUGH if rough else BORDERED_EXACT)._replace(
             cutoff=float(cutoff) / solve.model.price
         )
@@ -220,15 +211,13 @@ class Kernel:
             if course.verdict in (RUNNING, CONVERGED, TOO_DEAR) or rough:
                 break
         draft = Draft(self.grid, self._columns, solve.model, solve.work, course)
-        return draft.answer, solve.prices, solve.cost
+        return draft, solve.prices, solve.cost
 
     def _take(self, model: Model, work: Work) -> None:
         self._model, self._work, pattern = model, work, self._structure.pattern
         self._set_switches = self._set_switches.on(model, pattern, work.switches)
         self._start_warm = self._start_warm.on(model, work)
-        self._evaluate_flows = self._evaluate_flows.on(
-            model, work.switches, work.point, work.values
-        )
+        self._find_slopes = self._find_slopes.on(model, work)
         self._iterate = self._iterate.on(model, pattern, work, None)
 
     def _draft(self, course: Course) -> Draft:
@@ -261,9 +250,7 @@ class Kernel:
         """Where the flows set the voltages, negative curvature spans the grid."""
         return pace._replace(mend_below=0.0) if self._needs_flows else pace
 
-    def _attempts(
-        self, warm: Answer | Draft | None, start: OperatingPoint | None
-    ) -> Iterator[Pace]:
+    def _attempts(self, warm: Warm | None, start: OperatingPoint | None) -> Iterator[Pace]:
         """Put each start in place in turn, from the fastest to the safest, and yield its pace."""
         model, pattern, work = self._model, self._structure.pattern, self._work
         if warm is not None and self._can_resume(warm):
@@ -287,7 +274,7 @@ class Kernel:
         start_cold(model, pattern, work, CAREFUL_MU, self._needs_flows)
         yield CAREFUL
 
-    def _can_resume(self, warm: Answer | Draft) -> bool:
+    def _can_resume(self, warm: Warm) -> bool:
         """Not from multipliers that have diverged, nor from those of other cost segments."""
         old, new = warm.memory.iterate, self._work.point
         # Each column has two limits. The other limits are those of the buses and branches.

@@ -97,3 +97,16 @@ def empty_work(model: Model, pattern: Pattern) -> Work:
             give=np.zeros(columns),
         ),
     )
+
+
+def with_limits(work: Work, count: int) -> Work:
+    """The same room for buses, branches and columns, and new room for so many limits."""
+    (closed, _, anchor), point, step, values, system = work
+    active, limit, weight, push, change, *pairs = np.zeros((9, count))
+    return Work(
+        Switches(closed, active, anchor),
+        Iterate(point.bus, point.column, *pairs[:2]),
+        Iterate(step.bus, step.column, *pairs[2:]),
+        values._replace(limit=limit),
+        system._replace(weight=weight, push=push, change=change),
+    )

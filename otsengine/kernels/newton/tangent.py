@@ -48,7 +48,7 @@ def tangent_of(border: Border, gradient: Complexes, overload: Floats) -> Tangent
     return Tangent(
         np.searchsorted(border.group, np.arange(groups + 1)),
         border.flow.astype(complex),
-        np.ascontiguousarray(np.stack([gradient.real, gradient.imag], axis=1)),
+        np.hstack([gradient.real, gradient.imag]).reshape(rows, 2, width),
         np.zeros((rows, width)),
         np.zeros((rows, width)),
         np.zeros(rows),

@@ -9,7 +9,8 @@ import numpy as np
 
 from otsengine.assembly.lift import operating_point
 from otsengine.kernels.newton import Answer, Kernel
-from otsengine.kernels.newton.answer import Draft, on_closed_branches, on_other_buses
+from otsengine.kernels.newton.answer import Draft, lent_to_other_buses, on_closed_branches
+from otsengine.kernels.newton.kernel import Warm
 from otsengine.kernels.newton.screen import Screen
 from otsengine.network import Network
 from otsengine.network.grid import Grid, OperatingPoint
@@ -59,25 +60,30 @@ class AcModel(GridModel):
         exact: bool = False,
     ) -> Trial:
         kernel, closed = self.solver(topology), self.space.closed(topology)
-        state = self._lent(warm, topology) if warm else None
+        if not (warm and warm.solved):
+            cutoff = math.inf if exact else cutoff
+            return _trial(
+                topology, kernel.solve(closed, cutoff=cutoff, rough=not exact, budget=budget)
+            )
+        state, attempts = self._lent(warm, topology)
         if exact:
             return _trial(topology, kernel.solve(closed, state, budget=budget))
-        if state is None:
-            return _trial(topology, kernel.solve(closed, cutoff=cutoff, rough=True, budget=budget))
-        return _trial(topology, kernel.probe(closed, state, cutoff, budget))
+        return _trial(topology, kernel.probe(closed, state, cutoff, budget, attempts))
 
     def hurry(self, topology: Topology, warm: Trial, budget: Budget, cutoff: float) -> Trial:
-        if (state := self._lent(warm, topology)) is None:
+        if not warm.solved:
             return self.solve(topology, None, budget, cutoff)
         kernel, closed = self.solver(topology), self.space.closed(topology)
-        return _trial(topology, kernel.probe(closed, state, cutoff, budget, hasty=True))
+        state, attempts = self._lent(warm, topology)
+        return _trial(topology, kernel.probe(closed, state, cutoff, budget, attempts, hasty=True))
 
-    def _lent(self, warm: Trial, topology: Topology) -> Answer | Draft | None:
-        """From voltages that a breaker shorts, its flow would be too vast to recover from."""
-        if not warm.solved or self.space.shorts(warm.topology, topology):
-            return None
-        origins = self.origins(warm, topology)
-        return warm.state if origins is None else on_other_buses(_answer(warm), origins)
+    def _lent(self, warm: Trial, topology: Topology) -> tuple[Warm, int]:
+        """With the attempts that it deserves: once a breaker closes, a cold one may follow."""
+        shorted = self.space.shorted(warm.topology, topology)
+        if (origins := self.space.origins(warm.topology, topology, shorted)) is None:
+            return warm.state, 1
+        lent = lent_to_other_buses(warm.state, origins, self.space.grid.branches)
+        return lent, 2 if shorted.size else 1
 
     def _new_solver(self, wiring: Wiring) -> Kernel:
         if not wiring.splits:

@@ -16,7 +16,7 @@ from otsengine.problem import Problem
 from otsengine.result import Result
 from otsengine.security.assessment import Assessment
 from otsengine.solvers.base import Request
-from otsengine.support.arrays import Floats, Indices
+from otsengine.support.arrays import Floats
 from otsengine.support.budget import Budget
 from otsengine.switching.actions import Actions
 from otsengine.switching.bounding import LowerBound, bound_on
@@ -67,11 +67,6 @@ class GridModel(Model):
             return (point.p + 1j * np.nan_to_num(point.q))[:generators], self.priced_flows(trial)
 
         return self.space.moves(trial.topology, self.estimates(trial), states)
-
-    def origins(self, warm: Trial, topology: Topology) -> Indices | None:
-        """By bus, the one that it takes after in the warm trial. None if they are wired alike."""
-        old, new = self.space.wiring(warm.topology), self.space.wiring(topology)
-        return None if old.splits == new.splits else new.origins(old)
 
     def problem(self, topology: Topology) -> Problem:
         """Of the network as the actions leave it."""

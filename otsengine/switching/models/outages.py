@@ -4,6 +4,7 @@ import copy
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Self
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from otsengine.network import Network
 from otsengine.network.contingencies import Contingencies
 from otsengine.network.grid import OperatingPoint
+from otsengine.network.network import grid_of
 from otsengine.network.outages import Watched
 from otsengine.security.assessment import Assessment
 from otsengine.security.assessors import Assessor, assessor_for
@@ -20,6 +22,7 @@ from otsengine.switching.actions import Actions
 from otsengine.switching.marginals import PricedFlows, ac_priced, dc_priced
 from otsengine.switching.models.base import GridModel, Pricing, as_it_is
 from otsengine.switching.search.model import UNCHANGED, Topology, Trial
+from otsengine.switching.wiring import Wiring
 
 MOST_STATES = 6  # outages whose flows rank the splits
 
@@ -28,7 +31,12 @@ class OutageModel(GridModel):
     def __init__(self, space: Actions, pricing: Pricing = as_it_is) -> None:
         super().__init__(space, pricing)
         self._strict = True
-        study = self._study(space.whole)
+        network = pricing(space.whole)
+        if not self.at_set_points:
+            grid_of(network)  # so that the study's grid, and each edit of it, has the costs
+        study = self._study(network)
+        self._studies = lru_cache(64)(partial(Wiring.study, unsplit=study))
+        self._is_worse = lru_cache(64)(self._cuts_off_more)
         self._unswitched = Exposure.of_topology(study, study.aftermath(space.closed(UNCHANGED)))
         self._baseline = [self._unswitched]  # in a list, so that its copies see it too
 
@@ -38,8 +46,9 @@ class OutageModel(GridModel):
     @abstractmethod
     def assessment(self, trial: Trial) -> Assessment: ...
 
-    def new_assessor(self, network: Network) -> Assessor:
-        return assessor_for(self._study(network), self.formulation, self.space.options.dc_model)
+    def new_assessor(self, of: Network | Wiring) -> Assessor:
+        study = self._studies(of) if isinstance(of, Wiring) else self._study(of)
+        return assessor_for(study, self.formulation, self.space.options.dc_model)
 
     def _study(self, network: Network) -> Contingencies:
         return self.space.options.study(network, at_set_points=self.at_set_points)
@@ -57,11 +66,14 @@ class OutageModel(GridModel):
         twin._strict = False
         return twin
 
-    def cuts_off_more(self, topology: Topology) -> bool:
-        """That takes no solve to see."""
-        assessor = self.assessor(topology)
-        plan = Exposure.of_topology(assessor.study, assessor.aftermath(self.space.closed(topology)))
-        return self._strict and any(setbacks(plan, self._unswitched))
+    def refuses(self, topology: Topology) -> bool:
+        """Whether its outages cut more off than those of the grid with nothing switched."""
+        study = self._studies(self.space.wiring(topology))
+        return self._strict and self._is_worse(study, study.alike(self.space.closed(topology)))
+
+    def _cuts_off_more(self, study: Contingencies, closed: bytes) -> bool:
+        plan = Exposure.of_topology(study, study.aftermath(np.frombuffer(closed, bool)))
+        return any(setbacks(plan, self._unswitched))
 
     def is_less_safe(self, found: Assessment) -> bool:
         baseline = self._baseline[0]

@@ -40,7 +40,7 @@ class OverloadModel(OutageModel):
         return assessor
 
     def _new_solver(self, wiring: Wiring) -> Assessor:
-        return self.new_assessor(wiring.network)
+        return self.new_assessor(wiring)
 
     def solve(
         self,
@@ -51,7 +51,7 @@ class OverloadModel(OutageModel):
         *,
         exact: bool = False,
     ) -> Trial:
-        if self._as_filed is None or self.cuts_off_more(topology):
+        if self._as_filed is None or self.refuses(topology):
             return Trial(topology)
         # Always from the file's state, so that a topology's cost does not depend on the way to it.
         start = self._as_filed

@@ -71,7 +71,7 @@ class SecureModel(OutageModel):
         *,
         exact: bool = False,
     ) -> Trial:
-        if self.cuts_off_more(topology):
+        if self.refuses(topology):
             return Trial(topology)
         warm = warm if warm and warm.solved else None
         found = self._dispatch(
@@ -137,8 +137,11 @@ class SecureAcModel(SecureModel):
         return assessor
 
     def _new_solver(self, wiring: Wiring) -> tuple[Kernel, SecureAc]:
-        network = self.pricing(wiring.network)
-        return Kernel(grid_of(network)), self._method(self.new_assessor(network))
+        assessor = self.new_assessor(wiring)
+        if not wiring.splits:
+            return Kernel(assessor.grid), self._method(assessor)
+        unsplit: Kernel = self.solver(UNCHANGED)[0]
+        return unsplit.after_splits(assessor.grid, wiring.unsplit), self._method(assessor)
 
     def _method(self, assessor: Assessor) -> SecureAc:
         assert isinstance(assessor, AcAssessor)
@@ -147,20 +150,25 @@ class SecureAcModel(SecureModel):
     def _dispatch(
         self, topology: Topology, warm: Trial | None, budget: Budget, cutoff: float, exact: bool
     ) -> Dispatch | None:
-        (kernel, method), closed = self.solver(topology), self.space.closed(topology)
+        solvers: tuple[Kernel, SecureAc] = self.solver(topology)
+        (kernel, method), closed = solvers, self.space.closed(topology)
         subproblem, rough = by_kernel(kernel, rough=not exact), not exact
-        found: Dispatch | None = None
-        if warm is not None and not self.space.shorts(warm.topology, topology):
-            lent, origins = warm.state.step, self.origins(warm, topology)
-            answer = lent.state if origins is None else on_other_buses(lent.state, origins)
-            lent = lent._replace(point=answer.point._replace(closed=closed), state=answer)
-            if origins is not None:  # other buses may hold a voltage, and so be controls
-                lent = lent._replace(border=None)
-            found = method.resume(lent, subproblem, budget, cutoff, rough=rough)
-        elif (answer := kernel.solve(closed, budget=budget)).status == LOCALLY_OPTIMAL:
+        if warm is None:
+            if (answer := kernel.solve(closed, budget=budget)).status != LOCALLY_OPTIMAL:
+                return None
             first = method.assessed(Step(answer.point, answer.cost, answer), budget)
-            found = first and method.solve(first, subproblem, budget, rough=rough)
-        return found
+            return first and method.solve(first, subproblem, budget, rough=rough)
+        lent, shorted = warm.state.step, self.space.shorted(warm.topology, topology)
+        origins = self.space.origins(warm.topology, topology, shorted)
+        answer = lent.state if origins is None else on_other_buses(lent.state, origins)
+        if shorted.size:  # the set points on the two sides of a breaker may be at odds
+            answer = kernel.solve(closed, answer, budget=budget)
+        if answer.status != LOCALLY_OPTIMAL:
+            return None
+        lent = lent._replace(point=answer.point._replace(closed=closed), state=answer)
+        if lent.border and not np.array_equal(lent.border.controls, method.expansion.controls):
+            lent = lent._replace(border=None)  # after a split, other buses may hold a voltage
+        return method.resume(lent, subproblem, budget, cutoff, rough=rough)
 
     def slopes(self, trial: Trial) -> Floats:
         kernel, answer = self.solver(trial.topology)[0], trial.state.step.state
@@ -216,7 +224,7 @@ class SecureDcModel(SecureModel):
         return found if found and found.converged else None
 
     def disproves(self, topology: Topology, cost: float, budget: Budget) -> bool:
-        if self.cuts_off_more(topology):
+        if self.refuses(topology):
             return True
         if (refused := self.lenient().solve(topology, None, budget)).solved:
             return refused.cost >= cost  # else another dispatch on it may be safe and cheaper

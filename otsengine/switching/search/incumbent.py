@@ -133,7 +133,7 @@ class Incumbent:
         self._idle, self.attempts = self._idle + 1, self.attempts + 1
         is_known = warm and self._at_least.get(topology, -math.inf) >= cutoff
         is_known = is_known and not (sure and topology in self._doubted)
-        if is_known or self.over or not self.space.allows(topology):
+        if is_known or self.over or not self.space.allows(topology) or model.refuses(topology):
             return Trial(topology)
         self.count_trial()
         return self._solve(model, topology, warm, cutoff, hurries=model.can_hurry and not sure)

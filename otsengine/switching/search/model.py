@@ -96,6 +96,10 @@ class Model(ABC):
         """For another thread."""
         return copy.copy(self)
 
+    def refuses(self, topology: Topology) -> bool:
+        """Whether it can tell with no solve that this is no plan."""
+        return False
+
     @abstractmethod
     def solve(
         self,
