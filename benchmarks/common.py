@@ -75,6 +75,12 @@ def publish(doc, marker, markdown):
     page.write_text(f"{before}{opening}\n{markdown.strip()}\n{closing}{after}", encoding="utf-8")
 
 
+def publish_excerpt(doc, name, rows, without=()):
+    """These rows of a table in results/, without some columns."""
+    table = markdown([{k: v for k, v in row.items() if k not in without} for row in rows])
+    publish(doc, name, f"{table}\n\nMeasured on {hardware()}. {link_to_rows(name)}")
+
+
 def percent(value, reference, digits=3):
     if value is None or reference is None:
         return "-"

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 import otsengine as ots
-from benchmarks.common import hardware, markdown, publish, timed, write_table
+from benchmarks.common import markdown, publish_excerpt, timed, write_table
 
 CASES = ("case118", "pglib_opf_case118_ieee")
 # Clarabel takes far longer than the others and has no warm start, so `soc` gets fewer.
@@ -65,9 +65,10 @@ def main():
         for formulation, share in SHARES.items()
         for case in CASES
     ]
-    print(table := markdown(rows))
+    print(markdown(rows))
     write_table("resolves", rows)
-    publish("methods/periods.md", "resolves", f"{table}\n\nMeasured on {hardware()}.")
+    shown = [row for row in rows if row["case"] == CASES[-1]]
+    publish_excerpt("methods/periods.md", "resolves", shown, ("same status", "answered by"))
 
 
 if __name__ == "__main__":

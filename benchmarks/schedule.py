@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 import otsengine as ots
-from benchmarks.common import hardware, markdown, percent, publish, timed, write_table
+from benchmarks.common import markdown, percent, publish_excerpt, timed, write_table
 from otsengine.tasks.schedule.horizon import read_horizon
 
 MAX_ACTIONS = 3
@@ -36,7 +36,7 @@ def worth(horizon, seconds):
             "changes": step.changes,
             "objective, $": f"{after:,.2f}",
             "further saving, $": f"{before - after:,.2f}",
-            "share of the last line's saving, %": 100 * (found.baseline - after) / found.saving,
+            "share of the saving with no limit, %": 100 * (found.baseline - after) / found.saving,
         }
 
 
@@ -86,10 +86,10 @@ def main():
         "schedule_worth": worth(horizon, given.seconds),
     }
     for name, measured in tables.items():
-        print(table := markdown(rows := list(measured)), end="\n\n", flush=True)
+        print(markdown(rows := list(measured)), end="\n\n", flush=True)
         if given.seconds == parser.get_default("seconds"):
             write_table(name, rows)
-            publish("methods/periods.md", name, f"{table}\n\nMeasured on {hardware()}.")
+            publish_excerpt("methods/periods.md", name, rows[:6])
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 
 import otsengine as ots
-from benchmarks.common import hardware, markdown, publish, timed, write_table
+from benchmarks.common import markdown, publish_excerpt, timed, write_table
 
 # Each with the level of its loads at which nearly every period has a solution.
 CASES = {
@@ -68,10 +68,11 @@ def main():
     runs = [(case, "ac", loads) for case in CASES for loads in (hours, draws)]
     runs += [("pglib_opf_case118_ieee", model, hours) for model in ("dc", "soc")]
     rows = [measure(*run, max(round(count * SHARES[run[1]]), 2)) for run in runs]
-    print(table := markdown(rows))
+    print(markdown(rows))
     if count == parser.get_default("periods"):
         write_table("series", rows)
-        publish("methods/periods.md", "series", f"{table}\n\nMeasured on {hardware()}.")
+        daily = [row for row in rows if row["loads"] == hours.__name__]
+        publish_excerpt("methods/periods.md", "series", daily, ("loads", "periods"))
 
 
 if __name__ == "__main__":

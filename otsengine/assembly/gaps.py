@@ -1,6 +1,14 @@
 """How far apart the angles at the ends of an open branch can be.
 
 Its own limit no longer holds, so the bound comes from a closed path between its ends.
+
+On that path each branch spans at most its angle limit or, in DC, its capacity / |b| + |shift|. An
+AC branch with no limit counts as a whole turn. The gap is the least of:
+
+- the weight of the heaviest spanning forest, which no simple path exceeds;
+- with `switchable` or `max_open`, the shortest detour over branches that cannot open;
+- with either of those and no islands, the longest that the shortest detour can become under the
+  allowed openings, wherever a search of bounded effort settles that.
 """
 
 import numpy as np

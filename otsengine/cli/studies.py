@@ -164,7 +164,7 @@ def _cap(text: str) -> int | None:
     try:
         return None if text == "any" else int(text)
     except ValueError:
-        raise UsageError(f"a cap on openings is a whole number or 'any', not {text!r}") from None
+        raise UsageError(f"a limit on openings is a whole number or 'any', not {text!r}") from None
 
 
 def _conduct(

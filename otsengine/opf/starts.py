@@ -1,4 +1,8 @@
-"""Where a local solver starts: from level voltages, or from simpler models' solutions."""
+"""Where a local solver starts: from level voltages, or from simpler models' solutions.
+
+IPOPT starts from the DC dispatch. If it stalls, it starts again from the voltages that drive the
+least through the branches, then from formulation 4, and then from a flat point.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace

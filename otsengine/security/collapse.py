@@ -2,6 +2,9 @@
 
 Such an outage is left out of the overload, so without them a collapse would pass for relief. Each
 cut is a supporting plane, found on the way from set points that have a solution to some with none.
+
+For an outage that is unsolved from the start, a least-loss dispatch of the grid that it leaves
+gives set points that survive it.
 """
 
 from collections.abc import Mapping

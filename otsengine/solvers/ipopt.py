@@ -1,4 +1,16 @@
-"""IPOPT, for smooth continuous problems, through whichever `cyipopt` imports."""
+"""IPOPT, for smooth continuous problems, through whichever `cyipopt` imports.
+
+Its time goes into MUMPS, in proportion to the rows and columns that it sees, so it sees few.
+
+- Columns that a curve defines, such as the flows of `ac`, are substituted, with exact derivatives.
+  A bound put on one becomes a row.
+- In a nonlinear problem, ratings and ranged rows that are far from binding are held back. A round
+  stops once a nearly balanced iterate breaks one, and the next has all that were loaded to 70 %,
+  and lower with each round.
+- If that fails, or with solver options, it solves with every row and its own monotone barrier.
+
+Under about 300 buses the set-up and the Python callbacks outweigh what this saves.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress

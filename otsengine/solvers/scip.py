@@ -1,4 +1,8 @@
-"""SCIP, which takes every problem and solves it globally, given time."""
+"""SCIP, which takes every problem and solves it globally, given time.
+
+pyscipopt has no sparse loader. So the problem, starts and solutions travel as files, and no column
+needs a Python object. Only the nonlinear rows of formulations 2, 3, 6, 7 and 8 go one by one.
+"""
 
 import locale
 import tempfile

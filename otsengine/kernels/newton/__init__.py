@@ -38,6 +38,18 @@ Some grids have more line charging than reactive load, and a reactive range at f
 in twenty. PyPSA's networks often do, as their generators default to the control `PQ`. There the
 flows must absorb the charging, and from no flow Newton's method cannot see that they can. So both
 cold starts take the angles of a DC power flow, and every shift of the Hessian is one of all buses.
+
+Statuses:
+
+- locally-optimal: the tolerances are met.
+- cutoff: the Lagrangian is nearly stationary and above the cost that a trial must beat. This is a
+  heuristic, and can lose a marginal winner.
+- locally-infeasible: the same holds for the cost of the dearest dispatch, prices have diverged, or
+  two bounds cross. Only the last is a proof.
+- limit: the iterations or the budget ran out.
+- failed: the last attempt stalled or broke down.
+
+Iterations run without the GIL, and opened branches may split off islands.
 """
 
 from otsengine.kernels.newton.answer import Answer

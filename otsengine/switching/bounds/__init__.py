@@ -24,4 +24,16 @@ cannot reach 1 is open.
 - From 150 buses up, up to four threads share the solves. Under 10 buses Clarabel makes them.
 
 `--tighten` goes on until a round takes less than 3 % off the ranges. `switch` stops sooner.
+
+The tree:
+
+Each ceiling lies 60 to 90 % of the way up to the best plan's cost. The lower it is, the more
+tightening takes away, and an empty tree proves the ceiling itself. The tree takes its cheapest node
+first, tries the four splits that have paid best, and tightens at every third level. It splits
+statuses. Once all are decided, `sdp` bounds that topology, and if that is not enough, it splits
+angles and voltages. An open branch is taken out of the model, and a closed one gets equations. Only
+a dual bound or a certificate decides a status.
+
+In DC the root is `dc-ots`. In a node, each branch's angle has one range while it is closed and
+another while it is open, and their convex hull takes the place of big-M.
 """

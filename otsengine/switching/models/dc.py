@@ -1,4 +1,9 @@
-"""Topologies priced by the DC model."""
+"""Topologies priced by the DC model.
+
+With linear costs, a trial runs in the dual simplex kernel from its parent's basis, and ends early
+if it loses. Other costs, DC lines, several islands or over 100 binding flows go to a general
+solver, as the final plan does.
+"""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,8 @@
-"""Topologies priced by their secure dispatch: its cost plus the price of its overload."""
+"""Topologies priced by their secure dispatch: its cost plus the price of its overload.
+
+Moves are ranked by the derivative of the priced flows by each branch's admittance. In AC a trial
+meets its parent's worst outages first, and only one that still wins goes through the whole list.
+"""
 
 import math
 from abc import abstractmethod

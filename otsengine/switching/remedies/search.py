@@ -1,4 +1,8 @@
-"""The options for one outage: screened by distribution factors, and judged by AC power flows."""
+"""The options for one outage: screened by distribution factors, and judged by AC power flows.
+
+All single actions are screened. The best 100 sets of each size are extended by their 8 most
+promising further actions, among the 3,000 that most move the critical branches.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -3,6 +3,9 @@
 It takes a block of the best schedule so far, undoes some actions of a good topology for it, and
 takes others. The moves race by successive halving: all are priced in a few periods, and only the
 best in more. What comes out well is priced in every period, and may then move the blocks' ends.
+
+The moves are those that the prices of a few periods favour, and actions from the pool. The best are
+extended to pairs, since an opening that loses alone may pay once a parallel path is opened too.
 """
 
 import math

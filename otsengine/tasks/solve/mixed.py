@@ -1,4 +1,10 @@
-"""Solve a switching formulation: a complete start, branch and bound, then a priced re-solve."""
+"""Solve a switching formulation: a complete start, branch and bound, then a priced re-solve.
+
+The start is the better of nothing opened and the plan of a short search. Formulations 7 to 9 go on
+from there with a descent on their own fixed model, in the order of a relaxation's statuses, for up
+to 80 % of the time. That relaxation is `soc-ots` without its angle cuts, which holds every point of
+theirs with integer z.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple

@@ -1,4 +1,9 @@
-"""Solve a formulation in pieces: starts from AC solutions, branch and bound, a priced re-solve."""
+"""Solve a formulation in pieces: starts from AC solutions, branch and bound, a priced re-solve.
+
+SCIP starts from the pieces that hold the AC solution's angles, for formulation 9 also on the
+topology of a short AC search. While it lowers the cost, an angle at the edge of its piece moves on
+to the next.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
