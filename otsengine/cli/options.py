@@ -50,7 +50,7 @@ Open = Annotated[
     str | None,
     Option("--open", metavar="ROWS", help="Take these branches out first, by row or name."),
 ]
-AllowIslands = Annotated[bool, Option("--allow-islands", help="Let switching split the grid.")]
+AllowIslands = Annotated[bool, Option("--allow-islands", help="Let switching make islands.")]
 DcModel = Annotated[str, Option(metavar="matpower|admittance", help="The DC susceptance.")]
 AngleLimit = Annotated[
     float, Option(metavar="DEG", help="For formulations 3, 4, 7, 8 and 9, where the file has none.")
@@ -94,8 +94,8 @@ Splittable = Annotated[
 ]
 Radial = Annotated[bool, Option("--radial", help="Feed each bus by one path from a reference.")]
 TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after S seconds.")]
-Gap = Annotated[float | None, Option(metavar="FRACTION", help="Stop once the bound is this near.")]
-Secure = Annotated[bool, Option("--secure", help="Keep to a DC N-1 screen.")]
+Gap = Annotated[float | None, Option(metavar="FRACTION", help="Stop at this relative gap.")]
+Secure = Annotated[bool, Option("--secure", help="Accept only plans that pass a DC N-1 screen.")]
 Tighten = Annotated[bool, Option("--tighten", help="First tighten the voltage and angle bounds.")]
 Seed = Annotated[int, Option(metavar="N", help="The seed of random choices.")]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of a table.")]

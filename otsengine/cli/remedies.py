@@ -34,7 +34,7 @@ def remedy(
     voltage_margin: Annotated[
         float, Option(metavar="PU", help="The voltage violation to allow; inf for any.")
     ] = 0.05,
-    options: Annotated[int, Option(metavar="N", help="The most options a contingency.")] = 3,
+    options: Annotated[int, Option(metavar="N", help="The most options for each contingency.")] = 3,
     islanding: flags.Islanding = "solve",
     q_limits: flags.QLimits = False,
     rules: flags.Rules = None,
@@ -50,7 +50,7 @@ def remedy(
     ] = None,
     report: Report = None,
 ) -> int:
-    """Find remedial actions: the switchings that cure each contingency's overloads."""
+    """Find remedial actions: the switching that cures each contingency's overloads."""
     flags.check_output(output, (".json", ".csv"))
     flags.check_output(report, (".html", ".htm"))
     watch = Monitor()

@@ -25,7 +25,10 @@ def schedule(
     case: flags.Case,
     scenarios: Annotated[
         Path | None,
-        Option(metavar="FILE.csv", help="A line a period; by default a PyPSA file's snapshots."),
+        Option(
+            metavar="FILE.csv",
+            help="One line for each period; by default a PyPSA file's snapshots.",
+        ),
     ] = None,
     max_changes: Annotated[
         int | None, Option(metavar="K", help="Change the topology at most K times.")

@@ -91,7 +91,7 @@ def switch(
     seed: flags.Seed = 0,
     max_trials: Annotated[int | None, Option(metavar="N", help="Try at most N topologies.")] = None,
     min_saving: Annotated[
-        float, Option(metavar="FRACTION", help="Drop an action that saves less of the objective.")
+        float, Option(metavar="FRACTION", help="Drop an action that saves less than this share.")
     ] = 1e-5,
     secure: flags.Secure = False,
     dc_model: flags.DcModel = "matpower",

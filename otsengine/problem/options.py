@@ -44,7 +44,7 @@ class Options:
         if self.big_m != "auto" and not _between(0, self.big_m, math.inf):
             raise UsageError(f"big-M must be 'auto' or a positive number, not {self.big_m!r}")
         if self.max_open is not None and not _count(self.max_open):
-            raise UsageError(f"the cap on openings must be 0, 1, 2, ..., not {self.max_open!r}")
+            raise UsageError(f"the limit on openings must be 0, 1, 2, ..., not {self.max_open!r}")
         if self.dc_model not in ("matpower", "admittance"):
             raise UsageError(f"the DC model must be matpower or admittance, not {self.dc_model!r}")
         if not _between(0, self.angle_limit, 90):

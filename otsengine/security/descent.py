@@ -53,6 +53,7 @@ class Descent:
         self._moves: deque[Floats] = deque(maxlen=MOVES)
         self._suspects = np.zeros(expansion.assessor.study.intact + 1, bool)
         self._skims = False
+        self._met_all: Dispatch | None = None
         has_kinks = expansion.assessor.study.rules.q_limits
         self._bundle = Bundle(len(expansion.controls)) if has_kinks else None
 
@@ -108,6 +109,7 @@ class Descent:
 
         If the last shows that another one mattered, every step from then on meets them all.
         """
+        self._met_all = best if best.assessment.complete else self._met_all
         self._suspects |= here.assessment.unsolved
         self._suspects[here.assessment.loaded_above(KEEP_ABOVE).outage] = True
         self._suspects[step.watched.outage] = True
@@ -120,7 +122,11 @@ class Descent:
         return whole
 
     def _in_full(self, found: Dispatch) -> Dispatch | None:
-        return found if found.assessment.complete else self._assessed(found.step)
+        """Or the last best that met every outage, if the others show that to be better."""
+        if found.assessment.complete:
+            return found
+        both = self._assessed(found.step), self._met_all
+        return min(filter(None, both), key=lambda one: one.rank, default=None)
 
     def _assessed(self, step: Step, outages: Indices | None = None) -> Dispatch | None:
         """After these outages, by default all. None if time runs out."""

@@ -79,6 +79,7 @@ class Actions:
         self.stiff = np.flatnonzero(np.abs(grid.admittances.ft) > STIFF)
         self._filed_bytes = self.as_filed.tobytes()
         self.only_opens = not (closable or scope.radial or SPLIT in scope.kinds)
+        self.allows_legal_moves = self.only_opens and not scope.energised
         ids = network.bus.id[grid.service.bus]
         splittable = np.isin(ids, ids if scope.splittable is None else scope.splittable)
         self.substations = Substations(self.whole, grid, splittable & (SPLIT in scope.kinds))

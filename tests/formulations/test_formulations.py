@@ -122,7 +122,7 @@ def test_only_the_papers_cone_models_assume_an_angle_limit():
     [
         (10, {}, "unknown formulation"),
         ("dc-ots", {"big_m": -1}, "big-M must be"),
-        ("dc-ots", {"max_open": 1.5}, "cap on openings"),
+        ("dc-ots", {"max_open": 1.5}, "limit on openings"),
         ("dc-ots", {"switchable": [10]}, "no branch row 10"),
         ("soc-angle", {"angle_limit": 90}, "between 0 and 90"),
         ("soc-angle", {"variables": "branch-flow"}, "ecs variables only"),

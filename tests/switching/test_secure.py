@@ -4,6 +4,13 @@ import pytest
 import otsengine as ots
 from otsengine.output.report.figures import money
 from otsengine.output.report.summary import summary
+from otsengine.problem import Options
+from otsengine.support.budget import Budget
+from otsengine.switching.actions import Actions
+from otsengine.switching.models.secure import SecureAcModel
+from otsengine.switching.search.incumbent import Incumbent, Rules
+from otsengine.switching.search.model import UNCHANGED
+from otsengine.switching.search.stages import search
 from tests.grids import solved
 from tests.security.reference import ac_excess, by_branch, single_outages, tight_network
 
@@ -141,3 +148,23 @@ def test_a_topology_that_is_refused_for_islanding_is_no_trial():
     plain, secure = (ots.switch(ring, outages=listed, **QUICK).plan for listed in (None, "all"))
     assert plain.trials - secure.trials == 4
     assert secure.exhaustive
+
+
+def test_max_trials_ends_a_search_in_which_every_move_is_refused():
+    """Two rings that share a bus have too many topologies to list."""
+    ids = np.arange(1, 60)
+    rings = [np.r_[1, ids[1:30], 1], np.r_[1, ids[30:], 1]]
+    ends = [np.concatenate([ring[k : len(ring) - 1 + k] for ring in rings]) for k in (0, 1)]
+    network = ots.Network(
+        bus=ots.Buses(id=ids, kind=[3, *[1] * 58], pd=0.5),
+        gen=ots.Generators(bus=[1], pmax=100, qmin=-50, qmax=50),
+        branch=ots.Branches(from_bus=ends[0], to_bus=ends[1], x=0.01, rate_a=90),
+        gencost=[[2, 0, 0, 2, 10, 0]],
+    )
+    space = Actions(network, Options(outages="all", islanding="solve"))
+    model = SecureAcModel(space)
+    root = model.solve(UNCHANGED, None, Budget())
+    incumbent = Incumbent(space, root, Rules(max_trials=5), Budget())
+    search(incumbent, [model], seed=0)
+    assert incumbent.over
+    assert incumbent.attempts < 1000

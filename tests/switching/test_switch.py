@@ -223,7 +223,7 @@ def test_stopping_gives_the_best_plan_so_far(congested):
         ({"model": "soc"}, "ac or dc"),
         ({"workers": 0}, "workers"),
         ({"max_trials": -1}, "trials"),
-        ({"max_open": -1}, "cap"),
+        ({"max_open": -1}, "limit on openings"),
         ({"min_saving": 2}, "fraction"),
         ({"seed": -1}, "seed"),
         ({"gap": -0.1}, "gap"),

@@ -65,6 +65,7 @@ SLICE = 300_000
 DENSE_ENTRIES = 4  # of a border's matrix, which take as long as a block
 UNLIMITED = Budget()
 MAX_ITERATIONS = 500
+UNBEGUN, BROKEN = Course(), Course(BROKE_DOWN)
 
 Warm = Answer | Draft | Lent
 
@@ -227,12 +228,12 @@ class Kernel:
         self, closed: Mask | None, goal: Goal, attempts: Iterator[Pace], limit: int, budget: Budget
     ) -> Course:
         """That of the first attempt to reach a verdict, with the iterations of them all."""
-        if closed is not None and np.shape(closed) != (self.grid.branches,):
+        if closed is not None and closed.shape != self._work.switches.closed.shape:
             raise UsageError(f"closed needs a status for each of {self.grid.branches} branches")
         self._work.switches.closed[:] = True if closed is None else closed
         self._set_switches()
 
-        course, blocks = Course(BROKE_DOWN), len(self._structure.pattern.row)
+        course, blocks = BROKEN, len(self._structure.pattern.row)
         for pace in attempts:
             if self._bounds_cross:
                 return Course(NO_DISPATCH)
@@ -293,7 +294,7 @@ def _run(
     budget: Budget,
 ) -> Course:
     """One attempt on a factor of so many `blocks`. It fails if it outlasts its patience."""
-    course, last = Course(), min(allowed, pace.patience)
+    course, last = UNBEGUN, min(allowed, pace.patience)
     while course.verdict == RUNNING and course.iterations < last and not budget.spent:
         course = iterate(goal, pace, course, min(course.iterations + 1 + SLICE // blocks, last))
     stalled = course.verdict == RUNNING and allowed > course.iterations == pace.patience

@@ -136,7 +136,7 @@ def _saving(result: Result, plan: Plan) -> list[tuple[str, str]]:
 def _search(plan: Plan) -> list[tuple[str, str]]:
     searched = (
         "search",
-        f"{plan.trials:,} topologies{', all there are' if plan.exhaustive else ''}",
+        f"{plan.trials:,} topologies{', all that qualify' if plan.exhaustive else ''}",
     )
     if (after := plan.screen_after) is None:
         return [searched]

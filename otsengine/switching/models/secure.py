@@ -157,22 +157,21 @@ class SecureAcModel(SecureModel):
         solvers: tuple[Kernel, SecureAc] = self.solver(topology)
         (kernel, method), closed = solvers, self.space.closed(topology)
         subproblem, rough = by_kernel(kernel, rough=not exact), not exact
-        if warm is None:
-            if (answer := kernel.solve(closed, budget=budget)).status != LOCALLY_OPTIMAL:
-                return None
-            first = method.assessed(Step(answer.point, answer.cost, answer), budget)
-            return first and method.solve(first, subproblem, budget, rough=rough)
-        lent, shorted = warm.state.step, self.space.shorted(warm.topology, topology)
-        origins = self.space.origins(warm.topology, topology, shorted)
-        answer = lent.state if origins is None else on_other_buses(lent.state, origins)
-        if shorted.size:  # the set points on the two sides of a breaker may be at odds
-            answer = kernel.solve(closed, answer, budget=budget)
-        if answer.status != LOCALLY_OPTIMAL:
+        answer = None
+        if warm is not None:
+            lent, shorted = warm.state.step, self.space.shorted(warm.topology, topology)
+            origins = self.space.origins(warm.topology, topology, shorted)
+            answer = lent.state if origins is None else on_other_buses(lent.state, origins)
+            lent = lent._replace(point=answer.point._replace(closed=closed), state=answer)
+            if lent.border and not np.array_equal(lent.border.controls, method.expansion.controls):
+                lent = lent._replace(border=None)  # after a split, other buses may hold a voltage
+            # The set points on the two sides of a breaker may be at odds, and need a new dispatch.
+            if not shorted.size:
+                return method.resume(lent, subproblem, budget, cutoff, rough=rough)
+        if (answer := kernel.solve(closed, answer, budget=budget)).status != LOCALLY_OPTIMAL:
             return None
-        lent = lent._replace(point=answer.point._replace(closed=closed), state=answer)
-        if lent.border and not np.array_equal(lent.border.controls, method.expansion.controls):
-            lent = lent._replace(border=None)  # after a split, other buses may hold a voltage
-        return method.resume(lent, subproblem, budget, cutoff, rough=rough)
+        first = method.assessed(Step(answer.point, answer.cost, answer), budget)
+        return first and method.solve(first, subproblem, budget, rough=rough)
 
     def slopes(self, trial: Trial) -> Floats:
         kernel, answer = self.solver(trial.topology)[0], trial.state.step.state

@@ -22,6 +22,7 @@ SAME = 1e-4  # two solves that differ by more have found different local optima
 STALL = 20
 MATTERS = 2e-3  # of the gap to the bound: a gain that counts as `improved`
 LOOK_EVERY = 2e-3  # seconds: the time to keep takes a while to work out, and changes slowly
+REFUSALS = 10  # for each of `max_trials`, which would else not end a search that solves nothing
 FEWEST_TIMED = 20  # trials: the first few wait for kernels to load
 REMEMBERED_BYTES, BYTES_AN_ACTION = 200_000_000, 64
 
@@ -55,7 +56,7 @@ class Incumbent:
         self.seconds_to_keep: Callable[[], float] = lambda: 0.0
         self.lock = threading.RLock()
         self.began = self.improved = now()
-        self._elsewhere = 0  # trials
+        self._elsewhere = self._refusals = 0
         self._idle, self._looked_with = 0, math.inf
         self._patience = STALL * int(space.usable.sum()) ** min(space.cap, 2)
         self._at_least: dict[Topology, float] = {}
@@ -75,7 +76,8 @@ class Incumbent:
             self._looked_with = remaining
             if remaining <= self.seconds_to_keep():
                 self.finished = True
-        return self.finished or self.trials >= (self.rules.max_trials or math.inf)
+        most = self.rules.max_trials or math.inf
+        return self.finished or self.trials >= most or self._refusals >= REFUSALS * most
 
     def available(self) -> Budget:
         """The search's own time, which ends before the time kept for what follows."""
@@ -124,16 +126,20 @@ class Incumbent:
         merit_below: float = math.inf,
         *,
         sure: bool = False,
+        is_allowed: bool = False,
     ) -> Trial:
         """Solve a topology and post it. It comes back unsolved unless its merit is low enough.
 
-        Unless it must be `sure`, the model may hurry.
+        Unless it must be `sure`, the model may hurry. The caller may know that it `is_allowed`.
         """
         cutoff = merit_below - self.rules.toll * len(topology)
         self._idle, self.attempts = self._idle + 1, self.attempts + 1
         is_known = warm and self._at_least.get(topology, -math.inf) >= cutoff
         is_known = is_known and not (sure and topology in self._doubted)
-        if is_known or self.over or not self.space.allows(topology) or model.refuses(topology):
+        if is_known or self.over or not (is_allowed or self.space.allows(topology)):
+            return Trial(topology)
+        if model.refuses(topology):
+            self.count_refusal()
             return Trial(topology)
         self.count_trial()
         return self._solve(model, topology, warm, cutoff, hurries=model.can_hurry and not sure)
@@ -188,6 +194,9 @@ class Incumbent:
     def count_trial(self) -> None:
         with self.lock:
             self.trials += 1
+
+    def count_refusal(self) -> None:
+        self._refusals += 1
 
     def count_elsewhere(self, trials: int) -> None:
         with self.lock:
@@ -244,6 +253,9 @@ class Variant(Incumbent):
     def count_trial(self) -> None:
         super().count_trial()
         self._whole.count_trial()
+
+    def count_refusal(self) -> None:
+        self._whole.count_refusal()
 
     def post(self, trial: Trial) -> None:
         super().post(trial)

@@ -79,6 +79,7 @@ class LocalSearch:
     def walk(self, start: Trial, first_heat: float = HEAT, length: int = 1) -> Trial:
         """`length` kicks for each usable slot, cooling as it goes, and the best plan seen."""
         incumbent, kicks = self._incumbent, length * int(self._space.usable.sum())
+        follows = start is incumbent.best
         here = best = self.descend(start)
         for kick in range(kicks):
             if incumbent.over or incumbent.stalled or incumbent.attempts >= self._until:
@@ -86,7 +87,7 @@ class LocalSearch:
             if kick % NEIGHBOURHOOD_EVERY == NEIGHBOURHOOD_EVERY - 1:
                 here = self._solve_neighbourhood(here)
             if self._model.screens and self._rebuilds_next():
-                here = min(here, incumbent.best, key=incumbent.merit)
+                here = min(here, incumbent.best if follows else best, key=incumbent.merit)
                 there = self._rebuild(here)
             else:
                 strips = kick % STRIP_EVERY == STRIP_EVERY - 1 and self._hubs.size > 0
@@ -111,7 +112,7 @@ class LocalSearch:
 
         As in a `Descent`, those that should pay together share a trial.
         """
-        incumbent, model = self._incumbent, self._model
+        incumbent, model, is_vetted = self._incumbent, self._model, self._space.allows_legal_moves
         barred, most = [self._space.slot(action) for action in frozen], FIRST_TOGETHER
         while not incumbent.over:
             (moves, gains), to_beat = self._rank(trial), incumbent.to_beat(trial)
@@ -123,7 +124,8 @@ class LocalSearch:
                 topology = trial.topology ^ moves.at(slot)
                 if others:
                     topology = incumbent.extended(topology, map(moves.at, others))
-                if (better := incumbent.attempt(model, topology, trial, to_beat)).solved:
+                better = incumbent.attempt(model, topology, trial, to_beat, is_allowed=is_vetted)
+                if better.solved:
                     self._failures[slot] = self._disproved[slot] = 0
                     trial, most = better, more_together(most, slots)
                     break

@@ -53,12 +53,14 @@ class Space(Protocol):
 
     A slot is a place on the grid where a move can be made. By slot, `ends` has its two buses, and
     `usable` says whether it ever offers one. Only if it `is_listable` can it list them all.
+    If it `allows_legal_moves`, no legal move within the cap leads out of it.
     """
 
     cap: int
     ends: Indices
     usable: Mask
     is_listable: bool
+    allows_legal_moves: bool
 
     def allows(self, topology: Topology) -> bool: ...
 

@@ -1,4 +1,4 @@
-"""`sweep`: one formulation over a range of big-M, of the cap on openings, or of pieces."""
+"""`sweep`: one formulation over a range of big-M, of the limit on openings, or of pieces."""
 
 from __future__ import annotations
 
@@ -129,7 +129,7 @@ def sweep(
     if not model.fixed and (counts == [1] or big_ms != ["auto"] or caps != [None]):
         raise UsageError(f"{model.name} switches nothing, so it has nothing to sweep: use 5 to 9")
     if sorted(map(len, (big_ms, caps, counts)))[:2] != [1, 1]:
-        raise UsageError("give a list of values for either big-M, the cap on openings or pieces")
+        raise UsageError("give a list of values for either big-M, the limit on openings or pieces")
     if not (isinstance(seeds, Integral) and seeds >= 1):
         raise UsageError(f"the number of seeds must be 1, 2, 3, ..., not {seeds!r}")
     Budget.of(time_limit)

@@ -105,7 +105,7 @@ def test_stop_leaves_the_rest_pending(tmp_path):
         ({"formulation": "dc", "solver": "newton"}, "newton cannot take"),
         ({"time_limit": 0}, "time limit"),
         ({"command": "switch", "model": "soc"}, "ac or dc"),
-        ({"command": "switch", "max_open": -1}, "cap on openings"),
+        ({"command": "switch", "max_open": -1}, "limit on openings"),
         ({"command": "sweep"}, "solve or switch"),
     ],
 )
