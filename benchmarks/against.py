@@ -71,22 +71,18 @@ def trials(other, rounds, wanted):
 
 
 def large(other, rounds, wanted):
-    """The saving of a short run here, and of a long one there, with default workers."""
+    """The saving of short runs here, and of one long run there, with default workers."""
     for case in wanted(LARGE):
-        runs = [
-            [
-                switch(HERE, case, time_limit=SHORT, seed=k),
-                switch(other, case, time_limit=LONG, seed=k),
-            ]
-            for k in range(rounds or 1)
-        ]
-        here, there = (max(one["saving"] for one in turn) for turn in zip(*runs, strict=True))
+        there = switch(other, case, time_limit=LONG)["saving"]
+        runs = [switch(HERE, case, time_limit=SHORT, seed=seed) for seed in range(rounds or 3)]
+        least, here = (pick(one["saving"] for one in runs) for pick in (min, max))
         yield {
             "saving, $/h": case,
             f"here in {SHORT} s": here,
             f"there in {LONG} s": there,
             "share, %": f"{100 * here / there:.1f}",
-            "longest here, s": max(ours["seconds"] for ours, _ in runs),
+            "least share, %": f"{100 * least / there:.1f}",
+            "longest here, s": max(one["seconds"] for one in runs),
         }
 
 
@@ -120,7 +116,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checkout", type=Path)
     parser.add_argument("--only", choices=tables)
-    parser.add_argument("--rounds", type=int, help="by default 3 for trials, and otherwise 1")
+    parser.add_argument("--rounds", type=int, help="by default 3 for searches, and otherwise 1")
     parser.add_argument("--rows", default="", metavar="TEXT", help="only those with this text")
     arguments = parser.parse_args()
 

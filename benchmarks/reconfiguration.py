@@ -16,8 +16,8 @@ def switch(network, seconds, **options):
 def splits():
     for name in SPLIT:
         network = ots.load(PREFIX + name)
-        lines = switch(network, 60, max_actions=SHORT)
-        both = switch(network, 60, max_actions=SHORT, actions="open,split")
+        lines = switch(network, 20, max_actions=SHORT)
+        both = switch(network, 20, max_actions=SHORT, actions="open,split")
         yield {
             "case": name,
             "nothing switched": f"{lines.baseline:.2f}",

@@ -48,7 +48,10 @@ class Descent:
             )
             if trial.solved:
                 self._most = more_together(self._most, slots)
-                graft(incumbent, model, base, trial)
+                if model.screens:  # if another worker gained more, they join a later trial
+                    self._tried[slots] = False
+                else:
+                    graft(incumbent, model, base, trial)
             elif len(slots) > 1:
                 self._tried[slots], self._most = False, len(slots) // 2
             elif model.screens and not self._sure:

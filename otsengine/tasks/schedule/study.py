@@ -95,7 +95,7 @@ def schedule(
     """
     started, budget = now(), Budget.of(time_limit, stop, progress)
     if max_changes is not None and not (isinstance(max_changes, Integral) and max_changes >= 0):
-        raise UsageError(f"the cap on changes must be 0, 1, 2, ..., not {max_changes!r}")
+        raise UsageError(f"the limit on changes must be 0, 1, 2, ..., not {max_changes!r}")
     if objective == OVERLOAD and min_saving == MIN_SAVING and max_actions is max_open is None:
         min_saving = MIN_RELIEF
     effort = Effort(time_limit, workers, seed, max_trials, min_saving, secure, gap)

@@ -207,8 +207,8 @@ def test_a_search_that_is_cut_short_says_so():
 @pytest.mark.parametrize(
     ("terms", "message"),
     [
-        ({"max_changes": -1}, "cap on changes"),
-        ({"max_changes": 1.5}, "cap on changes"),
+        ({"max_changes": -1}, "limit on changes"),
+        ({"max_changes": 1.5}, "limit on changes"),
         ({"weights": [1, 2]}, "each of the 5 periods needs a weight"),
         ({"weights": [1, 1, np.nan, 1, 1]}, "period 2: its weight"),
         ({"weights": np.zeros(5)}, "every period has a weight of 0"),
