@@ -157,11 +157,8 @@ class Contingencies:
 
     def after_splits(self, grid: Grid, loads: Indices, shunts: Indices) -> "Contingencies":
         """On its `rewired` network. By old bus, its load and its shunt are then at these buses."""
-        twin, (start, element), draws = (
-            replace(self, network=rewired(self.network, grid)),
-            self.outages,
-            self.draws,
-        )
+        twin = replace(self, network=rewired(self.network, grid))
+        (start, element), draws = self._failures
         is_draw = element >= grid.branches + grid.units + self.grid.buses
         outages = Outages(start, element + is_draw * (grid.buses - self.grid.buses))
         draws = draws._replace(bus=np.where(draws.load == 0, shunts[draws.bus], loads[draws.bus]))
