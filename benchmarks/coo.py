@@ -46,7 +46,7 @@ class Triplets:
 
 def assemble_soc(grid):
     bus, unit, n, m, g = grid.bus, grid.unit, grid.buses, grid.branches, grid.units
-    f, t, r, x, charging, tap, shift, rating, low, high = grid.branch
+    f, t, r, x, charging, tap, shift, rating, low, high = grid.branch[:10]
     sizes = [n, m, m, m, g, g, m, m, m, m]
     width = sum(sizes)
     e, p, q, current, pg, qg, pf, qf, pt, qt = np.split(np.arange(width), np.cumsum(sizes)[:-1])
