@@ -169,11 +169,8 @@ class Kernel:
     def slopes(self, solution: Answer | Draft, closed: Mask) -> Floats:
         """By branch, the first-order change in cost from flipping its status, in $/h."""
         (last, price), work, found = solution.memory, self._work, np.empty(len(closed))
-        work.switches.closed[:], work.point.bus[:], work.point.dual[:] = (
-            True,
-            last.bus,
-            last.dual[: len(work.point.dual)],
-        )
+        work.switches.closed[:], work.point.bus[:] = True, last.bus
+        work.point.dual[:] = last.dual[: len(work.point.dual)]  # less those of any border
         self._find_slopes(found)
         return np.where(closed, -price, price) * found
 

@@ -90,10 +90,7 @@ class LocalSearch:
                 here = min(here, incumbent.best if follows else best, key=incumbent.merit)
                 there = self._rebuild(here)
             else:
-                strips = kick % STRIP_EVERY == STRIP_EVERY - 1 and self._hubs.size > 0
-                there = self._strip(here) if strips else self._kick(here)
-                if there.solved:
-                    there = self.descend(there, frozen=there.topology ^ here.topology)
+                there = self._perturb(here, kick)
             if not there.solved:
                 continue
             if incumbent.merit(there) < incumbent.to_beat(here):
@@ -152,6 +149,12 @@ class LocalSearch:
         wait = self._random.standard_exponential(len(slots)) * (1 + self._failures.take(slots))
         weight = np.square if self._model.screens else np.sqrt
         return slots.take((wait / weight(gains.take(slots))).argsort())
+
+    def _perturb(self, trial: Trial, kick: int) -> Trial:
+        """Kick it, and descend without undoing that."""
+        strips = kick % STRIP_EVERY == STRIP_EVERY - 1 and self._hubs.size > 0
+        kicked = self._strip(trial) if strips else self._kick(trial)
+        return self.descend(kicked, kicked.topology ^ trial.topology) if kicked.solved else kicked
 
     def _rebuilds_next(self) -> bool:
         """While rebuilding pays, and now and then after that."""
